@@ -1,0 +1,21 @@
+"""The errors that a user can act on."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad data or settings. The message names the place, the cause and the remedy."""
+
+
+class ConvergenceError(RuntimeError):
+    """A fit that cannot be trusted. The message names the parameters and what to try."""
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """The remedy for a misspelt name: the nearest known one, or else the list."""
+    names = [str(each) for each in known]
+    nearest = difflib.get_close_matches(str(name), names, n=1)
+    if nearest:
+        return f'Did you mean "{nearest[0]}"?'
+    return f"Choose from: {', '.join(names)}." if names else "Remove it: there are none to choose from."

@@ -1,0 +1,3 @@
+"""The command line, study files and the report."""
+
+__all__: list[str] = []

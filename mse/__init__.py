@@ -1,0 +1,12 @@
+"""Closed-loop tests of management procedures."""
+
+from typing import TYPE_CHECKING
+
+from assess.lazy import exports
+
+if TYPE_CHECKING:
+    pass
+
+__all__ = []
+
+__getattr__, __dir__ = exports(__name__)
