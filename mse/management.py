@@ -1,0 +1,162 @@
+"""The yearly round of management: keep recent data, run the procedure when due, hold its advice between.
+
+The projector calls `begin` once, then each year `advise`, fishes, and calls `record`. All three are for one
+replicate. Map them over replicates with `year` left unmapped, so that years without advice cost nothing.
+"""
+
+import dataclasses
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, PyTree
+
+from assess.errors import InputError
+from mse.procedure import Advice, Data, Observed, Procedure, Truth
+
+
+class Setting(eqx.Module):
+    """What all replicates share: the first and last projected years, the areas, and `Observed.baseline`."""
+
+    first_year: int = eqx.field(static=True)
+    last_year: int = eqx.field(static=True)
+    areas: tuple[str, ...] = eqx.field(static=True)
+    baseline: dict[str, Array]
+
+
+class Management(eqx.Module):
+    """What one replicate carries from year to year. `advice` is kept only if it lasts more than a year."""
+
+    data: Data
+    tac_by_area: Array
+    state: PyTree
+    advice: Advice | None
+
+
+def begin(procedure: Procedure, setting: Setting, history: Data, truth: Truth | None = None) -> Management:
+    """Management before the first projected year, from `history`, which ends in the year before it."""
+    future = setting.last_year - setting.first_year + 1
+    memory = procedure.needs.memory
+    tac = history.catch[:, -1]
+    year = jnp.asarray(setting.first_year)
+    whole = jax.tree.map(lambda values: _pad(values, 0, future), history)
+    state = procedure.init(
+        _observe(procedure, setting, Management(whole, tac, None, None), year, truth, None)
+    )
+    if memory is None:
+        kept = whole
+    else:
+        width = memory + procedure.lag - 1
+        kept = jax.tree.map(lambda values: _pad(values, width, 0)[..., -width:], history)
+    management = Management(kept, tac, _like(state, tac.dtype), None)
+    if procedure.interval == 1:
+        return management
+    _, shape = jax.eval_shape(lambda: _decide(procedure, setting, management, year, truth))
+    return dataclasses.replace(management, advice=jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shape))
+
+
+def advise(
+    procedure: Procedure, setting: Setting, management: Management, year: Array, truth: Truth | None = None
+) -> tuple[Management, Advice]:
+    """The advice in force in `year`: finite, not negative, and of shape () or (area,)."""
+    if management.advice is None:
+        state, advice = _decide(procedure, setting, management, year, truth)
+        return dataclasses.replace(management, state=state), advice
+    standing = dataclasses.replace(management.advice, failed=jnp.zeros((), bool))
+    state, advice = jax.lax.cond(
+        (year - setting.first_year) % procedure.interval == 0,
+        lambda: _decide(procedure, setting, management, year, truth),
+        lambda: (management.state, standing),
+    )
+    return dataclasses.replace(management, state=state, advice=advice), advice
+
+
+def record(
+    procedure: Procedure, setting: Setting, management: Management, year: Array, advice: Advice, new: Data
+) -> Management:
+    """Management after `year`, in which `advice` was in force and `new` was observed."""
+
+    def add(kept: Array, row: Array) -> Array:
+        column = jnp.asarray(row, kept.dtype)[..., None]
+        if procedure.needs.memory is None:
+            position = kept.shape[-1] - 1 - (setting.last_year - year)
+            return jax.lax.dynamic_update_slice_in_dim(kept, column, position, axis=-1)
+        return jnp.concatenate([kept[..., 1:], column], axis=-1)
+
+    if advice.tac is None:
+        tac = new.catch
+    elif jnp.ndim(advice.tac) == 1 or len(setting.areas) == 1:
+        tac = jnp.reshape(advice.tac, (-1,))
+    else:
+        tac = jnp.full(len(setting.areas), advice.tac / len(setting.areas))
+    data = jax.tree.map(add, management.data, new)
+    return dataclasses.replace(management, data=data, tac_by_area=tac.astype(management.tac_by_area.dtype))
+
+
+def _pad(values: Array, before: int, after: int) -> Array:
+    return jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [(before, after)], constant_values=jnp.nan)
+
+
+def _like(state: PyTree, dtype: jnp.dtype) -> PyTree:
+    """Arrays of a settled type, as a loop's carry must be. Double precision that was asked for is kept."""
+
+    def settle(leaf: Array) -> Array:
+        leaf = jnp.asarray(leaf)
+        loose = leaf.weak_type and jnp.issubdtype(leaf.dtype, jnp.floating)
+        return leaf.astype(dtype if loose else leaf.dtype)
+
+    return jax.tree.map(settle, state)
+
+
+def _observe(
+    procedure: Procedure,
+    setting: Setting,
+    management: Management,
+    year: Array,
+    truth: Truth | None,
+    memory: int | None,
+) -> Observed:
+    latest = year - procedure.lag
+    data = management.data
+    if memory is None:
+        years = setting.last_year + jnp.arange(1 - data.catch.shape[-1], 1)
+        data = jax.tree.map(lambda v: jnp.where(jnp.broadcast_to(years <= latest, v.shape), v, jnp.nan), data)
+    else:
+        years = latest + jnp.arange(1 - memory, 1)
+        data = jax.tree.map(lambda values: values[..., :memory], data)
+    return Observed(
+        year=year,
+        first_year=jnp.asarray(setting.first_year),
+        latest=latest,
+        years=years,
+        data=data,
+        tac_by_area=management.tac_by_area,
+        baseline=setting.baseline,
+        areas=setting.areas,
+        truth=truth if procedure.needs.truth else None,
+    )
+
+
+def _decide(
+    procedure: Procedure, setting: Setting, management: Management, year: Array, truth: Truth | None
+) -> tuple[PyTree, Advice]:
+    """One step of the procedure. An unusable TAC gives way to the last one, an unusable F to zero."""
+    observed = _observe(procedure, setting, management, year, truth, procedure.needs.memory)
+    state, advice = procedure.step(management.state, observed)
+    dtype = management.tac_by_area.dtype
+    value = jnp.asarray(advice.f if advice.tac is None else advice.tac, dtype)
+    if value.shape not in ((), (len(setting.areas),)):
+        raise InputError(
+            f"The procedure gave advice of shape {value.shape}. "
+            f"Give one number, or one for each area ({', '.join(setting.areas)})."
+        )
+    usable = jnp.isfinite(value) & (value >= 0)
+    previous = observed.tac_by_area if value.ndim else observed.tac
+    value = jnp.where(usable, value, 0.0 if advice.tac is None else previous)
+    state = jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), state, management.state)
+    return state, Advice(
+        tac=None if advice.tac is None else value,
+        f=value if advice.tac is None else None,
+        stages={name: jnp.asarray(stage, dtype) for name, stage in advice.stages.items()},
+        failed=jnp.any(jnp.asarray(advice.failed)) | ~jnp.all(usable),
+    )

@@ -1,0 +1,1 @@
+"""The library of management procedures and of the stages that they are made from."""

@@ -1,0 +1,119 @@
+"""A procedure as three stages: an estimator, a harvest rule and constraints on the TAC."""
+
+import abc
+import functools
+import operator
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, PyTree
+
+from assess.errors import InputError
+from mse.procedure import Advice, Benchmark, Needs, Observed, Procedure
+
+
+class Estimate(eqx.Module):
+    """The size of the stock as an estimator sees it, for the year of advice.
+
+    `biomass` is in tonnes. `reference` holds the estimator's own reference points, on the scale of that
+    biomass: any of "b0", "bmsy", "msy", "umsy" (a harvest rate) and "fmsy". `failed` marks a fit that did not
+    converge; the numbers must then come from the estimator's stated fallback, and be finite.
+    """
+
+    biomass: Array
+    reference: dict[str, Array] = eqx.field(default_factory=dict)
+    failed: ArrayLike = False
+
+
+class Stage(eqx.Module):
+    """A part of a procedure."""
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(truth=isinstance(self, Benchmark))
+
+
+class Estimator(Stage):
+    """Turns observations into an `Estimate`. Its state lets a fit start from last year's."""
+
+    def init(self, history: Observed) -> PyTree:
+        return None
+
+    @abc.abstractmethod
+    def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Estimate]: ...
+
+
+class HarvestRule(Stage):
+    """Turns an `Estimate` into advice."""
+
+    def init(self, history: Observed) -> PyTree:
+        return None
+
+    @abc.abstractmethod
+    def step(self, state: PyTree, estimate: Estimate, observed: Observed) -> tuple[PyTree, Advice]: ...
+
+
+class Constraint(Stage):
+    """Adjusts a proposed TAC (t). `estimate` is None in a procedure that has no estimator."""
+
+    @abc.abstractmethod
+    def __call__(self, tac: Array, observed: Observed, estimate: Estimate | None) -> Array: ...
+
+
+class Constrained(Procedure):
+    """A procedure whose proposed TAC passes through `constraints`, in their order."""
+
+    constraints: tuple[Constraint, ...] = eqx.field(default=(), kw_only=True, converter=tuple)
+
+    def __check_init__(self) -> None:
+        for constraint in self.constraints:
+            if not isinstance(constraint, Constraint):
+                raise InputError(f"{constraint!r} is not a constraint. Give one such as ChangeLimit(0.15).")
+
+    def with_constraints(self, *own: Needs) -> Needs:
+        """The procedure's `own` needs together with those of its constraints."""
+        return functools.reduce(operator.or_, [*own, *(each.needs for each in self.constraints)])
+
+    def constrain(self, advice: Advice, observed: Observed, estimate: Estimate | None = None) -> Advice:
+        if not self.constraints:
+            return advice
+        if advice.tac is None:
+            raise InputError("Constraints act on a TAC, but this procedure advises an F. Remove them.")
+        tac = jnp.asarray(advice.tac)
+        for constraint in self.constraints:
+            tac = constraint(tac, observed, estimate)
+        # A floor or a cap must not turn a proposal that could not be calculated into advice.
+        tac = jnp.where(jnp.isfinite(advice.tac), tac, jnp.nan)
+        return Advice(tac=tac, stages={**advice.stages, "proposed_tac": advice.tac}, failed=advice.failed)
+
+
+class Staged(Constrained):
+    """Estimate the stock, apply a harvest rule to the estimate, and constrain the TAC."""
+
+    estimator: Estimator
+    rule: HarvestRule
+
+    def __check_init__(self) -> None:
+        if not isinstance(self.estimator, Estimator) or not isinstance(self.rule, HarvestRule):
+            raise InputError(
+                "Staged takes an estimator, then a harvest rule: Staged(IndexBiomass(), Ramp(...))."
+            )
+
+    @property
+    def needs(self) -> Needs:
+        return self.with_constraints(self.estimator.needs, self.rule.needs)
+
+    def init(self, history: Observed) -> PyTree:
+        return self.estimator.init(history), self.rule.init(history)
+
+    def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Advice]:
+        fitted, estimate = self.estimator.step(state[0], observed)
+        ruled, advice = self.rule.step(state[1], estimate, observed)
+        stages = {f"estimated_{name}": value for name, value in estimate.reference.items()}
+        advice = Advice(
+            tac=advice.tac,
+            f=advice.f,
+            stages={"estimated_biomass": estimate.biomass, **stages, **advice.stages},
+            failed=jnp.logical_or(estimate.failed, advice.failed),
+        )
+        return (fitted, ruled), self.constrain(advice, observed, estimate)
