@@ -1,0 +1,13 @@
+"""Analyses that a study can ask for. To add one, subclass `Analysis` in a module of its own and name it here."""
+
+from typing import TYPE_CHECKING
+
+from assess.lazy import exports
+
+if TYPE_CHECKING:
+    from baranov.analyses.analysis import Analysis
+    from baranov.analyses.stored import saved
+
+__all__ = ["Analysis", "saved"]
+
+__getattr__, __dir__ = exports(__name__)

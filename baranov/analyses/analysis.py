@@ -1,0 +1,46 @@
+"""What every extra analysis has."""
+
+import abc
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+
+from baranov.study import Text
+
+if TYPE_CHECKING:
+    from baranov.plan import Plan
+    from baranov.run import Run
+
+Tables = Mapping[str, pd.DataFrame]
+Figures = dict[str, Callable[[Any], Any]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis(abc.ABC):
+    """A section `[analyses.NAME]` of a study. Its fields are the section's keys.
+
+    Any key called `file` names a table, which `Run.read` opens and the output folder keeps a copy of.
+    """
+
+    title: Text = ""
+    note: Text = ""
+
+    projects: ClassVar[bool] = False
+    """Whether it runs the closed loop, so that `baranov fit` leaves it out and `baranov mse` repeats it."""
+
+    def check(self, plan: "Plan") -> None:  # noqa: B027
+        """Raise `InputError`, before anything is fitted, for a name that the study does not have."""
+
+    @abc.abstractmethod
+    def run(self, run: "Run") -> Tables:
+        """Tidy tables, which are saved as `analyses/NAME/<key>.csv`."""
+
+    def shown(self, tables: Tables) -> Tables:
+        """The tables for the report, by caption."""
+        return {name.replace("_", " ").capitalize(): table for name, table in tables.items()}
+
+    def figures(self, tables: Tables) -> Figures:
+        """Functions that draw on Matplotlib axes from the saved tables, by caption."""
+        return {}
