@@ -1,0 +1,147 @@
+"""The population step, run over years."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from assess.population import Shock, State, StockRecruit, Year, grow_older, step, surveyed, with_recruits
+from assess.rates import AtAge, ByGear, Rates
+from assess.removals import TINY, ByFleet, Removals, fishing_at_age
+
+Carry = TypeVar("Carry")
+
+
+def scan_years(
+    body: Callable[[Carry, Any], tuple[Carry, Any]], start: Carry, yearly: Any
+) -> tuple[Carry, Any]:
+    """`lax.scan` over the last axis. Arrays with one entry there hold for every year."""
+    constant, varying = eqx.partition(yearly, lambda leaf: leaf.shape[-1] == 1)
+    constant = jax.tree.map(lambda leaf: leaf[..., 0], constant)
+    end, outputs = jax.lax.scan(
+        lambda carry, inputs: body(carry, eqx.combine(constant, inputs)),
+        start,
+        jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), varying),
+    )
+    return end, jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 0, -1), outputs)
+
+
+class Dynamics(eqx.Module):
+    """All that decides a stock's history, except how hard it is fished. Years are the last axis."""
+
+    start: State
+    rates: Rates
+    shocks: Shock
+    stock_recruit: StockRecruit
+    removals: Removals
+    survey_timing: tuple[float | str, ...] = eqx.field(static=True, default=())
+    f_ages: tuple[int, int] | None = eqx.field(static=True, default=None)
+    """Positions of the first and last age of the reported F; None for the most fished age."""
+
+    def run(self, fish: Callable[[AtAge, Rates, Any], ByFleet], controls: Any) -> tuple[State, Year]:
+        """Run every year, with F from `fish(numbers, rates, that year's controls)`."""
+
+        def one_year(state: State, inputs: tuple[Rates, Shock, Any]) -> tuple[State, Year]:
+            rates, shock, control = inputs
+            return step(
+                state, rates, shock, self.stock_recruit, self.removals, lambda now: fish(now, rates, control)
+            )
+
+        return scan_years(one_year, self.start, (self.rates, self.shocks, controls))
+
+    def fished_at(self, fishing: Float[Array, "fleet year"]) -> tuple[State, Year]:
+        """Run every year at the given F."""
+        return self.run(lambda numbers, rates, control: control, fishing)
+
+    def cohorts(self, recruits: Float[Array, " year"], fishing: Float[Array, "fleet year"]) -> AtAge:
+        """Numbers when recruits and F are both known: the fast path, since only ageing is left in the loop."""
+
+        def one_year(survivors: AtAge, inputs: tuple[Rates, Array, AtAge]) -> tuple[AtAge, AtAge]:
+            rates, recruits, survival = inputs
+            numbers = with_recruits(survivors, rates, recruits)
+            return grow_older(numbers * survival, rates), numbers
+
+        survival = self.removals.survival(self.rates, fishing)
+        return scan_years(one_year, self.start.survivors, (self.rates, recruits, survival))[1]
+
+
+def reported_f(numbers: AtAge, rates: Rates, fishing: ByFleet, f_ages: tuple[int, int] | None) -> Array:
+    """F on the most fished age, or its mean over `f_ages`. Areas are weighted by their numbers at age."""
+    at_age = fishing_at_age(rates, fishing)
+    pooled = at_age[0] if len(numbers) == 1 else (at_age * numbers).sum(0) / (numbers.sum(0) + TINY)
+    return (
+        pooled.max(axis=(0, 1)) if f_ages is None else pooled[:, f_ages[0] : f_ages[1] + 1].mean(axis=(0, 1))
+    )
+
+
+def legal_biomass(numbers: AtAge, rates: Rates, removals: Removals) -> Array:
+    """Tonnes that some fleet may keep, at the time of year when fishing starts."""
+    biomass = numbers * jnp.exp(-removals.opening() * rates.natural_mortality) * rates.weight
+    if rates.retention is not None:
+        biomass = biomass * rates.retention.max(axis=0)
+    return biomass.sum(axis=(0, 1, 2))
+
+
+def survey_numbers(
+    numbers: AtAge, rates: Rates, removals: Removals, fishing: ByFleet, timing: tuple[float | str, ...]
+) -> ByGear:
+    """Thousands of fish that each survey selects, at its time of year."""
+    if not timing:
+        return jnp.zeros((0, *numbers.shape))
+    present = [surveyed(numbers, rates, removals, fishing, time) for time in timing]
+    return rates.survey_selectivity * jnp.stack(present)
+
+
+class Process(eqx.Module):
+    """A fitted series of deviations, with what is needed to continue it. Years are the last axis."""
+
+    values: Array
+    """On the log scale, without bias correction; zero outside `active`."""
+    active: Array
+    """True in the years that have deviations."""
+    sd: Array
+    """The stationary SD, or that of a step in a random walk. One number, or one for each age."""
+    correlation: Array
+    age_correlation: Array
+    random_walk: bool = eqx.field(static=True, default=False)
+    ages: tuple[int, ...] | None = eqx.field(static=True, default=None)
+    """For each model age, its place on the age axis of `values`, or -1 if it has no deviation."""
+    bias_correction: bool = eqx.field(static=True, default=False)
+
+
+class History(eqx.Module):
+    """A stock's past under one set of parameters. `dynamics.fished_at(fishing)` gives it again."""
+
+    dynamics: Dynamics
+    numbers: AtAge
+    fishing: ByFleet
+    spawning_biomass: Float[Array, "_area ..."]
+    spawning_output: Array
+    end: State
+    """The stock on 1 January after the last year."""
+    processes: dict[str, Process]
+    """Keyed "recruitment", "survival", "mortality", or "<fleet or survey>.selectivity"."""
+
+    @property
+    def recruits(self) -> Array:
+        return self.numbers[:, :, 0].sum(axis=(0, 1))
+
+    @property
+    def f(self) -> Array:
+        return reported_f(self.numbers, self.dynamics.rates, self.fishing, self.dynamics.f_ages)
+
+    @property
+    def landings(self) -> ByFleet:
+        return self.dynamics.removals.landings(self.numbers, self.dynamics.rates, self.fishing)
+
+    @property
+    def legal_biomass(self) -> Array:
+        return legal_biomass(self.numbers, self.dynamics.rates, self.dynamics.removals)
+
+    @property
+    def survey_numbers(self) -> ByGear:
+        rates, removals = self.dynamics.rates, self.dynamics.removals
+        return survey_numbers(self.numbers, rates, removals, self.fishing, self.dynamics.survey_timing)
