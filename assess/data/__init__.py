@@ -1,0 +1,1 @@
+"""Stock data: reading, checking and writing. Nothing here imports JAX."""

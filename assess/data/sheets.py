@@ -1,0 +1,239 @@
+"""Find the header and the rows in a delimited text file, a workbook or a DataFrame."""
+
+import csv
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess.data import limits
+from assess.data.numbers import parse_numbers, proven_marks
+from assess.data.schema import PLACE, header_key
+from assess.data.text import decode, quoted, read_bytes
+from assess.errors import InputError, suggest
+
+Row = tuple[int, list[Any]]
+
+DELIMITERS = (",", ";", "\t", "|", " ")
+TITLE_ROWS = 60
+BIN_HEADER = re.compile(r"(?:age|âge|length|len|[alx])?[ _.]?(\d+(?:[.,]\d+)?) ?(?:cm)?[ _]?(\+|plus)?", re.I)
+
+
+@dataclass
+class Sheet:
+    """Cells as they were written, under their own headers, with each row's place in column `PLACE`."""
+
+    cells: pd.DataFrame
+    header_place: str
+    decimal: str | None = "."
+    forced: bool = False
+
+    @property
+    def headers(self) -> list[str]:
+        return [header for header in self.cells.columns if header != PLACE]
+
+    def find(self, header: str) -> str | None:
+        """The column of this name, in any letter case."""
+        if header in self.headers:
+            return header
+        matches = [each for each in self.headers if header_key(each) == header_key(header)]
+        if len(matches) > 1:
+            raise InputError(f"{self.header_place}: column {quoted(header)} appears twice.\nRemove one.")
+        return matches[0] if matches else None
+
+    def require(self, header: str) -> str:
+        if (found := self.find(header)) is None:
+            raise InputError(
+                f"{self.header_place}: there is no column {quoted(header)}.\n{suggest(header, self.headers)}"
+            )
+        return found
+
+    def numbers(self, cells: pd.Series, label: str) -> np.ndarray:
+        return parse_numbers(cells, self.cells[PLACE], label, self.decimal, self.forced)
+
+
+def frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
+    """A DataFrame, whose named index counts as columns."""
+    place = f"table {name}"
+    limits.check_limit(frame.size, limits.CELLS, "cells", place)
+    named = [level for level in frame.index.names if level is not None and level not in frame.columns]
+    cells = (frame.reset_index(named) if named else frame).reset_index(drop=True)
+    cells.columns = pd.Index(_distinct([cell_text(header) for header in cells.columns], place))
+    cells[PLACE] = [f"{place}, row {row}" for row in range(1, len(cells) + 1)]
+    return Sheet(cells, place)
+
+
+def cell_text(cell: object) -> str:
+    """A cell as a name: 3.0 is "3"."""
+    if isinstance(cell, float | np.floating):
+        return "" if np.isnan(cell) else f"{cell:.15g}"
+    return "" if cell is None or cell is pd.NA else str(cell).strip()
+
+
+def read_sheet(path: Path, expected: Collection[str], sheet: str | None = None, kind: str = "") -> Sheet:
+    """Read a table whose header is the row that holds most of the `expected` names."""
+    known = {header_key(each) for each in expected}
+    content = read_bytes(path)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: this is an old or locked Excel file.\nSave it as .xlsx or CSV.")
+    if content.startswith(b"PK\x03\x04"):
+        title, rows = _workbook_rows(content, path, sheet, kind)
+        return _tabulate(rows, known, f"{path}, sheet {quoted(title)}", "row", None)
+    if sheet is not None:
+        raise InputError(
+            f"{path}: this is not a workbook, so it has no sheet {quoted(sheet)}.\nRemove `sheet`."
+        )
+    text = decode(content, str(path))
+
+    def score(delimiter: str) -> int:
+        top = itertools.islice(_text_rows(text[:200_000], delimiter, path, strict=False), TITLE_ROWS)
+        return max((_header_score(cells, known) for _, cells in top), default=0)
+
+    # Spaces come last and only if nothing else fits, because they also split a title into likely words.
+    delimiter = max(DELIMITERS[:-1], key=score)
+    delimiter = delimiter if score(delimiter) or not score(" ") else " "
+    limits.check_limit(text.count(delimiter) + text.count("\n"), limits.CELLS, "cells", str(path))
+    return _tabulate(list(_text_rows(text, delimiter, path)), known, str(path), "line", delimiter)
+
+
+def _text_rows(text: str, delimiter: str, path: Path, strict: bool = True) -> Iterator[Row]:
+    lines = (line.strip() + "\n" for line in io.StringIO(text)) if delimiter == " " else io.StringIO(text)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    line = 1
+    try:
+        for row in reader:
+            if any(cells := [cell.strip() for cell in row]):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise InputError(
+                f"{path}, line {line}: the row cannot be split into cells ({error}).\n"
+                "Look for a stray or unclosed quotation mark."
+            ) from None
+
+
+def _workbook_rows(content: bytes, path: Path, sheet: str | None, kind: str) -> tuple[str, list[Row]]:
+    import openpyxl
+
+    def load(values: bool) -> tuple[str, list[tuple[Any, ...]]]:
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values)
+        pages = {header_key(page.title): page for page in book.worksheets}
+        page = pages.get(header_key(sheet or kind))
+        if page is None and sheet is not None:
+            raise InputError(f"{path}: there is no sheet {quoted(sheet)}.\n{suggest(sheet, book.sheetnames)}")
+        if page is None:
+            used = [each for each in pages.values() if any(map(any, each.iter_rows(1, 99, 1, 99, True)))]
+            if len(used) > 1:
+                names = ", ".join(each.title for each in used)
+                raise InputError(f'{path}: it has several sheets ({names}).\nChoose one with sheet = "...".')
+            page = (used or book.worksheets)[0]
+        page.reset_dimensions()
+        rows, size = [], 0
+        for row in page.iter_rows(values_only=True):
+            size += len(row) + 1
+            limits.check_limit(size, limits.CELLS, "cells", str(path))
+            rows.append(row)
+        return page.title, rows
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        limits.check_limit(unpacked, 4 * limits.FILE_BYTES, "bytes when unpacked", str(path))
+        with warnings.catch_warnings(action="ignore"):
+            (title, values), (_, formulas) = load(True), load(False)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl passes on whatever its ZIP and XML layers raise.
+        raise InputError(
+            f"{path}: it is not a readable Excel workbook ({quoted(error)}).\nSave it again as .xlsx or CSV."
+        ) from None
+    rows = []
+    for number, (row, written) in enumerate(zip(values, formulas, strict=True), 1):
+        if any(cell is None and formula for cell, formula in zip(row, written, strict=False)):
+            raise InputError(
+                f"{path}, sheet {quoted(title)}, row {number}: a formula has no saved result.\n"
+                "Open the workbook in a spreadsheet program and save it, or paste the values."
+            )
+        cells = [cell if type(cell) in (int, float) else cell_text(cell) for cell in row]
+        if any(cell != "" for cell in cells):
+            rows.append((number, cells))
+    return title, rows
+
+
+def _header_score(cells: list[Any], known: set[str]) -> int:
+    texts = [cell_text(cell) for cell in cells[: limits.COLUMNS] if cell != ""]
+    named = sum(header_key(text) in known for text in texts)
+    if not named or len(texts) < 2:
+        return 0
+    return 2 * named + min(3, sum(bool(BIN_HEADER.fullmatch(text)) for text in texts) // 2 * 3)
+
+
+def _tabulate(rows: list[Row], known: set[str], name: str, word: str, delimiter: str | None) -> Sheet:
+    if not rows:
+        raise InputError(f"{name}: it is empty.\nGive it a header and rows, or leave it out of the study.")
+    scores = [_header_score(cells, known) for _, cells in rows[:TITLE_ROWS]]
+    start = scores.index(max(scores))
+    line, header = rows[start]
+    header_place = f"{name}, {word} {line}"
+    limits.check_limit(len(header), limits.COLUMNS, "columns", header_place)
+    body = [
+        (line, cells)
+        for line, cells in rows[start + 1 :]
+        if not (str(cells[0]).startswith("#") and (str(cells[0])[1:2] in " #" or not any(cells[1:])))
+    ]
+    if not body:
+        raise InputError(f"{header_place}: no rows follow the header.\nAdd them, or leave the table out.")
+    limits.check_limit(len(body) * len(header), limits.CELLS, "cells", name)
+    width = max(position for position, cell in enumerate(header, 1) if cell != "")
+    usual = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
+    for line, cells in body:
+        ragged = delimiter and (len(cells) < width or len(cells) > max(usual, len(header)))
+        if max(scores) and (ragged or any(cell != "" for cell in cells[width:])):
+            remedy = "Give every row one cell for each column, with NA where a value is missing."
+            if delimiter == "," and len(cells) > width:
+                remedy = (
+                    "A decimal comma or thousands separator splits a number: remove it or quote the cell."
+                )
+            raise InputError(f"{name}, {word} {line}: {len(cells)} cells under {width} headers.\n{remedy}")
+    headers = _distinct([cell_text(cell) for cell in header[:width]], header_place)
+    padded = [cells[:width] + [""] * (width - len(cells)) for _, cells in body]
+    table = pd.DataFrame(padded, columns=headers, dtype=object)
+    table = table.drop(
+        columns=[each for each in headers if each.startswith("(") and (table[each] == "").all()]
+    )
+    marks = proven_marks({cell for cells in padded for cell in cells})
+    table[PLACE] = [f"{name}, {word} {line}" for line, _ in body]
+    return Sheet(table, header_place, _decimal_mark(marks, padded, delimiter))
+
+
+def _decimal_mark(proven: Collection[str], rows: list[list[Any]], delimiter: str | None) -> str | None:
+    """How to read 1,234 and 1.234 in a column that does not settle it, or None if that would be a guess."""
+    if len(proven) == 1:
+        return next(iter(proven))
+    if delimiter == ",":
+        return "."
+    commas = any(
+        isinstance(cell, str) and re.fullmatch(r"[\d-]+,\d{3}", cell) for row in rows for cell in row
+    )
+    return None if commas or delimiter == ";" else "."
+
+
+def _distinct(headers: list[str], place: str) -> list[str]:
+    headers = [
+        header if header not in ("", PLACE) else f"(column {position})"
+        for position, header in enumerate(headers, 1)
+    ]
+    for header, count in Counter(headers).items():
+        if count > 1:
+            raise InputError(f"{place}: column {quoted(header)} appears twice.\nRemove or rename one.")
+    return headers

@@ -1,0 +1,170 @@
+"""Load one table and check what can be checked without the others."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from assess.data import limits
+from assess.data.columns import expected_headers, extract
+from assess.data.reshape import Span, reshape
+from assess.data.schema import PLACE, TEXT_DEFAULTS, WHOLE_NUMBERS, Kind
+from assess.data.sheets import Sheet, frame_sheet, read_sheet
+from assess.data.source import Source
+from assess.data.text import quoted, spans
+from assess.errors import InputError
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows with all the columns of their kind and their places, and the warnings met on the way."""
+
+    rows: pd.DataFrame
+    warnings: list[str] = field(default_factory=list)
+
+
+def refuse(rows: pd.DataFrame, bad: pd.Series | np.ndarray, message: Callable[[pd.Series], str]) -> None:
+    """Raise an error at the first bad row."""
+    flags = np.asarray(bad)
+    if flags.any():
+        row = rows.iloc[int(flags.argmax())]
+        raise InputError(f"{row[PLACE]}: {message(row)}")
+
+
+def file_of(rows: pd.DataFrame) -> str:
+    """Where the first of these rows came from, without its line."""
+    return str(rows[PLACE].iloc[0]).rsplit(", ", 1)[0]
+
+
+def load_table(
+    kind: Kind,
+    given: pd.DataFrame | Path,
+    source: Source | None = None,
+    years: Span | None = None,
+    ages: Span | None = None,
+) -> Table:
+    """Read a file or a DataFrame as a table of this kind."""
+    source = source or Source()
+    warnings: list[str] = []
+    sheet = _sheet(kind, given, source)
+    rows = extract(sheet, kind, source, warnings)
+    if source.join is not None and isinstance(given, Path):
+        rows = _join(rows, kind, source.join, given, warnings)
+    rows = _complete(rows, kind)
+    rows[list(kind.values)] *= source.scale
+    _check_cells(rows, kind)
+    check_duplicates(rows, kind)
+    if kind.name == "mean_weight":
+        rows["sd"] = (rows["sd"] * source.scale).fillna(rows["cv"] * rows["value"])
+    elif "sd" in kind.extras:
+        rows["sd"] = rows["sd"].fillna(np.sqrt(np.log1p(rows["cv"] ** 2)))
+    rows = reshape(rows[[*kind.columns, PLACE]], kind, source, years, ages, sheet.header_place)
+    rows = rows.dropna(subset=list(kind.values))
+    if rows.empty:
+        raise InputError(
+            f"{sheet.header_place}: every value is missing.\nFill it in, or leave the table out."
+        )
+    if kind.name in ("index", "mean_weight") and (zero := rows["value"] == 0).any():
+        warnings.append(
+            f"{rows[PLACE][zero].iloc[0]}: the {kind.name.replace('_', ' ')} is zero in "
+            f"{spans(rows['year'][zero])}; zeros are treated as missing."
+        )
+        rows = rows[~zero]
+    return Table(rows.reset_index(drop=True), warnings)
+
+
+def _sheet(kind: Kind, given: pd.DataFrame | Path, source: Source) -> Sheet:
+    if isinstance(given, pd.DataFrame):
+        return frame_sheet(given, kind.name)
+    sheet = read_sheet(given, expected_headers(kind, source), source.sheet, kind.name)
+    if source.decimal:
+        sheet.decimal, sheet.forced = source.decimal, True
+    return sheet
+
+
+def _join(rows: pd.DataFrame, kind: Kind, source: Source, beside: Path, warnings: list[str]) -> pd.DataFrame:
+    """Add the sample sizes, or the SDs, that another file gives by year and fleet."""
+    sheet = _sheet(kind, beside.parent / source.file if source.file else beside, source)
+    added = "sample_size" if kind.composition else "cv" if "cv" in source.columns else "sd"
+    other = extract(sheet, kind, source, warnings, values=(added,))
+    keys = [key for key in kind.keys if key in other and key in rows and key != kind.bin]
+    other = other.dropna(subset=[added])
+    refuse(
+        other,
+        other.duplicated(keys),
+        lambda row: f"a second {added} for {_describe(row, keys)}.\nChoose the rows to join with `where`.",
+    )
+    rows = rows.drop(columns=added, errors="ignore").merge(other[[*keys, added]], on=keys, how="left")
+    if rows[added].isna().all():
+        raise InputError(
+            f"{sheet.header_place}: no row has the {' and '.join(keys)} of a row in {beside}.\n"
+            "Give the joined file the same `set` and `rename` as the table."
+        )
+    return rows
+
+
+def _complete(rows: pd.DataFrame, kind: Kind) -> pd.DataFrame:
+    rows = rows.assign(
+        **{column: TEXT_DEFAULTS.get(column, np.nan) for column in kind.accepted if column not in rows}
+    )
+    numbers = [column for column in (*kind.keys, *kind.values) if column not in TEXT_DEFAULTS]
+    return rows[rows[numbers].notna().any(axis=1)].reset_index(drop=True)
+
+
+def _check_cells(rows: pd.DataFrame, kind: Kind) -> None:
+    for column in kind.accepted:
+        if column not in TEXT_DEFAULTS and column != "plus_group":
+            _check_numbers(rows, kind, column)
+    if kind.owner and kind.name != "ageing_error" and (rows[kind.owner] != "").any():
+        refuse(rows, rows[kind.owner] == "", lambda _: f"the {kind.owner} is blank.\nName it on every row.")
+
+
+def _check_numbers(rows: pd.DataFrame, kind: Kind, column: str) -> None:
+    numbers = rows[column].to_numpy()
+    label = kind.name.replace("_", " ") if column == "value" else column
+    present = rows[list(kind.values)].notna().all(axis=1).to_numpy()
+
+    def check(bad: np.ndarray, problem: str) -> None:
+        refuse(rows, bad, lambda row: f"{label} {row[column]:.10g} {problem}")
+
+    check(numbers < 0, "is negative.\nCorrect it, or write NA if it is missing.")
+    if column in kind.keys and not kind.biology:
+        refuse(rows, np.isnan(numbers), lambda _: f"the {column} is missing.\nGive it on every row.")
+    if column in WHOLE_NUMBERS:
+        check(numbers % 1 > 0, "is not a whole number.\nCorrect it.")
+        most = limits.LATEST_YEAR if column == "year" else limits.AGE
+        check(numbers > most, f"is past the limit of {most}.\nCorrect it.")
+    if column in ("sd", "cv"):
+        check((numbers == 0) & present, "claims that there is no error.\nGive a positive value, or NA.")
+    if column in kind.values and kind.proportion:
+        check(numbers > 1 + 1e-9, "is more than 1.\nGive a proportion; for percentages, add scale = 0.01.")
+
+
+def check_duplicates(rows: pd.DataFrame, kind: Kind) -> None:
+    keys = list(kind.keys)
+    repeated = rows.duplicated(keys)
+    if repeated.any():
+        groups = rows.groupby(keys, dropna=False, sort=False).ngroup()
+        first = rows[groups == groups[repeated].iloc[0]]
+        earlier = first[PLACE].iloc[0]
+        same_file = file_of(first) == file_of(first.iloc[1:])
+        remedy = f", or give the two different {kind.owner} names" if kind.owner else ""
+        refuse(
+            rows,
+            repeated,
+            lambda row: (
+                f"{_describe(row, keys)} appears twice "
+                f"(first on {earlier.rsplit(', ', 1)[-1] if same_file else earlier}).\nRemove one row{remedy}."
+            ),
+        )
+
+
+def _describe(row: pd.Series, keys: list[str]) -> str:
+    parts = [
+        f"{key} {quoted(row[key])}" if key in TEXT_DEFAULTS else f"{key} {row[key]:g}"
+        for key in keys
+        if pd.notna(row[key]) and row[key] != TEXT_DEFAULTS.get(key)
+    ]
+    return ", ".join(parts) or "a row with no year or age"

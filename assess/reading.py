@@ -1,0 +1,26 @@
+"""A stock from whatever holds one."""
+
+from pathlib import Path
+
+from assess.data.document import read_toml
+from assess.data.examples import example_folder
+from assess.data.section import read_stock
+from assess.data.stock import Stock
+
+
+def read(path: str | Path, data: str | Path | None = None) -> Stock:
+    """The stock in a study file or folder, an ASAP file, a Lowestoft folder or a Stock Synthesis data file.
+
+    `data` is the folder of a study's restricted tables.
+    """
+    path = Path(path)
+    if (path / "study.toml").is_file():
+        path = path / "study.toml"
+    document = read_toml(path)
+    section = next((value for key, value in document.data.items() if key.lower() == "stock"), {})
+    return read_stock(section, path.parent, data, document)
+
+
+def example(name: str, data: str | Path | None = None) -> Stock:
+    """The stock of a bundled study. `data` is the folder of the tables that it does not ship."""
+    return read(example_folder(name), data)
