@@ -20,7 +20,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from assess.errors import InputError, suggest
-from assess.toml_file import NONE, Place, merge
+from assess.toml_file import NONE, NOWHERE, Place, lowered, merge
 
 Built = TypeVar("Built")
 _PACKAGES = ("assess", "conditioning", "mse", "baranov")
@@ -64,7 +64,7 @@ def to_settings(value: Any) -> Any:
     )
 
 
-def from_settings(annotation: Any, value: Any, place: Place = Place(), parts: Sequence[type] = ()) -> Any:
+def from_settings(annotation: Any, value: Any, place: Place = NOWHERE, parts: Sequence[type] = ()) -> Any:
     """The object of type `annotation` that the settings `value` describe.
 
     `parts` are the user's own classes, which are found nowhere else.
@@ -91,14 +91,15 @@ def from_settings(annotation: Any, value: Any, place: Place = Place(), parts: Se
 def arguments(
     target: Callable[..., Any],
     table: Any,
-    place: Place = Place(),
+    place: Place = NOWHERE,
     parts: Sequence[type] = (),
     supplied: Collection[str] = (),
 ) -> dict[str, Any]:
-    """Keyword arguments for a class or function from `table`, but for those that the caller has `supplied`."""
+    """Keyword arguments for a class or function from `table`, but for those `supplied` otherwise."""
     if not isinstance(table, Mapping):
         raise place.error("this should be a table of settings.\nWrite it as a [section], or in { }.")
     parameters = {name: each for name, each in _parameters(target).items() if name not in supplied}
+    table = lowered(table, parameters)
     require_known(table, parameters, place)
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in table:
@@ -113,7 +114,7 @@ def arguments(
 
 
 def build(
-    target: Callable[..., Built], table: Any, place: Place = Place(), parts: Sequence[type] = (), **given: Any
+    target: Callable[..., Built], table: Any, place: Place = NOWHERE, parts: Sequence[type] = (), **given: Any
 ) -> Built:
     """Call `target` with `given` and with the settings in `table`, putting `place` on any input error."""
     keywords = arguments(target, table, place, parts, given)
@@ -147,7 +148,8 @@ def _parameters(target: Any) -> dict[str, inspect.Parameter]:
     owners = [function, *(target.__mro__ if is_class else ())]
     found = {}
     for name, parameter in list(inspect.signature(function).parameters.items())[is_class:]:
-        if parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
+        is_internal = name in fields and fields[name].metadata.get("internal")
+        if is_internal or parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
             continue
         factory = fields[name].default_factory if name in fields else dataclasses.MISSING
         default = factory() if callable(factory) else parameter.default
@@ -271,6 +273,7 @@ def _untyped(value: Any, place: Place, parts: Sequence[type]) -> Any:
 
 
 def _part(bases: Sequence[type], table: Mapping[str, Any], place: Place, parts: Sequence[type]) -> Any:
+    table = lowered(table, ["type"])
     name = table.get("type")
     if isinstance(name, str) and "." in name:
         known = {f"{name.rpartition('.')[0]}.{each.__name__}": each for each in parts}

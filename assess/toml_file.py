@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +23,13 @@ class Key(str):
     """A key that carries its `place`, such as "study.toml, line 12", through any merging of tables."""
 
     place: str = ""
+
+    @classmethod
+    def like(cls, name: str, source: str) -> "Key":
+        """A key called `name` in the place of `source`."""
+        key = cls(name)
+        key.place = place_of(source)
+        return key
 
 
 def place_of(key: object) -> str:
@@ -55,7 +62,7 @@ class Place:
 
     @contextmanager
     def blamed(self, table: Mapping[str, Any] | None = None) -> Iterator[None]:
-        """Put this place, or the line of the first key of `table` that they name, on errors from the block."""
+        """Put this place on errors from the block, with the line of the first key of `table` they name."""
         try:
             yield
         except InputError as error:
@@ -71,6 +78,9 @@ class Place:
             raise Place(self.path, line or self.line).error(message) from None
 
 
+NOWHERE = Place()
+
+
 def _keys(table: Any) -> Iterator[str]:
     """The keys of nested tables, the outermost last."""
     if isinstance(table, Mapping):
@@ -79,22 +89,17 @@ def _keys(table: Any) -> Iterator[str]:
         yield from table
 
 
-def parse(text: str, name: str) -> dict[str, Any]:
-    """The settings in the TOML `text` of the file called `name`. Every key is a `Key`."""
-    text = text.replace("\r\n", "\n")
-    try:
-        values = tomllib.loads(text)
-        return _placed(values, (), _Lines(text).found, name)
-    except ValueError as error:
-        stated = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error), re.DOTALL)
-        cause, line = stated.groups() if stated else (str(error), text.count("\n") + 1)
-        raise InputError(
-            f"{name}, line {line}: this is not valid TOML ({cause}).\n"
-            "Put text in straight quotes, write decimals with a point, close every bracket, "
-            "and give each key once."
-        ) from None
-    except RecursionError:
-        raise InputError(f"{name}: the brackets are nested too deeply.\nRemove the extra ones.") from None
+def with_lines(values: dict[str, Any], text: str, name: str) -> dict[str, Any]:
+    """The `values` that `tomllib` read from the `text` of the file `name`, with every key a `Key`."""
+    return _placed(values, (), _Lines(text).found, name)
+
+
+def lowered(table: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """The table with each key that is `known` but for its letter case put in small letters."""
+    return {
+        Key.like(key.lower(), key) if key not in known and key.lower() in known else key: value
+        for key, value in table.items()
+    }
 
 
 def merge(base: Any, changes: Any) -> Any:

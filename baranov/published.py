@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from assess.data.sheets import read_table
 from assess.errors import InputError, suggest
 from baranov.study import Text
 
@@ -64,8 +65,6 @@ class Published:
 
     def table(self, path: Path | None) -> pd.DataFrame:
         """The published values under our labels. `path` is where `file` was found."""
-        from assess.data.reading import read_table
-
         table = read_table(path) if path else pd.DataFrame(list(self.rows), dtype=object)
         for name, wide in self.melt.items():
             require_columns(table, wide)

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from assess.data.document import read_toml
 from assess.errors import InputError, suggest
 from assess.settings import build, require_known
-from assess.toml_file import NONE, Key, Place, merge, parse, place_of
+from assess.toml_file import NONE, Key, Place, lowered, merge
 
 FORMAT = 1
 BASE = "base"
@@ -64,7 +65,7 @@ class Study(_Heading):
 
     def place(self, *keys: str) -> Place:
         """Where a section, or a key within it, stands in the file."""
-        place, table = Place("", self.path.name), self.settings
+        place, table = Place("", str(self.path)), self.settings
         for key in keys:
             place, table = place.of(table, key), table.get(key, {})
             table = table if isinstance(table, Mapping) else {}
@@ -107,7 +108,7 @@ class Study(_Heading):
             for name, point in _grid(pattern, entry, place):
                 if name in entries:
                     raise place.error(
-                        f'two entries are named "{name}".\nPut every axis of the grid in the name, as {{axis}}.'
+                        f'two entries are named "{name}".\nPut each axis of the grid in the name: {{axis}}.'
                     )
                 entries[name] = point
         return entries
@@ -129,19 +130,18 @@ def read_study(
     path: str | Path, *, data: Path | None = None, quick: bool = False, seed: int | None = None
 ) -> Study:
     """Read a study file. `data` is the folder of its restricted tables."""
-    from assess.data.text import decode
-
     path = Path(path)
-    return make_study(parse(decode(path), path.name), path, data=data, quick=quick, seed=seed)
+    return make_study(read_toml(path).data, path, data=data, quick=quick, seed=seed)
 
 
 def make_study(
     settings: Table, path: Path, *, data: Path | None = None, quick: bool = False, seed: int | None = None
 ) -> Study:
     """The study that `settings` describe, as if they had been read from `path`."""
-    top = Place("", path.name)
+    top = Place("", str(path))
     heading = tuple(_Heading.__dataclass_fields__)
     known = (*heading, *_TABLES, *_NAMED, "findings")
+    settings = lowered(settings, (*known, *_OVERLAYS))
     require_known(settings, (*known, *_OVERLAYS), top)
     _require_tables(settings, _OVERLAYS, top)
     overlays = {name: settings.get(name, {}) for name in _OVERLAYS}
@@ -246,17 +246,11 @@ def _grid(pattern: str, entry: Table, place: Place) -> list[tuple[str, Table]]:
         name, table = str(pattern), {key: value for key, value in entry.items() if key != "grid"}
         for axis, label, changes in point:
             name, table = name.replace(f"{{{axis}}}", label), merge(table, changes)
-        expanded.append((_key(name, pattern), table))
+        expanded.append((Key.like(name, pattern), table))
     return expanded
 
 
 def _nested(dotted: str, value: Any) -> Table:
     for name in reversed(dotted.split(".")):
-        value = {_key(name, dotted): value}
+        value = {Key.like(name, dotted): value}
     return value
-
-
-def _key(name: str, source: str) -> str:
-    key = Key(name)
-    key.place = place_of(source)
-    return key

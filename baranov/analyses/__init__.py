@@ -1,4 +1,4 @@
-"""Analyses that a study can ask for. To add one, subclass `Analysis` in a module of its own and name it here."""
+"""Analyses for a study to ask for. To add one, subclass `Analysis` in its own module and name it here."""
 
 from typing import TYPE_CHECKING
 

@@ -21,7 +21,7 @@ Input = Annotated[
     str,
     Argument(
         metavar="INPUT",
-        help="An example's name, a study file, an ASAP file, a Lowestoft folder or a Stock Synthesis data file.",
+        help="An example, a study file, an ASAP file, a Lowestoft folder or a Stock Synthesis data file.",
     ),
 ]
 Results = Annotated[Path, Argument(metavar="DIR", help="The output folder of an earlier run or fit.")]

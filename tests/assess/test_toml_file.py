@@ -5,8 +5,9 @@ import tomli_w
 from hypothesis import given
 from hypothesis import strategies as st
 
+from assess.data.document import read_toml
 from assess.errors import InputError
-from assess.toml_file import difference, key_of, merge, parse, place_of
+from assess.toml_file import difference, key_of, merge, place_of, with_lines
 
 AWKWARD = '''# a = comment
 notes = """
@@ -33,6 +34,10 @@ values = st.recursive(
 )
 
 
+def parse(text, name):
+    return with_lines(tomllib.loads(text), text, name)
+
+
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_keys_know_their_lines(newline):
     found = parse(AWKWARD.replace("\n", newline), "s.toml")
@@ -55,12 +60,13 @@ def test_any_written_table_is_read_as_tomllib_reads_it(table, multiline):
 
 
 @given(st.integers(0, len(AWKWARD)), st.integers(0, 9), st.text("[]{}=\"'.,#\n a1", max_size=3))
-def test_a_damaged_file_gives_settings_or_a_line(start, cut, noise):
+def test_a_damaged_file_gives_settings_or_a_line(tmp_path, start, cut, noise):
     text = AWKWARD[:start] + noise + AWKWARD[start + cut :]
+    (tmp_path / "s.toml").write_text(text)
     try:
-        assert parse(text, "s.toml") == tomllib.loads(text)
+        assert read_toml(tmp_path / "s.toml").data == tomllib.loads(text)
     except InputError as error:
-        assert str(error).startswith("s.toml, line ")
+        assert "s.toml, line " in str(error)
 
 
 def test_a_merged_key_has_the_line_of_its_override():

@@ -1,0 +1,175 @@
+"""The output folder: what is saved where, and how to read it back."""
+
+import json
+import math
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import filelock
+import pandas as pd
+
+import assess
+from assess.data.writing import read_csv, write_csv
+from assess.errors import InputError, suggest
+from assess.files import atomic
+from baranov.study import Study, read_study
+
+if TYPE_CHECKING:
+    from assess.fit import Fit
+    from conditioning import OperatingModel
+    from mse import Projection
+
+FORMAT = 1
+SUMMARY = "run.json"
+FROM_FITS = ("model_checks.csv", "checks")
+"""What `baranov diagnose` writes. It stays for as long as the fits do."""
+FROM_RUN = (
+    *("timeseries.csv", "reference_points.csv", "parameters.csv", "status.csv", "truth.csv"),
+    *("performance.csv", "objectives.csv", "events.csv", "findings.csv", "forecast.csv", "projection.nc"),
+    *("operating_models", "published", "tuning", "exceptional_circumstances.csv"),
+    *("diagnostics.json", "report.html"),
+)
+"""What each run clears before it starts, so that nothing stale stands beside new results."""
+
+_KEPT = ("study.toml", "fits", "superseded", "tables", "inputs", "checkpoints", "analyses")
+_LABELS = ("model", "operating_model", "procedure", "metric", "objective", "quantity", "parameter", "unit")
+
+
+class Folder:
+    """The results of one study."""
+
+    def __init__(self, path: "str | Path | Folder") -> None:
+        self.path: Path = path.path if isinstance(path, Folder) else Path(path)
+        self._fits: dict[str, Fit] = {}
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    @cached_property
+    def study(self) -> Study:
+        """The study as resolved."""
+        self.summary()
+        return read_study(self.path / "study.toml")
+
+    def summary(self) -> dict[str, Any]:
+        """The run's warnings, and the state of each model and operating model."""
+        path = self.path / SUMMARY
+        if not path.is_file():
+            raise InputError(
+                f'{self.path}: there are no results here.\nGive the output folder of "baranov run" or "baranov fit".'
+            )
+        try:
+            summary = json.loads(path.read_text(encoding="utf-8"))
+            version = summary["format"]
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{path}: the file is damaged.\nRun the study again.") from None
+        if version != FORMAT:
+            raise InputError(f"{path}: this release reads format {FORMAT}, not {version}.\nUpgrade Baranov.")
+        return summary
+
+    def fit_path(self, name: str) -> Path:
+        return self.path / "fits" / f"{name}.nc"
+
+    def fit(self, name: str) -> "Fit":
+        """One of the run's fits."""
+        known = self.summary()["models"]
+        if name not in known:
+            raise InputError(f'{self.path} has no fit named "{name}".\n{suggest(name, known)}')
+        if name not in self._fits:
+            self._fits[name] = assess.load(self.fit_path(name))
+        return self._fits[name]
+
+    def fits(self) -> "dict[str, Fit]":
+        """The run's fits, `base` first."""
+        return {name: self.fit(name) for name in self.summary()["models"]}
+
+    def operating_models(self) -> "dict[str, OperatingModel]":
+        """The run's operating models."""
+        import conditioning
+
+        entries = self.summary()["operating_models"]
+        return {name: conditioning.load(self.path / entry["file"]) for name, entry in entries.items()}
+
+    def projection(self) -> "Projection | None":
+        """The closed loop's results, if it was run."""
+        import mse
+
+        path = self.path / "projection.nc"
+        return mse.load(path) if path.is_file() else None
+
+    def table(self, name: str) -> pd.DataFrame | None:
+        """A saved table, such as "performance", or None if the run did not write it."""
+        path = self.path / f"{name}.csv"
+        try:
+            return read_csv(path, _LABELS) if path.is_file() else None
+        except ValueError:
+            raise InputError(f"{path}: the file is damaged.\nRun the study again.") from None
+
+    def tables(self, subfolder: str) -> dict[str, pd.DataFrame]:
+        """The tables in a subfolder, by name."""
+        found = {path.stem: self.table(f"{subfolder}/{path.stem}") for path in self._files(subfolder)}
+        return {name: table for name, table in found.items() if table is not None}
+
+    def _files(self, subfolder: str) -> list[Path]:
+        return sorted((self.path / subfolder).glob("*.csv"))
+
+    def write_table(self, name: str, table: pd.DataFrame) -> None:
+        write_csv(table, self.path / f"{name}.csv")
+
+    def write_json(self, name: str, content: Any) -> None:
+        with atomic(self.path / name) as temporary:
+            temporary.write_text(json.dumps(_finite(content), indent=2) + "\n", encoding="utf-8")
+
+    def remove(self, *names: str) -> None:
+        for path in (self.path / name for name in names):
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            else:
+                path.unlink(missing_ok=True)
+
+    @contextmanager
+    def locked(self, create: bool = False) -> Iterator["Folder"]:
+        """Hold the folder against other commands. The lock goes with the process, however that ends."""
+        if create:
+            self._require_free()
+            self.path.mkdir(parents=True, exist_ok=True)
+        else:
+            self.summary()
+        lock = filelock.FileLock(self.path / ".lock")
+        try:
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            raise InputError(
+                f"{self.path}: another Baranov command is writing here.\nWait for it, or choose another --out."
+            ) from None
+        try:
+            for pattern in (".*.partial", *(f"{name}/**/.*.partial" for name in (*_KEPT, *FROM_RUN))):
+                for unfinished in self.path.glob(pattern):
+                    unfinished.unlink()
+            yield self
+        finally:
+            lock.release()
+
+    def _require_free(self) -> None:
+        """Refuse a folder where results would replace files that no run wrote."""
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path} is a file.\nGive a folder with --out.")
+        taken = [name for name in (*_KEPT, *FROM_RUN, *FROM_FITS) if (self.path / name).exists()]
+        if (self.path / SUMMARY).exists():
+            self.summary()
+        elif taken:
+            raise InputError(
+                f"{self.path} is not an output folder, and results would replace its {', '.join(taken)}.\n"
+                f"Choose another, such as --out {self.path / 'results'}."
+            )
+
+
+def _finite(content: Any) -> Any:
+    """JSON has no NaN, so an undefined number becomes null."""
+    if isinstance(content, dict):
+        return {key: _finite(value) for key, value in content.items()}
+    return None if isinstance(content, float) and not math.isfinite(content) else content
