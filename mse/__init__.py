@@ -5,8 +5,92 @@ from typing import TYPE_CHECKING
 from assess.lazy import exports
 
 if TYPE_CHECKING:
-    pass
+    from mse.decision import Objective, check_objectives, rank_procedures, satisfice
+    from mse.metrics import Metric, Trajectories
+    from mse.probabilities import (
+        Decline,
+        MeanWhere,
+        Probability,
+        Rebuilding,
+        Tolerance,
+        YearCount,
+        YearsUntil,
+    )
+    from mse.procedure import (
+        Advice,
+        Benchmark,
+        FunctionProcedure,
+        Needs,
+        Observed,
+        Procedure,
+        Regulations,
+    )
+    from mse.procedures.areas import ByArea
+    from mse.procedures.constant import ConstantCatch, ConstantF, NoFishing, TrueFmsy
+    from mse.procedures.constraints import Cap, ChangeLimit, Floor, MinimumChange, StatusChangeLimit
+    from mse.procedures.estimators import IndexBiomass, TrueBiomass
+    from mse.procedures.harvest_rules import ConstantRate, PhaseIn, PiecewiseRule, Ramp, TrueSpawningRatio
+    from mse.procedures.stages import Constraint, Estimate, Estimator, HarvestRule, Staged
+    from mse.procedures.targets import IndexTarget, MeanLengthTarget, Rfb
+    from mse.procedures.trends import Idx, IndexRatio, IndexSlope
+    from mse.statistics import Final, LargeChanges, Maximum, Mean, Minimum, Percentile, Variability
 
-__all__ = []
+__all__ = [
+    "Advice",
+    "Benchmark",
+    "ByArea",
+    "Cap",
+    "ChangeLimit",
+    "ConstantCatch",
+    "ConstantF",
+    "ConstantRate",
+    "Constraint",
+    "Decline",
+    "Estimate",
+    "Estimator",
+    "Final",
+    "Floor",
+    "FunctionProcedure",
+    "HarvestRule",
+    "Idx",
+    "IndexBiomass",
+    "IndexRatio",
+    "IndexSlope",
+    "IndexTarget",
+    "LargeChanges",
+    "Maximum",
+    "Mean",
+    "MeanLengthTarget",
+    "MeanWhere",
+    "Metric",
+    "Minimum",
+    "MinimumChange",
+    "Needs",
+    "NoFishing",
+    "Objective",
+    "Observed",
+    "Percentile",
+    "PhaseIn",
+    "PiecewiseRule",
+    "Probability",
+    "Procedure",
+    "Ramp",
+    "Rebuilding",
+    "Regulations",
+    "Rfb",
+    "Staged",
+    "StatusChangeLimit",
+    "Tolerance",
+    "Trajectories",
+    "TrueBiomass",
+    "TrueFmsy",
+    "TrueSpawningRatio",
+    "Variability",
+    "YearCount",
+    "YearsUntil",
+    "check_objectives",
+    "rank_procedures",
+    "satisfice",
+]
 
 __getattr__, __dir__ = exports(__name__)

@@ -134,6 +134,8 @@ def _observe(
         baseline=setting.baseline,
         areas=setting.areas,
         truth=truth if procedure.needs.truth else None,
+        whole=memory is None,
+        history=None if memory else (setting.last_year + 1 - data.catch.shape[-1], setting.first_year - 1),
     )
 
 

@@ -15,6 +15,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 import assess.runtime  # noqa: F401
 from assess.errors import InputError, suggest
+from mse.checks import require_period
 
 Summary = Literal["mean", "median", "sd"] | float
 
@@ -36,7 +37,7 @@ class Trajectories(eqx.Module):
     softness: ArrayLike | None = None
 
     def get(self, quantity: str, years: tuple[int, int] | None = None, before: int = 0) -> Array:
-        """`quantity` over `years` (default: all that were projected), and `before` more years ahead of them."""
+        """`quantity` over `years` (by default all projected), with `before` more years ahead of them."""
         if quantity not in self.series:
             raise InputError(
                 f'A metric uses "{quantity}", which was not kept. {suggest(quantity, self.series)}'
@@ -66,11 +67,12 @@ class Trajectories(eqx.Module):
         return jnp.asarray(self.reference[name])[None]
 
     def exceeds(self, value: ArrayLike, level: ArrayLike) -> Array:
-        """1 where `value` is above `level`, otherwise 0. A difference within rounding error is a tie."""
+        """1 where `value` is above `level`, otherwise 0. Values within a few millionths are tied."""
         gap = jnp.subtract(value, level)
         size = jnp.abs(value) + jnp.abs(level)
         if self.softness is None:
-            return (gap > 64 * jnp.finfo(gap.dtype).eps * size).astype(gap.dtype)
+            # A catch solved for a TAC, or a TAC held at a limit, must not fall on either side by chance.
+            return jnp.where(jnp.isnan(gap), jnp.nan, (gap > 1e-6 * size).astype(gap.dtype))
         return jax.nn.sigmoid(2 * gap / (self.softness * (size + 1e-12)))
 
 
@@ -88,7 +90,7 @@ class Metric(eqx.Module):
         quantile = isinstance(self.summary, float) and 0 < self.summary < 1
         if not quantile and self.summary not in ("mean", "median", "sd"):
             raise InputError(
-                f'A metric\'s summary is {self.summary!r}. Give "mean", "median", "sd" or a quantile such as 0.05.'
+                f'summary is {self.summary!r}. Give "mean", "median", "sd" or a quantile such as 0.05.'
             )
         if self.better not in (None, "higher", "lower"):
             raise InputError(f'A metric has better = {self.better!r}. Give "higher" or "lower".')
@@ -119,6 +121,34 @@ class Metric(eqx.Module):
             errors[: len(influence)] += share * influence / len(influence)
         count = len(errors)
         return float(total), float(np.sqrt(errors @ errors * count / (count - 1))) if count > 1 else np.nan
+
+
+class SeriesMetric(Metric):
+    """A metric of one `quantity` over calendar `years` (first, last), by default all that were projected.
+
+    `relative_to` names a reference point, such as "bmsy", that divides the series in each replicate.
+    """
+
+    quantity: str = "ssb"
+    years: tuple[int, int] | None = eqx.field(default=None, kw_only=True)
+    relative_to: str | None = eqx.field(default=None, kw_only=True)
+
+    def __check_init__(self) -> None:
+        require_period(self)
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return (self.quantity,)
+
+    def series(self, trajectories: Trajectories, before: int = 0) -> Float[Array, "year replicate"]:
+        values = trajectories.get(self.quantity, self.years, before)
+        return values if self.relative_to is None else values / trajectories.point(self.relative_to)
+
+    def require_two(self, values: Array) -> None:
+        if len(values) < 2:
+            raise InputError(
+                f"{type(self).__name__} compares years, but has only one. Give it a longer period."
+            )
 
 
 def influences(values: np.ndarray, summary: Summary) -> tuple[float, np.ndarray]:

@@ -50,8 +50,9 @@ class Observed(eqx.Module):
     """All that is known when the advice for `year` is set.
 
     The columns of `data` are the calendar `years`, and the newest that has been observed is `latest`. With a
-    finite `Needs.memory` that is the last column. Otherwise the columns run from the first historical year
-    to the last projected one, and those after `latest` are NaN.
+    finite `Needs.memory` that is the last column. Otherwise `whole` is true: the columns run from the first
+    historical year to the last projected one, and those after `latest` are NaN. `history` is then the
+    first and last historical year.
 
     `tac_by_area` is the previous TAC (t), which starts as the last historical catch. `baseline` holds what
     the assessment behind the operating model told managers, the same in every replicate and year: medians
@@ -68,6 +69,18 @@ class Observed(eqx.Module):
     baseline: dict[str, Array]
     areas: tuple[str, ...] = eqx.field(static=True)
     truth: Truth | None = None
+    whole: bool = eqx.field(default=False, static=True)
+    history: tuple[int, int] | None = eqx.field(default=None, static=True)
+
+    def recent(self, values: Array, years: int, skip: int = 0) -> Array:
+        """The `years` columns of `values` that end `skip` years before the latest, oldest first."""
+        width = values.shape[-1]
+        if self.whole:
+            columns = self.latest - self.years[0] - skip + jnp.arange(1 - years, 1)
+            return jnp.take(values, jnp.where(columns < 0, width, columns), axis=-1, fill_value=jnp.nan)
+        if years + skip > width:
+            raise InputError(f"The procedure reads {years + skip} years but keeps {width}. Raise its memory.")
+        return values[..., width - years - skip : width - skip]
 
     @property
     def tac(self) -> Array:
@@ -148,8 +161,8 @@ class Needs:
     """What the projector must keep and simulate for a procedure. Indices that go unread cost nothing.
 
     `memory` is the number of recent years of data, or None for all. `mean_length` and `ages` name fleets or
-    surveys. `spawning_ratio` is (share of unfished spawners per recruit, years of recent biology) for
-    `Truth.f_spr`.
+    surveys; mean lengths leave out fish under `measured_from` (cm). `spawning_ratio` is (share of unfished
+    spawners per recruit, years of recent biology) for `Truth.f_spr`.
     """
 
     memory: int | None = 1
@@ -157,18 +170,22 @@ class Needs:
     ages: frozenset[str] = frozenset()
     truth: bool = False
     spawning_ratio: tuple[float, int] | None = None
+    measured_from: float = 0.0
 
     def __or__(self, other: "Needs") -> "Needs":
         if self.spawning_ratio and other.spawning_ratio and self.spawning_ratio != other.spawning_ratio:
             raise InputError(
                 "One procedure can follow only one spawning potential ratio. Make the two agree."
             )
+        if self.mean_length and other.mean_length and self.measured_from != other.measured_from:
+            raise InputError("One procedure can measure fish from only one length. Make the two agree.")
         return Needs(
             None if self.memory is None or other.memory is None else max(self.memory, other.memory),
             self.mean_length | other.mean_length,
             self.ages | other.ages,
             self.truth or other.truth,
             self.spawning_ratio or other.spawning_ratio,
+            max(self.measured_from, other.measured_from),
         )
 
 

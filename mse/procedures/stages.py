@@ -8,7 +8,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PyTree
 
-from assess.errors import InputError
+from assess.errors import InputError, suggest
 from mse.procedure import Advice, Benchmark, Needs, Observed, Procedure
 
 
@@ -17,12 +17,27 @@ class Estimate(eqx.Module):
 
     `biomass` is in tonnes. `reference` holds the estimator's own reference points, on the scale of that
     biomass: any of "b0", "bmsy", "msy", "umsy" (a harvest rate) and "fmsy". `failed` marks a fit that did not
-    converge; the numbers must then come from the estimator's stated fallback, and be finite.
+    converge; the numbers must then come from the estimator's stated fallback, and be finite. The
+    reference points are `recorded` each year, unless they are the same in all.
     """
 
     biomass: Array
     reference: dict[str, Array] = eqx.field(default_factory=dict)
     failed: ArrayLike = False
+    recorded: bool = eqx.field(default=True, static=True)
+
+    def point(self, name: str) -> Array:
+        return lookup(self.reference, name)
+
+    def status(self, relative_to: str | None) -> Array:
+        """The biomass in multiples of a reference point, or in tonnes."""
+        return self.biomass if relative_to is None else self.biomass / self.point(relative_to)
+
+
+def lookup(reference: dict[str, Array], name: str) -> Array:
+    if name not in reference:
+        raise InputError(f'The procedure uses "{name}", which it is not given. {suggest(name, reference)}')
+    return reference[name]
 
 
 class Stage(eqx.Module):
@@ -74,6 +89,11 @@ class Constrained(Procedure):
         """The procedure's `own` needs together with those of its constraints."""
         return functools.reduce(operator.or_, [*own, *(each.needs for each in self.constraints)])
 
+    def propose(self, tac: Array, seen: Array, observed: Observed, **stages: Array) -> Advice:
+        """Constrained advice of `tac` if its data were `seen`. Otherwise the last TAC stands, as failed."""
+        advice = Advice(tac=jnp.where(seen, tac, observed.tac), stages=stages, failed=~seen)
+        return self.constrain(advice, observed)
+
     def constrain(self, advice: Advice, observed: Observed, estimate: Estimate | None = None) -> Advice:
         if not self.constraints:
             return advice
@@ -109,7 +129,9 @@ class Staged(Constrained):
     def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Advice]:
         fitted, estimate = self.estimator.step(state[0], observed)
         ruled, advice = self.rule.step(state[1], estimate, observed)
-        stages = {f"estimated_{name}": value for name, value in estimate.reference.items()}
+        stages = {
+            f"estimated_{name}": value for name, value in estimate.reference.items() if estimate.recorded
+        }
         advice = Advice(
             tac=advice.tac,
             f=advice.f,

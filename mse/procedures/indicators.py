@@ -1,0 +1,45 @@
+"""Arithmetic on short series with gaps. Gaps are masked before use, so that gradients stay finite."""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+
+def observed_mean(values: Float[Array, " year"]) -> tuple[Float[Array, ""], Bool[Array, ""]]:
+    """The mean over the years with an observation, and whether there was one. If not, the mean is 1."""
+    seen = ~jnp.isnan(values)
+    count = seen.sum(dtype=values.dtype)
+    mean = jnp.where(seen, values, 0).sum() / jnp.maximum(count, 1)
+    return jnp.where(count > 0, mean, 1), count > 0
+
+
+def log_slope(values: Float[Array, " year"]) -> tuple[Float[Array, ""], Bool[Array, ""]]:
+    """The least-squares slope of the logarithm (per year), and whether two years gave it. If not, 0."""
+    seen = values > 0
+    weight = seen.astype(values.dtype)
+    time = jnp.arange(len(values), dtype=values.dtype)
+    count = weight.sum()
+    centred = weight * (time - (weight * time).sum() / jnp.maximum(count, 1))
+    slope = (centred * jnp.log(jnp.where(seen, values, 1))).sum() / jnp.where(
+        count > 1, (centred**2).sum(), 1
+    )
+    return slope, count > 1
+
+
+def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike = 0.0) -> Array:
+    """`top` over `bottom`, or `otherwise` where `bottom` is not positive."""
+    positive = jnp.asarray(bottom) > 0
+    return jnp.where(positive, top / jnp.where(positive, bottom, 1), otherwise)
+
+
+def piecewise_linear(
+    position: ArrayLike, corners: Sequence[ArrayLike], heights: Sequence[ArrayLike]
+) -> Array:
+    """Straight lines between corners, flat beyond the ends. Two corners at one place make a step."""
+    height = jnp.asarray(heights[0])
+    for left, right, low, high in zip(corners, corners[1:], heights, heights[1:], strict=False):
+        beyond = jnp.subtract(position, left)
+        along = ratio(beyond, jnp.subtract(right, left), otherwise=beyond >= 0)
+        height = height + jnp.subtract(high, low) * jnp.clip(along, 0, 1)
+    return height
