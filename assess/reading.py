@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-from assess.data.document import read_toml
 from assess.data.examples import example_folder
 from assess.data.section import read_stock
 from assess.data.stock import Stock
+from assess.data.text import read_text
+from assess.toml_file import parse
 
 
 def read(path: str | Path, data: str | Path | None = None) -> Stock:
@@ -16,9 +17,9 @@ def read(path: str | Path, data: str | Path | None = None) -> Stock:
     path = Path(path)
     if (path / "study.toml").is_file():
         path = path / "study.toml"
-    document = read_toml(path)
-    section = next((value for key, value in document.data.items() if key.lower() == "stock"), {})
-    return read_stock(section, path.parent, data, document)
+    study = parse(read_text(path), str(path))
+    section = next((value for key, value in study.items() if key.lower() == "stock"), {})
+    return read_stock(section, path.parent, data, path)
 
 
 def example(name: str, data: str | Path | None = None) -> Stock:

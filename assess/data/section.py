@@ -1,19 +1,21 @@
 """The `[stock]` section of a study file, and the tables that it names."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from assess.data.document import Document, Keys
 from assess.data.schema import KINDS, TEXT_DEFAULTS
 from assess.data.source import Options, Source
 from assess.data.stock import Stock, check_areas, check_sexes, check_span
 from assess.data.tables import Table, load_table
-from assess.data.text import quoted
+from assess.data.text import locate, quoted
 from assess.data.writing import write_csv
 from assess.errors import InputError, suggest
+from assess.toml_file import NONE, Place
 
 
 class Description(Options):
@@ -32,85 +34,76 @@ def read_stock(
     settings: dict[str, Any],
     folder: str | Path,
     data_folder: str | Path | None = None,
-    origin: Document | str | Path = "study",
+    origin: str | Path = "study",
 ) -> Stock:
     """The stock that a `[stock]` section describes.
 
     Files are named relative to `folder`, and restricted ones relative to `data_folder`. `origin` is the study
-    file, for messages.
+    file, for messages about keys that do not know their own line.
     """
-    document = origin if isinstance(origin, Document) else Document(str(origin))
+    place = Place("stock", str(origin))
     if not isinstance(settings, dict) or not settings:
-        raise InputError(f"{document.name}: there is no [stock] section.\nAdd one that names the tables.")
-    if data_folder is not None and not Path(data_folder).is_dir():
-        raise InputError(
-            f"{data_folder}: there is no such folder.\nGive the folder of the restricted tables."
-        )
-    settings = {key.lower(): value for key, value in settings.items()}
+        raise place.error("there is no [stock] section.\nAdd one that names the tables.")
+    if data_folder is not None and not os.path.isdir(data_folder):
+        raise InputError(f"{data_folder}: there is no such folder.\nName the one with the restricted tables.")
+    keys: dict[str, str] = {}
     for key in settings:
-        if key not in (known := [*Description.model_fields, *KINDS]):
-            raise InputError(
-                f"{document.place('stock', key)}: unknown key {quoted(key)}.\n{suggest(key, known)}"
-            )
-    description = _describe({key: value for key, value in settings.items() if key not in KINDS}, document)
+        if key.lower() not in (known := [*Description.model_fields, *KINDS]):
+            raise (place / key).error(f"unknown key {quoted(key)}.\n{suggest(key.lower(), known)}")
+        if keys.setdefault(key.lower(), key) != key:
+            raise (place / key).error("this key is given twice, in different letter case.\nRemove one.")
+    description = Description.parse({keys[name]: settings[keys[name]] for name in keys.keys() - KINDS}, place)
+    _check(description, {name: place / key for name, key in keys.items()})
 
     tables: dict[str, Any] = {}
     warnings = list(description.warnings)
-    for kind in (key for key in settings if key in KINDS):
+    for kind in (name for name in keys if name in KINDS):
         parts = []
-        for keys, source in _sources(settings[kind], document, ("stock", kind)):
+        for where, source in _sources(settings[keys[kind]], place / keys[kind]):
             if source.restricted and data_folder is None:
-                warnings.append(_leave_out(kind, source, document.place(*keys)))
+                warnings.append(_leave_out(kind, source, where))
                 continue
-            path = Path(data_folder if source.restricted and data_folder else folder) / source.file
-            parts.append(load_table(KINDS[kind], path, source, description.years, description.ages))
+            path = locate(Path(data_folder if source.restricted and data_folder else folder), source.file)
+            with where.blamed() if not os.path.isfile(path) else nullcontext():
+                parts.append(load_table(KINDS[kind], path, source, description.years, description.ages))
         if parts:
             rows = pd.concat([part.rows for part in parts], ignore_index=True)
             tables[kind] = Table(rows, [warning for part in parts for warning in part.warnings])
     if not {"catch", "catch_at_age"} & set(tables):
-        raise InputError(f'{document.place("stock")}: there are no catches.\nAdd catch = "catch.csv".')
+        raise place.error('there are no catches.\nAdd catch = "catch.csv", or a catch_at_age table.')
     return Stock(**(dict(description) | {"warnings": warnings} | tables))
 
 
-def _describe(settings: dict[str, Any], document: Document) -> Description:
-    description = Description.parse(settings, document, ("stock",))
+def _check(description: Description, places: dict[str, Place]) -> None:
     checks: dict[str, Callable[[Any], object]] = {
-        "years": lambda given: check_span(given and list(given), "years"),
-        "ages": lambda given: check_span(given and list(given), "ages"),
+        "years": lambda given: check_span(list(given), "years"),
+        "ages": lambda given: check_span(list(given), "ages"),
         "sexes": check_sexes,
         "areas": check_areas,
     }
     for key, check in checks.items():
-        try:
-            check(getattr(description, key))
-        except InputError as error:
-            raise InputError(f"{document.place('stock', key)}: {error}") from None
-    return description
+        if key in places and getattr(description, key) is not None:
+            with places[key].blamed():
+                check(getattr(description, key))
 
 
-def _sources(given: Any, document: Document, keys: Keys) -> list[tuple[Keys, Source]]:
-    listed = (
-        {(*keys, at): each for at, each in enumerate(given)} if isinstance(given, list) else {keys: given}
-    )
-    sources = []
-    for place, each in listed.items():
-        source = Source.parse({"file": each} if isinstance(each, str | Path) else each, document, place)
+def _sources(given: Any, place: Place) -> Iterator[tuple[Place, Source]]:
+    for each in given if isinstance(given, list) else [] if given == NONE else [given]:
+        source = Source.parse({"file": each} if isinstance(each, str | Path) else each, place)
+        where = place.of(each, "file") if isinstance(each, dict) else place
         if not source.file:
-            raise InputError(f'{document.place(*place)}: no file is named.\nAdd file = "{keys[-1]}.csv".')
-        sources.append((place, source))
-    return sources
+            raise where.error('no file is named.\nAdd file = "...".')
+        yield where, source
 
 
-def _leave_out(kind: str, source: Source, place: str) -> str:
-    where = f" Source: {source.source.rstrip('.')}." if source.source else ""
+def _leave_out(kind: str, source: Source, place: Place) -> str:
+    origin = f" Source: {source.source.rstrip('.')}." if source.source else ""
     if source.required:
-        raise InputError(
-            f"{place}: the study needs {source.file}, which it does not ship.{where}\n"
+        raise place.error(
+            f"the study needs {source.file}, which it does not ship.{origin}\n"
             "Give the folder that holds it with --data FOLDER."
         )
-    return (
-        f"Left out {source.file} ({kind}), which the study does not ship: give its folder with --data.{where}"
-    )
+    return f"Left out {source.file} ({kind}), which is not shipped: give its folder with --data.{origin}"
 
 
 def write_stock(stock: Stock, folder: str | Path) -> dict[str, Any]:

@@ -16,9 +16,10 @@ import numpy as np
 import pandas as pd
 
 from assess.data import limits
-from assess.data.numbers import parse_numbers, proven_marks
+from assess.data.numbers import is_missing, parse_numbers, proven_marks, readings
 from assess.data.schema import PLACE, header_key
 from assess.data.text import decode, quoted, read_bytes
+from assess.data.writing import unguard
 from assess.errors import InputError, suggest
 
 Row = tuple[int, list[Any]]
@@ -80,7 +81,7 @@ def cell_text(cell: object) -> str:
 
 
 def read_sheet(path: Path, expected: Collection[str], sheet: str | None = None, kind: str = "") -> Sheet:
-    """Read a table whose header is the row that holds most of the `expected` names."""
+    """Read a table whose header is the row that holds most of the `expected` names, or the first full one."""
     known = {header_key(each) for each in expected}
     content = read_bytes(path)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -103,6 +104,22 @@ def read_sheet(path: Path, expected: Collection[str], sheet: str | None = None, 
     delimiter = delimiter if score(delimiter) or not score(" ") else " "
     limits.check_limit(text.count(delimiter) + text.count("\n"), limits.CELLS, "cells", str(path))
     return _tabulate(list(_text_rows(text, delimiter, path)), known, str(path), "line", delimiter)
+
+
+def read_table(path: str | Path, sheet: str | None = None) -> pd.DataFrame:
+    """Any table, under its own headers. A column that holds only numbers and missing values is numeric."""
+    found = read_sheet(Path(path), (), sheet)
+    columns: dict[str, Any] = {}
+    for header in found.headers:
+        cells = found.cells[header]
+        if all(is_missing(cell) or readings(cell_text(cell)) for cell in cells.unique()):
+            numbers = found.numbers(cells, header)
+            columns[header] = (
+                numbers.astype(int) if np.all((numbers % 1 == 0) & (numbers < 1e15)) else numbers
+            )
+        else:
+            columns[header] = [unguard(cell_text(cell)) or None for cell in cells]
+    return pd.DataFrame(columns)
 
 
 def _text_rows(text: str, delimiter: str, path: Path, strict: bool = True) -> Iterator[Row]:
@@ -172,6 +189,8 @@ def _workbook_rows(content: bytes, path: Path, sheet: str | None, kind: str) -> 
 
 def _header_score(cells: list[Any], known: set[str]) -> int:
     texts = [cell_text(cell) for cell in cells[: limits.COLUMNS] if cell != ""]
+    if not known:
+        return len(texts) if len(texts) > 1 else 0
     named = sum(header_key(text) in known for text in texts)
     if not named or len(texts) < 2:
         return 0

@@ -5,9 +5,9 @@ from typing import Any, Literal, Self
 
 import pydantic
 
-from assess.data.document import Document, Keys
 from assess.data.text import quoted
-from assess.errors import InputError, suggest
+from assess.errors import suggest
+from assess.toml_file import Place
 
 Constant = bool | int | float | str
 
@@ -31,27 +31,24 @@ class Options(pydantic.BaseModel):
         return lowered
 
     @classmethod
-    def parse(cls, given: Any, document: Document, keys: Keys) -> Self:
-        """These options from the settings at `keys` in `document`."""
+    def parse(cls, given: Any, place: Place) -> Self:
+        """These options from the settings that stand at `place`."""
         try:
             return cls.model_validate(given)
         except pydantic.ValidationError as error:
             problems = error.errors()
         problem = next((each for each in problems if each["type"] == "value_error"), problems[0])
-        inner = given
-        for key in problem["loc"]:
-            if isinstance(inner, dict) and key in (lowered := {str(k).lower(): v for k, v in inner.items()}):
-                keys, inner = (*keys, key), lowered[key]
         cause = problem.get("ctx", {}).get("error")
+        for name in (*problem["loc"], *(cause.args[:1] if isinstance(cause, UnknownKeyError) else ())):
+            keys = {str(key).lower(): key for key in given} if isinstance(given, dict) else {}
+            if (key := keys.get(str(name).lower())) is not None:
+                place, given = place / key, given[key]
         if isinstance(cause, UnknownKeyError):
-            key, remedy = cause.args
-            raise InputError(f"{document.place(*keys, key)}: unknown key {quoted(key)}.\n{remedy}")
+            raise place.error(f"unknown key {quoted(cause.args[0])}.\n{cause.args[1]}")
         if cause:
-            raise InputError(f"{document.place(*keys)}: {cause}")
-        raise InputError(
-            f"{document.place(*keys)}: {quoted(inner)} cannot be used here.\n"
-            f"{problem['msg'].replace('Input', 'It').replace('tuple', 'list').replace('dictionary', 'table')}."
-        )
+            raise place.error(str(cause))
+        remedy = problem["msg"].replace("Input", "It").replace("tuple", "list").replace("dictionary", "table")
+        raise place.error(f"{quoted(given)} cannot be used here.\n{remedy.split(' or instance of')[0]}.")
 
 
 class UnknownKeyError(ValueError):

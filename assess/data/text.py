@@ -1,6 +1,7 @@
 """Text files in the encodings that people save them in."""
 
 import codecs
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -35,6 +36,17 @@ def read_bytes(path: Path) -> bytes:
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: it cannot be read ({cause}).\nCheck its name and permissions.") from None
+
+
+def locate(folder: Path, name: str | Path) -> Path:
+    """A file named as on Windows, where letter case does not matter and folders are joined by a backslash."""
+    path = folder / name
+    if os.path.exists(path):
+        return path
+    path = folder / str(name).replace("\\", "/")
+    beside = os.listdir(path.parent) if os.path.isdir(path.parent) and os.access(path.parent, os.R_OK) else []
+    matches = [each for each in beside if each.casefold() == path.name.casefold()]
+    return path.with_name(matches[0]) if len(matches) == 1 else path
 
 
 def read_text(path: str | Path) -> str:
