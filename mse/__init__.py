@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from mse.procedures.constraints import Cap, ChangeLimit, Floor, MinimumChange, StatusChangeLimit
     from mse.procedures.estimators import IndexBiomass, TrueBiomass
     from mse.procedures.harvest_rules import ConstantRate, PhaseIn, PiecewiseRule, Ramp, TrueSpawningRatio
+    from mse.procedures.production import ProductionEstimator
     from mse.procedures.stages import Constraint, Estimate, Estimator, HarvestRule, Staged
     from mse.procedures.targets import IndexTarget, MeanLengthTarget, Rfb
     from mse.procedures.trends import Idx, IndexRatio, IndexSlope
@@ -74,6 +75,7 @@ __all__ = [
     "PiecewiseRule",
     "Probability",
     "Procedure",
+    "ProductionEstimator",
     "Ramp",
     "Rebuilding",
     "Regulations",

@@ -1,0 +1,146 @@
+"""Length at age, weight at length and maturity at age."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from assess.columns import numeric_columns, refuse_rows
+from assess.errors import InputError, suggest
+from assess.life_history.regression import FittedCurve, maximise
+
+FEWEST_FISH = 10
+LINKS = {"logit": stats.logistic, "cauchit": stats.cauchy}
+
+
+def von_bertalanffy(point: np.ndarray, age: np.ndarray) -> np.ndarray:
+    return np.exp(point[0]) * -np.expm1(-np.exp(point[1]) * (age - point[2]))
+
+
+@dataclass(frozen=True, repr=False)
+class LengthWeightCurve(FittedCurve):
+    """Median weight (kg) = `coefficient` × length (cm) ^ `exponent`."""
+
+    units: ClassVar = {"coefficient": "kg", "exponent": "", "log_scale": ""}
+    positive: ClassVar = ("coefficient", "log_scale")
+    axis_labels: ClassVar = ("Length (cm)", "Weight (kg)")
+
+    def curve(self, point: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return np.exp(point[0]) * x ** point[1]
+
+
+@dataclass(frozen=True, repr=False)
+class GrowthCurve(FittedCurve):
+    """Median length (cm) = `asymptote` × (1 − exp(−`rate` × (age − `age_at_zero`)))."""
+
+    units: ClassVar = {"asymptote": "cm", "rate": "per year", "age_at_zero": "years", "log_sd": ""}
+    positive: ClassVar = ("asymptote", "rate", "log_sd")
+    axis_labels: ClassVar = ("Age (years)", "Length (cm)")
+
+    def curve(self, point: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return von_bertalanffy(point, x)
+
+
+@dataclass(frozen=True, repr=False)
+class MaturityCurve(FittedCurve):
+    """The share mature: 50% at age `half` and 95% at `half + spread`."""
+
+    link: str = "logit"
+
+    units: ClassVar = {"half": "years", "spread": "years"}
+    positive: ClassVar = ("spread",)
+    axis_labels: ClassVar = ("Age (years)", "Proportion mature")
+
+    def curve(self, point: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return LINKS[self.link].cdf(_maturity_score(point, x, self.link))
+
+    def band(self, points: int = 100) -> pd.DataFrame:
+        band = super().band(points)
+        return band.assign(lower=band["lower"].clip(lower=0), upper=band["upper"].clip(upper=1))
+
+    def observed(self) -> pd.DataFrame:
+        return self.specimens.groupby("age", as_index=False).mean().set_axis(["x", "y"], axis=1)
+
+
+def growth(specimens: pd.DataFrame, sex: str | None = None) -> GrowthCurve:
+    """Fit von Bertalanffy growth with lognormal error to columns `age` and `length_cm`."""
+    fish = select(specimens, ["age", "length_cm"], sex)
+    age, log_length = fish["age"].to_numpy(), np.log(fish["length_cm"].to_numpy())
+
+    def log_likelihood(point: np.ndarray) -> float:
+        residual = (log_length - np.log(von_bertalanffy(point, age))) / np.exp(point[3])
+        return float(np.sum(-(residual**2) / 2 - point[3] - log_length - np.log(2 * np.pi) / 2))
+
+    start = [np.quantile(log_length, 0.9), np.log(3 / (np.quantile(age, 0.9) + 1)), -1.0, np.log(0.1)]
+    advice = "Growth needs both young fish and fish near their final length."
+    return GrowthCurve(*maximise(log_likelihood, start, advice), fish)
+
+
+def length_weight(
+    specimens: pd.DataFrame, sex: str | None = None, degrees_of_freedom: float = 3.0
+) -> LengthWeightCurve:
+    """Fit log `weight_kg` to log `length_cm`. The Student-t error resists mistyped records."""
+    if not degrees_of_freedom > 0:
+        raise InputError(f"degrees_of_freedom is {degrees_of_freedom}. Give a number above 0, such as 3.")
+    fish = select(specimens, ["length_cm", "weight_kg"], sex)
+    log_length, log_weight = np.log(fish.to_numpy()).T
+
+    def log_likelihood(point: np.ndarray) -> float:
+        residual = (log_weight - point[0] - point[1] * log_length) / np.exp(point[2])
+        return float(np.sum(stats.t.logpdf(residual, degrees_of_freedom) - point[2] - log_weight))
+
+    start = [np.median(log_weight - 3 * log_length), 3.0, np.log(0.1)]
+    return LengthWeightCurve(*maximise(log_likelihood, start, "Include a wider range of lengths."), fish)
+
+
+def maturity(
+    specimens: pd.DataFrame, sex: str | None = None, link: Literal["logit", "cauchit"] = "logit"
+) -> MaturityCurve:
+    """Fit `mature` (0 or 1) to `age`. The cauchit link resists a few old fish staged as immature."""
+    if link not in LINKS:
+        raise InputError(f'There is no link "{link}". {suggest(link, LINKS)}')
+    fish = select(specimens, ["age", "mature"], sex)
+    refuse_rows(fish, ~fish["mature"].isin([0, 1]), "mature", "specimens", "is neither 0 nor 1")
+    young, grown = (fish["age"][fish["mature"] == state] for state in (0, 1))
+    if not young.max() > grown.min():
+        raise InputError(
+            "specimens: the ages of mature and immature fish do not overlap, so no curve can be estimated. "
+            "Add fish near the age of maturity, or give the model a maturity table."
+        )
+    counts = fish.groupby("age")["mature"].agg(["sum", "size"])
+    age, mature, total = counts.index.to_numpy(), counts["sum"].to_numpy(), counts["size"].to_numpy()
+
+    def log_likelihood(point: np.ndarray) -> float:
+        score = _maturity_score(point, age, link)
+        return float(mature @ LINKS[link].logcdf(score) + (total - mature) @ LINKS[link].logcdf(-score))
+
+    start = [float(np.quantile(fish["age"], 1 - fish["mature"].mean())), np.log(fish["age"].std() / 2)]
+    advice = "Check that maturity rises with age, and that 1 means mature."
+    return MaturityCurve(*maximise(log_likelihood, start, advice), fish, link)
+
+
+def _maturity_score(point: np.ndarray, age: np.ndarray, link: str) -> np.ndarray:
+    return LINKS[link].ppf(0.95) * (age - point[0]) / np.exp(point[1])
+
+
+def select(specimens: pd.DataFrame, names: list[str], sex: str | None) -> pd.DataFrame:
+    """The fish of one sex (or all) that have every named measurement."""
+    if sex is not None:
+        if "sex" not in specimens:
+            raise InputError('specimens: there is no column "sex". Add it, or fit all fish together.')
+        if not (specimens["sex"] == sex).any():
+            known = specimens["sex"].dropna().unique()
+            raise InputError(f'specimens: no fish has sex "{sex}". {suggest(sex, known)}')
+        specimens = specimens[specimens["sex"] == sex]
+    fish = numeric_columns(specimens, names, "specimens")
+    for name in sorted({"length_cm", "weight_kg"} & set(names)):
+        refuse_rows(fish, fish[name] == 0, name, "specimens", "is zero")
+    if len(fish) < FEWEST_FISH:
+        raise InputError(
+            f"specimens: only {len(fish)} fish have {' and '.join(names)}. Give at least {FEWEST_FISH}."
+        )
+    return fish

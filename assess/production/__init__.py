@@ -1,0 +1,1 @@
+"""State-space surplus production: Schaefer, Fox and Pella-Tomlinson."""

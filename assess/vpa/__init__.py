@@ -1,0 +1,1 @@
+"""Virtual population analysis, calibrated to indices by least squares (ADAPT)."""
