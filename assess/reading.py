@@ -2,11 +2,10 @@
 
 from pathlib import Path
 
+from assess.data.document import read_toml
 from assess.data.examples import example_folder
 from assess.data.section import read_stock
 from assess.data.stock import Stock
-from assess.data.text import read_text
-from assess.toml_file import parse
 
 
 def read(path: str | Path, data: str | Path | None = None) -> Stock:
@@ -17,7 +16,7 @@ def read(path: str | Path, data: str | Path | None = None) -> Stock:
     path = Path(path)
     if (path / "study.toml").is_file():
         path = path / "study.toml"
-    study = parse(read_text(path), str(path))
+    study = read_toml(path).data
     section = next((value for key, value in study.items() if key.lower() == "stock"), {})
     return read_stock(section, path.parent, data, path)
 
