@@ -1,11 +1,13 @@
 """A stock from whatever holds one."""
 
+import os
 from pathlib import Path
 
 from assess.data.document import read_toml
 from assess.data.examples import example_folder
 from assess.data.section import read_stock
 from assess.data.stock import Stock
+from assess.formats import is_input, read_input
 
 
 def read(path: str | Path, data: str | Path | None = None) -> Stock:
@@ -14,7 +16,9 @@ def read(path: str | Path, data: str | Path | None = None) -> Stock:
     `data` is the folder of a study's restricted tables.
     """
     path = Path(path)
-    if (path / "study.toml").is_file():
+    if is_input(path):
+        return read_input(path).stock
+    if os.path.isdir(path):
         path = path / "study.toml"
     study = read_toml(path).data
     section = next((value for key, value in study.items() if key.lower() == "stock"), {})

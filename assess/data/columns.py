@@ -9,7 +9,7 @@ import pandas as pd
 
 from assess.data import limits
 from assess.data.numbers import is_missing, readings
-from assess.data.schema import PLACE, TEXT_DEFAULTS, WHOLE_NUMBERS, Kind, header_key
+from assess.data.schema import FLAGS, PLACE, TEXT_DEFAULTS, WHOLE_NUMBERS, Kind, header_key
 from assess.data.sheets import BIN_HEADER, Sheet, cell_text
 from assess.data.source import Range, Source
 from assess.data.text import quoted
@@ -24,7 +24,7 @@ WORDS = {
         "male": ("m", "males", "mâle"),
     },
     "unit": {"t": ("tonnes", "tonne", "mt"), "thousands": ("thousand", "thousands of fish")},
-    "plus_group": {"true": ("1", "yes"), "false": ("0", "no", "na", "")},
+    **{flag: {"true": ("1", "yes"), "false": ("0", "no")} for flag in FLAGS},
 }
 
 
@@ -189,13 +189,14 @@ def _without_plus(cells: pd.Series) -> pd.Series:
 def _convert(sheet: Sheet, cells: dict[str, pd.Series]) -> pd.DataFrame:
     table = {PLACE: sheet.cells[PLACE].to_numpy()}
     for column, given in cells.items():
-        if column in TEXT_DEFAULTS or column == "plus_group":
+        if column in TEXT_DEFAULTS or column in FLAGS:
             table[column] = _names(given, sheet.cells[PLACE], column)
         elif column in (*WHOLE_NUMBERS, "length"):
             table[column] = sheet.numbers(given if column == "year" else _without_plus(given), column)
         else:
             table[column] = sheet.numbers(given, column)
-    table["plus_group"] = table.get("plus_group", np.full(len(sheet.cells), "false")) == "true"
+    for flag in FLAGS:
+        table[flag] = table.get(flag, np.full(len(sheet.cells), "false")) == "true"
     if "age" in cells and cells["age"].dtype.kind not in "iuf":
         table["plus_group"] |= np.array([cell_text(cell).endswith("+") for cell in cells["age"]], dtype=bool)
     return pd.DataFrame(table)

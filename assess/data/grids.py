@@ -102,7 +102,12 @@ def add_totals(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
                 continue
             years = whole_samples(rows).groupby("year")
             value = years["value"].sum()
-            columns: dict[str, Any] = {owner: name, "sd": np.nan, PLACE: years[PLACE].first()}
+            columns: dict[str, Any] = {
+                owner: name,
+                "sd": np.nan,
+                "assumed": False,
+                PLACE: years[PLACE].first(),
+            }
             if total == "index":
                 # A sum over fewer ages is not the same index.
                 value = value.where((value > 0) & (years["age"].nunique() == rows["age"].nunique()))

@@ -33,6 +33,9 @@ def _sum_of_products(tables: Tables, supplied: Tables) -> Iterator[str]:
         in_tonnes = rows["unit"].iloc[0] == "t"
         if not in_tonnes and (aged.empty or weights is None):
             yield f"The catch of {quoted(fleet)} is in numbers, so it is not in the total tonnage."
+        if rows["assumed"].any():
+            years = spans(rows["year"][rows["assumed"]])
+            yield f"The catch of {quoted(fleet)} in {years} is assumed, so it is not in the total tonnage."
         if aged.empty or "catch" not in supplied or fleet not in set(supplied["catch"]["fleet"]):
             continue
         if not in_tonnes:

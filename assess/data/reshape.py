@@ -81,7 +81,7 @@ def _fill(
     if "plus_group" in added:
         added["plus_group"] = rows["plus_group"].any() & (added["age"] == points.max(initial=0))
     if "sd" in added:
-        added["sd"] = np.nan
+        added = added.assign(sd=np.nan, **({"assumed": False} if "assumed" in added else {}))
     return pd.concat([sampled, added], ignore_index=True).drop_duplicates(list(kind.keys))
 
 

@@ -7,6 +7,7 @@ PLACE = "_place"
 """An internal column: the file and line that each row came from."""
 
 TEXT_DEFAULTS = {"fleet": "", "survey": "", "sex": "combined", "source": "stock", "unit": "t"}
+FLAGS = ("plus_group", "assumed")
 WHOLE_NUMBERS = ("year", "age", "true_age", "read_age")
 WEIGHT_SOURCES = ("stock", "spawning", "catch", "releases")
 
@@ -81,7 +82,7 @@ KINDS = {
             ("year", "fleet"),
             "t",
             ("catch", "catch_t", "landings", "landings_t", "tonnes"),
-            ("unit", "sd"),
+            ("unit", "sd", "assumed"),
         ),
         Kind(
             "releases",

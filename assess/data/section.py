@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from assess.data.schema import KINDS, TEXT_DEFAULTS
+from assess.data.schema import FLAGS, KINDS, TEXT_DEFAULTS
 from assess.data.source import Options, Source
 from assess.data.stock import Stock, check_areas, check_sexes, check_span
 from assess.data.tables import Table, load_table
@@ -119,7 +119,7 @@ def write_stock(stock: Stock, folder: str | Path) -> dict[str, Any]:
     if stock._inherited:
         section["warnings"] = list(stock._inherited)
     for kind, table in stock.supplied().items():
-        defaults = {"sex": TEXT_DEFAULTS["sex"], "plus_group": False, "fleet": ""}
+        defaults = {"sex": TEXT_DEFAULTS["sex"], "fleet": ""} | dict.fromkeys(FLAGS, False)
         idle = [
             column
             for column in table.columns

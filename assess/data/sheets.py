@@ -63,13 +63,14 @@ class Sheet:
 
 
 def frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
-    """A DataFrame, whose named index counts as columns."""
+    """A DataFrame, whose named index counts as columns. Rows that were read from a file keep their places."""
     place = f"table {name}"
     limits.check_limit(frame.size, limits.CELLS, "cells", place)
     named = [level for level in frame.index.names if level is not None and level not in frame.columns]
     cells = (frame.reset_index(named) if named else frame).reset_index(drop=True)
+    known = cells.pop(PLACE) if PLACE in cells else None
     cells.columns = pd.Index(_distinct([cell_text(header) for header in cells.columns], place))
-    cells[PLACE] = [f"{place}, row {row}" for row in range(1, len(cells) + 1)]
+    cells[PLACE] = [f"{place}, row {row}" for row in range(1, len(cells) + 1)] if known is None else known
     return Sheet(cells, place)
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from assess.data import consistency, grids, limits, plausibility
 from assess.data.consistency import FLEET_TABLES, SURVEY_TABLES
 from assess.data.reshape import Span
-from assess.data.schema import KINDS, PLACE, TEXT_DEFAULTS, WHOLE_NUMBERS, Kind
+from assess.data.schema import FLAGS, KINDS, PLACE, TEXT_DEFAULTS, WHOLE_NUMBERS, Kind
 from assess.data.tables import Table, load_table
 from assess.data.text import quoted
 from assess.errors import InputError, suggest
@@ -108,14 +108,15 @@ class Stock:
     def catch_total(self) -> float:
         """The catch of all fleets and years, in tonnes.
 
-        A catch in numbers is converted if its ages and weights are known. If not, it is left out.
+        A catch in numbers is converted if its ages and weights are known. If not, it is left out, as are
+        rows marked `assumed`.
         """
         total = 0.0
         by_age = self.table("catch_at_age")
         for fleet, rows in self.tables["catch"].groupby("fleet", sort=False):
             weights = grids.catch_weights(self.tables.get("weight"), str(fleet))
             if rows["unit"].iloc[0] == "t":
-                total += rows["value"].sum()
+                total += rows["value"][~rows["assumed"]].sum()
             elif weights is not None and (aged := by_age["fleet"] == fleet).any():
                 total += grids.sum_of_products(by_age[aged], weights).sum()
         return float(total)
@@ -191,7 +192,7 @@ def _tidy(kind: Kind, rows: pd.DataFrame) -> pd.DataFrame:
     types: dict[str, Any] = dict.fromkeys(kind.columns, float)
     types |= {column: str for column in kind.columns if column in TEXT_DEFAULTS}
     types |= {key: int for key in kind.keys if key in WHOLE_NUMBERS and not rows[key].isna().any()}
-    types |= {"plus_group": bool} if "plus_group" in types else {}
+    types |= {flag: bool for flag in FLAGS if flag in types}
     table = rows.drop(columns=PLACE, errors="ignore")[list(kind.columns)].astype(types)
     order = [pd.factorize(table[key], sort=True)[0] for key in reversed(kind.keys) if key != kind.owner]
     order += [pd.factorize(table[kind.owner])[0]] if kind.owner else []

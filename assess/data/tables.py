@@ -10,7 +10,7 @@ import pandas as pd
 from assess.data import limits
 from assess.data.columns import expected_headers, extract
 from assess.data.reshape import Span, reshape
-from assess.data.schema import PLACE, TEXT_DEFAULTS, WHOLE_NUMBERS, Kind
+from assess.data.schema import FLAGS, PLACE, TEXT_DEFAULTS, WHOLE_NUMBERS, Kind
 from assess.data.sheets import Sheet, frame_sheet, read_sheet
 from assess.data.source import Source
 from assess.data.text import quoted, spans
@@ -115,7 +115,7 @@ def _complete(rows: pd.DataFrame, kind: Kind) -> pd.DataFrame:
 
 def _check_cells(rows: pd.DataFrame, kind: Kind) -> None:
     for column in kind.accepted:
-        if column not in TEXT_DEFAULTS and column != "plus_group":
+        if column not in TEXT_DEFAULTS and column not in FLAGS:
             _check_numbers(rows, kind, column)
     if kind.owner and kind.name != "ageing_error" and (rows[kind.owner] != "").any():
         refuse(rows, rows[kind.owner] == "", lambda _: f"the {kind.owner} is blank.\nName it on every row.")
