@@ -6,9 +6,43 @@ from assess.lazy import exports
 
 if TYPE_CHECKING:
     from assess import life_history
+    from assess.catch_at_age import CatchAtAge
     from assess.data.stock import Stock
     from assess.empirical.points import EmpiricalPoints
     from assess.errors import ConvergenceError, InputError
+    from assess.execution import Execution
+    from assess.fit import Fit
+    from assess.inference.fitting import optimise, sample
+    from assess.observations.amounts import Lognormal, StudentT
+    from assess.observations.compositions import (
+        DirichletMultinomial,
+        LogisticNormal,
+        Multinomial,
+        MultivariateLogistic,
+    )
+    from assess.observations.likelihood import Likelihood
+    from assess.parameters import Parameter
+    from assess.parts.apportionment import Apportionment
+    from assess.parts.deviations import Deviations
+    from assess.parts.fishing import EstimatedF, Pulses, SolvedF
+    from assess.parts.gear import Fleet, Survey
+    from assess.parts.growth import Growth, VonBertalanffy
+    from assess.parts.initial import FishedEquilibrium, FreeNumbers, Unfished
+    from assess.parts.maturity import CauchitMaturity, LogisticMaturity, Maturity
+    from assess.parts.mortality import BlockM, ConstantM, MBlock, Mortality, RandomWalkM, TabulatedM, VaryingM
+    from assess.parts.recruitment import BevertonHolt, MeanRecruitment, Recruitment, Ricker
+    from assess.parts.retention import LogisticRetention, Retention, SizeLimit
+    from assess.parts.selectivity import (
+        DomeSelectivity,
+        DoubleLogisticSelectivity,
+        DoubleNormalSelectivity,
+        FreeSelectivity,
+        LogisticSelectivity,
+        NormalSelectivity,
+        Selectivity,
+        SelectivityBlocks,
+        VaryingSelectivity,
+    )
     from assess.reading import example, read
     from assess.vpa.indices import VPAIndex
     from assess.vpa.model import VPA, VPABlock
@@ -16,16 +50,67 @@ if TYPE_CHECKING:
 
 __all__ = [
     "VPA",
+    "Apportionment",
+    "BevertonHolt",
+    "BlockM",
+    "CatchAtAge",
+    "CauchitMaturity",
+    "ConstantM",
     "ConvergenceError",
+    "Deviations",
+    "DirichletMultinomial",
+    "DomeSelectivity",
+    "DoubleLogisticSelectivity",
+    "DoubleNormalSelectivity",
     "EmpiricalPoints",
+    "EstimatedF",
+    "Execution",
+    "FishedEquilibrium",
+    "Fit",
+    "Fleet",
+    "FreeNumbers",
+    "FreeSelectivity",
+    "Growth",
     "InputError",
+    "Likelihood",
+    "LogisticMaturity",
+    "LogisticNormal",
+    "LogisticRetention",
+    "LogisticSelectivity",
+    "Lognormal",
+    "MBlock",
+    "Maturity",
+    "MeanRecruitment",
+    "Mortality",
+    "Multinomial",
+    "MultivariateLogistic",
+    "NormalSelectivity",
+    "Parameter",
+    "Pulses",
+    "RandomWalkM",
+    "Recruitment",
+    "Retention",
+    "Ricker",
+    "Selectivity",
+    "SelectivityBlocks",
+    "SizeLimit",
+    "SolvedF",
     "Stock",
+    "StudentT",
+    "Survey",
+    "TabulatedM",
+    "Unfished",
     "VPABlock",
     "VPAIndex",
+    "VaryingM",
+    "VaryingSelectivity",
+    "VonBertalanffy",
     "example",
     "life_history",
+    "optimise",
     "read",
     "rivard_weights",
+    "sample",
 ]
 
 __getattr__, __dir__ = exports(__name__)

@@ -85,14 +85,21 @@ def legal_biomass(numbers: AtAge, rates: Rates, removals: Removals) -> Array:
     return biomass.sum(axis=(0, 1, 2))
 
 
+def present_at(
+    numbers: AtAge, rates: Rates, removals: Removals, fishing: ByFleet, timing: tuple[float | str, ...]
+) -> ByGear:
+    """Numbers at each survey's time of year. Surveys that all share one time share one row."""
+    present = {
+        time: surveyed(numbers, rates, removals, fishing, time) for time in dict.fromkeys(timing or (0.0,))
+    }
+    return jnp.stack(list(present.values()) if len(present) == 1 else [present[time] for time in timing])
+
+
 def survey_numbers(
     numbers: AtAge, rates: Rates, removals: Removals, fishing: ByFleet, timing: tuple[float | str, ...]
 ) -> ByGear:
     """Thousands of fish that each survey selects, at its time of year."""
-    if not timing:
-        return jnp.zeros((0, *numbers.shape))
-    present = [surveyed(numbers, rates, removals, fishing, time) for time in timing]
-    return rates.survey_selectivity * jnp.stack(present)
+    return rates.survey_selectivity * present_at(numbers, rates, removals, fishing, timing)
 
 
 class Process(eqx.Module):
@@ -122,8 +129,14 @@ class History(eqx.Module):
     spawning_output: Array
     end: State
     """The stock on 1 January after the last year."""
+    met: ByGear
+    """The numbers that each fleet meets."""
+    present: ByGear
+    """The numbers at each survey's time of year."""
+    usual_share: Float[Array, "_area _sex ..."]
+    """How recruits are shared between areas and sexes, without the yearly deviations."""
     processes: dict[str, Process]
-    """Keyed "recruitment", "survival", "mortality", or "<fleet or survey>.selectivity"."""
+    """Keyed "recruitment", "survival", "mortality", "apportionment", "<gear>.selectivity" or "<survey>.drift"."""
 
     @property
     def recruits(self) -> Array:
@@ -143,5 +156,4 @@ class History(eqx.Module):
 
     @property
     def survey_numbers(self) -> ByGear:
-        rates, removals = self.dynamics.rates, self.dynamics.removals
-        return survey_numbers(self.numbers, rates, removals, self.fishing, self.dynamics.survey_timing)
+        return self.dynamics.rates.survey_selectivity * self.present

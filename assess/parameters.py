@@ -41,6 +41,8 @@ class Latent(eqx.Module):
     axes: tuple[str, ...] = eqx.field(static=True)
     hierarchical: bool = eqx.field(static=True, default=False)
     """Whether their variance is estimated, so that the mode must integrate over them."""
+    first_age: int = eqx.field(static=True, default=0)
+    """Likewise for an age axis."""
 
 
 def is_free(node: Any) -> bool:

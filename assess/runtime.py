@@ -1,6 +1,7 @@
 """JAX as Baranov needs it: double precision, and compiled code kept between runs."""
 
 import os
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,8 @@ import equinox as eqx
 import jax
 
 jax.config.update("jax_enable_x64", True)
+# ArviZ announces its 1.0 release on import; the version is bounded below that.
+warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
 
 if jax.config.jax_compilation_cache_dir is None:
     _cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "baranov"
@@ -19,6 +22,11 @@ if jax.config.jax_compilation_cache_dir is None:
 def jit(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function`, tracing its array arguments and holding the rest static."""
     return eqx.filter_jit(function)
+
+
+def compiled(function: Callable[..., Any], quickly: bool = False) -> Callable[..., Any]:
+    """`jax.jit` for a function of arrays alone. `quickly` suits one that runs too seldom to repay optimising."""
+    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 0} if quickly else None)
 
 
 def cores() -> int:

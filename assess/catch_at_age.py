@@ -1,0 +1,326 @@
+"""The age-structured assessment model: settings in, engine out."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import numpyro.distributions as dist
+import pandas as pd
+
+from assess.age_engine import UNITS, AgeEngine
+from assess.biology import biology_tables
+from assess.data.stock import Stock
+from assess.engine import Model
+from assess.errors import InputError, suggest
+from assess.frame import Frame
+from assess.observations.assembly import kinds_of, observations_of, rows_for, with_likelihoods
+from assess.parameters import Latent, Parameter, check_range, check_sexes, is_estimated, traced
+from assess.parts.apportionment import Apportionment
+from assess.parts.deviations import Deviations
+from assess.parts.fishing import EstimatedF, Fishing, Pulses
+from assess.parts.gear import Fleet, Survey
+from assess.parts.growth import Growth
+from assess.parts.initial import FreeNumbers, Initial
+from assess.parts.maturity import Maturity
+from assess.parts.mortality import ConstantM, Mortality, TabulatedM
+from assess.parts.recruitment import BevertonHolt, Recruitment
+from assess.parts.selectivity import LogisticSelectivity, Selectivity
+from assess.starting import Guess, guess
+
+
+class CatchAtAge(Model):
+    """An age-structured model, fitted to ages, lengths or neither. Whatever is left out takes a default.
+
+    `survival` adds random deviations to the numbers at every age, which makes it a state-space model.
+    `movement[i][j]` is the share of area i's fish that move to area j at the end of each year.
+    `spawning_time` is a fraction of the year. Spawning output is maturity times weight to the
+    `fecundity_exponent`, and counts females, or `spawner_fraction` of a one-sex stock. The reported F is the
+    mean over `f_ages`, or else that of the most fished age. `settings` holds all of these as resolved.
+    """
+
+    engine: AgeEngine
+    units = UNITS
+
+    def __init__(
+        self,
+        stock: Stock,
+        *,
+        recruitment: Recruitment | None = None,
+        mortality: Mortality | None = None,
+        fleets: Mapping[str, Fleet] | None = None,
+        surveys: Mapping[str, Survey] | None = None,
+        initial: Initial | None = None,
+        fishing: Fishing | None = None,
+        growth: Growth | Mapping[str, Growth] | None = None,
+        maturity: Maturity | None = None,
+        survival: Deviations | None = None,
+        apportionment: Apportionment | None = None,
+        movement: Sequence[Sequence[Parameter]] | None = None,
+        spawning_time: float | None = None,
+        fecundity_exponent: Parameter | None = None,
+        spawner_fraction: float = 1.0,
+        f_ages: tuple[int, int] | None = None,
+    ) -> None:
+        self.stock, self.frame = stock, Frame.of(stock)
+        self._warnings: list[str] = []
+        check_range("spawning_time", spawning_time, 0, 1)
+        check_range("spawner_fraction", spawner_fraction, 1e-3, 1)
+        check_range("fecundity_exponent", fecundity_exponent, 0, 5)
+        check_sexes("Growth", growth, stock.sexes)
+        growth = dict(growth) if isinstance(growth, Mapping) else growth
+        tables = biology_tables(stock, spawning_time)
+        self._check_biology(tables, growth, maturity)
+        rows = stock.table("catch")
+        catch = (
+            rows.pivot(index="fleet", columns="year", values="value").loc[list(stock.fleets)].to_numpy(float)
+        )
+        counted = (rows.groupby("fleet")["unit"].first() == "thousands")[list(stock.fleets)].to_numpy()
+        rough = guess(self.frame, tables, growth, catch, counted)
+
+        recruitment = recruitment or BevertonHolt(steepness=dist.Beta(9.0, 3.0))
+        if recruitment.unfished_recruits is None and recruitment.unfished_biomass is None:
+            recruitment = recruitment.replace(unfished_recruits=_vague(rough.recruits, 3.0))
+        if apportionment is None and len(stock.areas) > 1:
+            apportionment = Apportionment({area: dist.Normal(0.0, 2.0) for area in stock.areas[1:]})
+        fishing = fishing or EstimatedF()
+        fleets = self._gears("fleet", Fleet, fleets or {}, fishing)
+        surveys = self._gears("survey", Survey, surveys or {}, fishing)
+        self.settings = {
+            "recruitment": recruitment,
+            "mortality": mortality or self._default_mortality(tables),
+            "fleets": fleets,
+            "surveys": {name: self._scaled(name, each, rough, survival) for name, each in surveys.items()},
+            "initial": initial or FreeNumbers(f=0.1),
+            "fishing": fishing,
+            "growth": growth,
+            "maturity": maturity,
+            "survival": survival,
+            "apportionment": apportionment,
+            "movement": None if movement is None else [list(row) for row in movement],
+            "spawning_time": spawning_time,
+            "fecundity_exponent": fecundity_exponent,
+            "spawner_fraction": spawner_fraction,
+            "f_ages": f_ages,
+        }
+        self.engine = traced(self._with_states(self._engine(tables, catch, counted, rough), rough))
+        self._check_links(tables)
+        self.warnings = tuple(self._warnings)
+
+    def _check_biology(self, tables: dict[str, np.ndarray], growth: Any, maturity: Maturity | None) -> None:
+        if not growth and not any(f"weight:{source}" in tables for source in ("stock", "spawning", "catch")):
+            raise InputError("The model has no weights at age. Give the stock a weight table, or set growth.")
+        if maturity is None and "maturity" not in tables:
+            raise InputError(
+                "The model has no maturity at age. Give the stock a maturity table, or set maturity."
+            )
+        if maturity is None and self.frame.ages[0] == 0 and tables["maturity"][:, 0].any():
+            raise InputError(
+                "Age 0 is mature, so recruits would be their own parents. Set its maturity to zero."
+            )
+        if maturity is None and not tables["maturity"].any(axis=(0, 1)).all():
+            raise InputError("In some year no age is mature. Correct the maturity table.")
+        if maturity is not None and "maturity" in tables:
+            self._warnings.append("The maturity table is not used: the model has a maturity curve.")
+
+    def _default_mortality(self, tables: dict[str, np.ndarray]) -> Mortality:
+        if "natural_mortality" in tables:
+            return TabulatedM()
+        self._warnings.append("Natural mortality is assumed to be 0.2. Set mortality, or give its table.")
+        return ConstantM(0.2)
+
+    def _gears(self, role: str, kind: type, given: Mapping[str, Any], fishing: Fishing) -> dict[str, Any]:
+        names = self.frame.fleets if kind is Fleet else self.frame.surveys
+        for name in given:
+            if name not in names:
+                raise InputError(f'{_place(name)}The stock has no {role} "{name}". {suggest(name, names)}')
+            if not isinstance(given[name], kind):
+                raise InputError(
+                    f'The {role} "{name}" is a {type(given[name]).__name__}. Give a {kind.__name__}.'
+                )
+        gears = {}
+        for name in names:
+            gear, warnings = with_likelihoods(
+                self.stock, name, given.get(name, kind()), isinstance(fishing, EstimatedF)
+            )
+            self._warnings += warnings
+            if gear.area is not None and gear.area not in self.frame.areas:
+                raise InputError(
+                    f'The {role} "{name}" is in area "{gear.area}". {suggest(gear.area, self.frame.areas)}'
+                )
+            if (
+                gear.selectivity is None
+                and kind is Survey
+                and name in self.frame.fleets
+                and gear.ages is None
+            ):
+                gear = gear.replace(selectivity=name)
+            if gear.selectivity is None:
+                gear = gear.replace(selectivity=self._default_selectivity())
+                if gear.ages is None and gear.lengths is None:
+                    self._warnings.append(
+                        f'"{name}" has no ages or lengths, so its selectivity is the default prior.'
+                    )
+            gears[name] = gear
+        return gears
+
+    def _default_selectivity(self) -> Selectivity:
+        youngest, span = self.frame.ages[0], self.frame.ages[-1] - self.frame.ages[0]
+        half = dist.Normal(round(youngest + span / 4, 2), round(span / 4, 2))
+        return LogisticSelectivity(half=half, spread=_vague(span / 4, 0.7))
+
+    def _scaled(self, name: str, survey: Survey, rough: Guess, survival: Deviations | None) -> Survey:
+        """The survey with its unit, and with a catchability where an analytic one would tie all years together."""
+        at_age = self.stock.table("index_at_age")
+        if survey.unit is None:
+            supplied = self.stock.supplied().get("index", pd.DataFrame({"survey": []}))
+            totals = name in set(supplied["survey"])
+            survey = survey.replace(unit="biomass" if totals else "numbers")
+            if totals:
+                self._warnings.append(f'Survey "{name}" is assumed to index biomass. Set its unit.')
+        if survival is None or survey.catchability is not None:
+            return survey
+        numbers = np.exp(rough.log_numbers)
+        present = numbers @ rough.weight if survey.unit == "biomass" else numbers.sum()
+        rows = rows_for(self.stock, name, survey, "index")
+        level = rows["value"].mean() if len(rows) else at_age.loc[at_age["survey"] == name, "value"].mean()
+        return survey.replace(catchability=_vague(level / present, 5.0))
+
+    def _engine(
+        self, tables: dict[str, np.ndarray], catch: np.ndarray, counted: np.ndarray, rough: Guess
+    ) -> AgeEngine:
+        frame, settings = self.frame, self.settings
+        observations, gears = {}, dict[str, Any](fleets={}, surveys={})
+        for role, built in gears.items():
+            for name, gear in settings[role].items():
+                observations |= dict(observations_of(self.stock, frame, name, gear))
+                # The observations now own the likelihoods, with their parameters.
+                changes: dict[str, Any] = dict.fromkeys(kinds_of(gear))
+                if isinstance(gear.selectivity, Selectivity):
+                    changes["selectivity"] = gear.selectivity.setup(frame)
+                if isinstance(gear, Survey) and gear.drift is not None:
+                    changes["drift"] = gear.drift.over(frame, first_year=int(gear.drift.random_walk))
+                built[str(name)] = gear.replace(**changes)
+        fishing, initial, survival = settings["fishing"], settings["initial"], settings["survival"]
+        cells = {"area": len(frame.areas), "sex": len(frame.sexes)}
+        width = max(np.ceil(rough.longest / 120), 1.0) if rough.longest > 30 else rough.longest / 60
+        return AgeEngine(
+            observations=observations,
+            active=np.ones(len(frame.years)),
+            frame=frame,
+            recruitment=settings["recruitment"].setup(frame),
+            mortality=settings["mortality"].setup(frame),
+            initial=initial.started(frame, rough.log_numbers),
+            fishing=fishing.started(rough.fishing) if isinstance(fishing, EstimatedF) else fishing,
+            survival=survival and survival.over(frame, cells, first_age=1, first_year=1),
+            apportionment=settings["apportionment"] and settings["apportionment"].setup(frame),
+            tables=tables,
+            catch=catch,
+            counted=tuple(counted.tolist()),
+            f_ages=None if settings["f_ages"] is None else frame.age_span(settings["f_ages"]),
+            fished_at_start=is_estimated(initial.f) or bool(initial.f != 0),
+            length_edges=np.arange(0, rough.longest + width, width) if settings["growth"] else None,
+            **{
+                key: settings[key]
+                for key in ("growth", "maturity", "movement", "fecundity_exponent", "spawner_fraction")
+            },
+            **gears,
+        )
+
+    def _with_states(self, engine: AgeEngine, rough: Guess) -> AgeEngine:
+        """Make recruits, and numbers at age, the parameters in place of their deviations, where that is the
+        same model and removes the loop through the spawners."""
+        recruitment, survival, frame = engine.recruitment, engine.survival, self.frame
+        deviations, years = recruitment.deviations, len(frame.years)
+        everywhere = deviations is not None and deviations.centred and deviations.active().all()
+        shape = (len(frame.areas), len(frame.sexes), len(frame.ages) - 1, years - 1)
+        state_space = (
+            everywhere and survival is not None and survival.centred and survival.layout.shape == shape
+        )
+        if not (
+            state_space
+            or recruitment.free_mean is not None
+            or (everywhere and isinstance(engine.fishing, EstimatedF))
+        ):
+            return engine
+        hierarchical = deviations.latent.hierarchical or is_estimated(recruitment.free_sd)
+        changes = {
+            "recruitment": recruitment.replace(deviations=deviations.replace(latent=None)),
+            "log_recruits": Latent(np.full(years, rough.log_numbers[0]), 0, ("year",), hierarchical),
+        }
+        if state_space and survival is not None:
+            start = np.broadcast_to(
+                rough.log_numbers[None, None, 1:, None] - np.log(shape[0] * shape[1]), shape
+            )
+            changes["log_numbers"] = dataclasses.replace(survival.latent, start=start.copy())
+            changes["survival"] = survival.replace(latent=None)
+        return dataclasses.replace(engine, **changes)
+
+    def _check_links(self, tables: dict[str, np.ndarray]) -> None:
+        """Refuse settings that are each valid but do not fit together."""
+        engine, settings = self.engine, self.settings
+        for name, gear in [*settings["fleets"].items(), *settings["surveys"].items()]:
+            if isinstance(shared := gear.selectivity, str):
+                everyone = [*settings["surveys"].items(), *settings["fleets"].items()]
+                owners = [
+                    key for key, each in dict(everyone).items() if not isinstance(each.selectivity, str)
+                ]
+                if shared not in owners:
+                    raise InputError(
+                        f'"{name}" shares the selectivity of "{shared}", which has none of its own. {suggest(shared, owners)}'
+                    )
+            rules = gear.retention_rules if isinstance(gear, Fleet) else []
+            if not engine.growth and (
+                engine.selectivity_of(gear).by != "age" or rules or gear.lengths or gear.sex_ratio
+            ):
+                raise InputError(
+                    f'"{name}" has lengths, or selects or keeps fish by length. Set the model\'s growth.'
+                )
+            if isinstance(gear, Fleet):
+                self._check_fleet(name, gear, bool(rules) or f"released:{name}" in tables)
+        for name, survey in settings["surveys"].items():
+            owners = [
+                key
+                for key, each in settings["surveys"].items()
+                if not isinstance(each.catchability, str | None)
+            ]
+            if isinstance(shared := survey.catchability, str) and shared not in owners:
+                raise InputError(
+                    f'"{name}" shares the catchability of "{shared}", which needs a value or a prior. {suggest(shared, owners)}'
+                )
+        if (movement := settings["movement"]) is not None:
+            _check_movement(movement, len(self.frame.areas))
+        if "natural_mortality" in tables and not isinstance(
+            getattr(settings["mortality"], "base", settings["mortality"]), TabulatedM
+        ):
+            self._warnings.append(
+                "The natural_mortality table is not used: the model sets its own mortality."
+            )
+
+    def _check_fleet(self, name: str, fleet: Fleet, releases: bool) -> None:
+        if not releases and (fleet.releases or fleet.release_ages):
+            raise InputError(f'Fleet "{name}" has data on releases but keeps every fish. Set its retention.')
+        if isinstance(self.settings["fishing"], Pulses):
+            check_range(f'With pulses, the release_mortality of "{name}"', fleet.release_mortality, 0, 1)
+
+
+def _place(key: Any) -> str:
+    """Where a study file gave this key, as the start of a message."""
+    return f"{key.place}: " if hasattr(key, "place") else ""
+
+
+def _vague(median: float, sd: float) -> dist.Distribution:
+    return dist.LogNormal(round(float(np.log(median)), 2), sd)
+
+
+def _check_movement(movement: list[list[Any]], areas: int) -> None:
+    if len(movement) != areas or any(len(row) != areas for row in movement):
+        raise InputError(f"movement must have {areas} rows of {areas} shares, one for each area.")
+    check_range("A share in movement", movement, 0, 1)
+    for place, row in enumerate(movement):
+        if is_estimated(row[place]):
+            raise InputError(
+                "The share that stays is whatever does not move. Give a number on movement's diagonal."
+            )
+        if not is_estimated(row) and abs(sum(row) - 1) > 1e-6:
+            raise InputError(f"Row {place + 1} of movement sums to {sum(row):g}. Make it sum to 1.")

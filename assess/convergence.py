@@ -1,0 +1,102 @@
+"""Whether a fit can be trusted, and what to try if it cannot."""
+
+import dataclasses
+from typing import Any
+
+import arviz as az
+import numpy as np
+import xarray as xr
+
+from assess.inference.mode import Mode
+
+MAX_RHAT = 1.01
+MIN_ESS = 400
+MAX_DIVERGENT = 0.005
+
+
+@dataclasses.dataclass(frozen=True)
+class Convergence:
+    """`draws` is the total over chains. A fit at the mode has no R-hat or effective size."""
+
+    converged: bool
+    message: str
+    max_rhat: float | None
+    min_ess_bulk: float | None
+    divergences: int
+    draws: int
+    seconds: float
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def judge_mode(mode: Mode, names: list[str], draws: int, seconds: float) -> Convergence:
+    message = "The mode was found, and its Hessian is positive definite."
+    if not mode.found:
+        cause = f"it is still {mode.distance:.2g} standard errors away"
+        widest = np.linalg.svd(mode.factor)[0][:, 0]
+        along = dict.fromkeys(
+            names[place] for place in np.argsort(-np.abs(widest))[:3] if abs(widest[place]) > 0.05
+        )
+        message = (
+            f"The mode was not found: {cause if mode.positive_definite else 'the Hessian is not positive definite'}.\n"
+            f"The flattest direction runs along {', '.join(along)}. Fix one of these, or give it a tighter prior."
+        )
+    return Convergence(mode.found, message, None, None, 0, draws, seconds)
+
+
+def judge_chains(values: np.ndarray, names: list[str], diverging: np.ndarray, seconds: float) -> Convergence:
+    """The gate on `values`, with axes (chain, draw, quantity): rank-normalised R-hat and bulk ESS."""
+    moving = np.ptp(values, axis=(0, 1)) > 1e-12 * np.abs(values).max(axis=(0, 1))
+    total, divergences = diverging.size, int(diverging.sum())
+    if not moving.any():
+        return Convergence(
+            False, "The chains did not move. Check the priors.", None, 0.0, divergences, total, seconds
+        )
+    values, names = values[..., moving], [name for name, kept in zip(names, moving, strict=True) if kept]
+    data: Any = xr.Dataset({"value": (("chain", "draw", "quantity"), values)})
+    halves = (
+        data
+        if len(values) > 1
+        else data.isel(draw=slice(total // 2 * 2))
+        .squeeze("chain")
+        .coarsen(draw=total // 2)
+        .construct(draw=("chain", "draw"))
+    )
+    rhat = np.nan_to_num(az.rhat(halves)["value"].to_numpy(), nan=np.inf)
+    ess = np.nan_to_num(az.ess(data, method="bulk")["value"].to_numpy())
+    faults = []
+    if rhat.max() > MAX_RHAT:
+        faults.append(f"R-hat is {rhat.max():.3f} for {names[rhat.argmax()]} (limit {MAX_RHAT})")
+    if ess.min() < MIN_ESS:
+        faults.append(f"the effective size is {ess.min():.0f} for {names[ess.argmin()]} (limit {MIN_ESS})")
+    if divergences > MAX_DIVERGENT * total:
+        faults.append(f"{divergences} of {total} transitions diverged (limit {MAX_DIVERGENT:.1%})")
+    message = f"Converged: R-hat at most {rhat.max():.3f}, effective size at least {ess.min():.0f}."
+    if faults:
+        advice = _advice(values.reshape(total, -1), names, ess, diverging.ravel())
+        message = f"The fit did not converge: {'; '.join(faults)}.\n{advice}"
+    return Convergence(not faults, message, float(rhat.max()), float(ess.min()), divergences, total, seconds)
+
+
+def _advice(values: np.ndarray, names: list[str], ess: np.ndarray, diverging: np.ndarray) -> str:
+    standard = (values - values.mean(axis=0)) / values.std(axis=0)
+    if diverging.mean() > MAX_DIVERGENT:
+        shift = standard[diverging].mean(axis=0)
+        place = int(np.abs(shift).argmax())
+        return (
+            f"Divergences gather where {names[place]} is {'high' if shift[place] > 0 else 'low'}. Give it a prior "
+            "that keeps it from there, set centred=false on deviations that it scales, or raise target_acceptance."
+        )
+    worst = int(ess.argmin())
+    if ess[worst] > 0.1 * len(values):
+        return "The chains mix well but are short. Take more draws."
+    others = [name.split("[")[0] != names[worst].split("[")[0] for name in names]
+    correlation = standard.T @ standard[:, worst] / len(values) * others
+    partner = int(np.abs(correlation).argmax())
+    if abs(correlation[partner]) < 0.7:
+        return f"Take more draws, fix {names[worst]}, or give it a tighter prior."
+    return (
+        f"{names[worst]} is correlated {correlation[partner]:.2f} with {names[partner]}. "
+        "Fix one of them, give it a tighter prior, or take more draws."
+    )

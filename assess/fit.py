@@ -1,0 +1,240 @@
+"""A fitted model."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import assess.reference_points as reference
+from assess.convergence import Convergence, judge_chains, judge_mode
+from assess.engine import Evaluation, Model
+from assess.errors import ConvergenceError, InputError, suggest
+from assess.inference.mode import Mode
+from assess.mapping import map_points
+from assess.parameters import Latent, slots
+from assess.posterior import flattened, inference_data, outputs
+from assess.reference_points import Allocation, Years
+
+
+def _history(result: Evaluation) -> Any:
+    return result.history
+
+
+def _predictions(result: Evaluation) -> dict[str, Any]:
+    return {
+        name: (result.predictions[name], observation.residuals(result.predictions[name]))
+        for name, observation in result.engine.observations.items()
+    }
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A model with draws from its posterior, by NUTS or from the Laplace approximation at the mode.
+
+    Tables give medians and 95% limits. For a fit at the mode, "median" is the value at the mode.
+    """
+
+    model: Model
+    method: Literal["nuts", "mode"]
+    points: np.ndarray
+    """The draws on the unconstrained scale, with axes (chain, draw, parameter)."""
+    mode: Mode
+    statistics: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    seconds: float = 0.0
+    seed: int = 1
+    notes: tuple[str, ...] = ()
+
+    @property
+    def flat_points(self) -> np.ndarray:
+        """The draws of all chains, one to a row. A draw's index counts along these rows."""
+        return self.points.reshape(-1, self.points.shape[-1])
+
+    def thinned(self, count: int) -> np.ndarray:
+        """The indices of at most `count` draws, evenly spaced."""
+        return np.linspace(
+            0, len(self.flat_points), min(count, len(self.flat_points)), endpoint=False
+        ).astype(int)
+
+    def map(self, function: Callable[..., Any], indices: Any = None, *arguments: Any) -> Any:
+        """`function(evaluation, *arguments)` for the draws at `indices`, stacked on a last axis."""
+        points = self.flat_points if indices is None else self.flat_points[np.asarray(indices)]
+        return map_points(self.model.engine, function, points, *arguments)
+
+    def histories(self, indices: Any = None) -> Any:
+        """The stock's history under each draw, with draws on a last axis."""
+        return self.map(_history, indices)
+
+    @cached_property
+    def posterior(self) -> Any:
+        """ArviZ data: parameters and time series, pointwise log-likelihoods and sampler statistics."""
+        return inference_data(self.model, self.map(outputs), self.points.shape[:2], self.statistics)
+
+    @cached_property
+    def at_mode(self) -> xr.Dataset:
+        """The parameters and time series at the mode."""
+        found = map_points(self.model.engine, outputs, self.mode.point[None])
+        return inference_data(self.model, found, (1, 1), {}).posterior.isel(chain=0, draw=0, drop=True)
+
+    def draws(self, name: str) -> xr.DataArray:
+        """One parameter or time series, with the chains joined along "draw"."""
+        data = self.posterior.posterior
+        if name not in data:
+            raise InputError(f'The fit has no quantity "{name}". {suggest(name, data)}')
+        variable, axes = data[name], data[name].dims[2:]
+        values = variable.to_numpy().reshape(-1, *variable.shape[2:])
+        return xr.DataArray(
+            values, {axis: variable[axis] for axis in axes}, ["draw", *axes], name, variable.attrs
+        )
+
+    @cached_property
+    def convergence(self) -> Convergence:
+        found = slots(self.model.engine)
+        if self.method == "mode":
+            names = [slot.name for slot in found for _ in range(slot.span.start, slot.span.stop)]
+            return judge_mode(self.mode, names, len(self.flat_points), self.seconds)
+        data = self.posterior.posterior
+        names = list(
+            dict.fromkeys([slot.name for slot in found] + [each for each in ("ssb", "f") if each in data])
+        )
+        return judge_chains(*flattened(data, names), self.statistics["diverging"], self.seconds)
+
+    def check(self) -> "Fit":
+        """This fit, if it converged. Otherwise raise `ConvergenceError`, which says what to try."""
+        if not self.convergence.converged:
+            raise ConvergenceError(self.convergence.message)
+        return self
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [*self.model.warnings, *self.notes]
+        data = self.posterior.posterior
+        if "catch_shortfall" in data and (share := float((data["catch_shortfall"] > 0.01).mean())) > 0.05:
+            found.append(f"In {share:.0%} of draws the stock cannot supply some year's catch within max_f.")
+        return found
+
+    def _limits(self, values: np.ndarray, at_mode: Callable[[], Any]) -> dict[str, np.ndarray]:
+        median, lower, upper = np.nanquantile(values, [0.5, 0.025, 0.975], axis=0).reshape(3, -1)
+        return {
+            "median": np.ravel(at_mode()) if self.method == "mode" else median,
+            "lower": lower,
+            "upper": upper,
+        }
+
+    def _limits_of(self, name: str) -> dict[str, np.ndarray]:
+        return self._limits(self.draws(name).to_numpy(), lambda: self.at_mode[name].to_numpy())
+
+    def timeseries(self) -> pd.DataFrame:
+        """Columns: quantity, year, median, lower, upper, unit. One area's SSB is "ssb:<area>"."""
+        data, years, tables = self.posterior.posterior, self.model.stock.years, []
+        for name, unit in self.model.units.items():
+            if name in data and "year" in data[name].dims:
+                labels = [name]
+                if "area" in data[name].dims:
+                    labels = [f"{name.removesuffix('_by_area')}:{area}" for area in self.model.stock.areas]
+                keys = {"quantity": np.repeat(labels, len(years)), "year": np.tile(years, len(labels))}
+                tables.append(pd.DataFrame(keys | self._limits_of(name) | {"unit": unit}))
+        return pd.concat(tables, ignore_index=True)
+
+    def summary(self) -> pd.DataFrame:
+        """The parameters, except yearly ones, with analytic catchabilities and SDs."""
+        data = self.posterior.posterior
+        latent = {slot.name for slot in slots(self.model.engine) if isinstance(slot.free, Latent)}
+        names = [str(name) for name in data if name not in latent and "year" not in data[name].dims]
+        tables = [
+            pd.DataFrame({"parameter": flattened(data, [name])[1]} | self._limits_of(name)) for name in names
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def fitted(self, draws: int = 400) -> pd.DataFrame:
+        """Every observed value beside what the model expects, with 95% limits, and its standardised residual."""
+        points = np.vstack([self.flat_points[self.thinned(draws - 1)], self.mode.point])
+        tables = []
+        for name, (prediction, residuals) in map_points(self.model.engine, _predictions, points).items():
+            observation = self.model.engine.observations[name]
+            expected, lower, upper = np.nanquantile(
+                prediction.expected[..., :-1], [0.5, 0.025, 0.975], axis=-1
+            )
+            residual = np.nanmedian(residuals[..., :-1], axis=-1)
+            if self.method == "mode":
+                expected, residual = prediction.expected[..., -1], residuals[..., -1]
+            columns = {"expected": expected, "lower": lower, "upper": upper, "residual": residual}
+            columns["sd"] = np.nan if prediction.sd is None else np.nanmedian(prediction.sd, axis=-1)
+            table = observation.table(int(self.model.stock.years[0]), **columns)
+            tables.append(
+                table.assign(observation=name, gear=observation.measure.gear, kind=observation.measure.kind)
+            )
+        return pd.concat(tables, ignore_index=True)
+
+    @cached_property
+    def _references(self) -> dict[str, xr.Dataset]:
+        return {}
+
+    def _reference(self, years: Years, allocation: Allocation, spr: Sequence[float]) -> xr.Dataset:
+        """The reference points of every draw, followed by those at the mode."""
+        if (key := repr((years, allocation, spr))) not in self._references:
+            points = np.vstack([self.flat_points, self.mode.point])
+            self._references[key] = reference.reference_draws(self.model, points, years, allocation, spr)
+        return self._references[key]
+
+    def reference_draws(
+        self, years: Years = None, allocation: Allocation = None, spr: Sequence[float] = (0.4,)
+    ) -> xr.Dataset:
+        """Each draw's reference points, under the mean biology, selectivity and fleet mix of `years`.
+
+        `years` is (first, last), by default the last year. `allocation` fixes each fleet's share of the
+        landings in place of the mix of F. `spr` lists spawning potential ratios, as in "f40%".
+        """
+        return self._reference(years, allocation, spr).isel(draw=slice(-1))
+
+    def reference_points(
+        self, years: Years = None, allocation: Allocation = None, spr: Sequence[float] = (0.4,)
+    ) -> pd.DataFrame:
+        """`reference_draws` as a table: quantity, median, lower, upper, unit."""
+        rows = []
+        for name, variable in self._reference(years, allocation, spr).items():
+            limits = self._limits(variable.to_numpy()[:-1], variable[-1].to_numpy)
+            rows.append(pd.DataFrame({"quantity": name} | limits | {"unit": variable.attrs["units"]}))
+        return pd.concat(rows, ignore_index=True)
+
+    def status(
+        self, years: Years = None, allocation: Allocation = None, spr: Sequence[float] = (0.4,)
+    ) -> pd.DataFrame:
+        """The last year against each draw's own reference points: median ratios, and probabilities."""
+        ssb, f = (self.draws(name).to_numpy()[:, -1] for name in ("ssb", "f"))
+        return reference.status_table(ssb, f, self.reference_draws(years, allocation, spr))
+
+    def yield_curve(
+        self,
+        f: Sequence[float] | None = None,
+        years: Years = None,
+        allocation: Allocation = None,
+        draws: int = 200,
+    ) -> xr.Dataset:
+        """Equilibrium landings, SSB, recruits, SPR and yield per recruit, by F and draw."""
+        if f is None:
+            f = np.linspace(
+                0, min(4 * float(self.reference_draws(years, allocation)["fmsy"].median()), 5), 60
+            ).tolist()
+        points = self.flat_points[self.thinned(draws)]
+        return reference.yield_curves(self.model, points, np.asarray(f, dtype=float), years, allocation)
+
+    def save(self, path: str | Path) -> None:
+        """Write one NetCDF file that `assess.load` and `arviz.from_netcdf` both open."""
+        from assess.storage import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        how = "NUTS" if self.method == "nuts" else "the mode"
+        return f"Fit of {self.model.stock.name!r} by {how}, {len(self.flat_points)} draws. {self.convergence}"
+
+    def _repr_html_(self) -> str:
+        notes = pd.DataFrame({"": [repr(self), *self.model.stock.notes, *self.warnings]})
+        return notes.to_html(index=False, header=False, border=0) + self.summary().to_html(
+            index=False, float_format="{:.4g}".format
+        )

@@ -1,0 +1,1 @@
+"""Finding the mode and drawing from the posterior."""

@@ -1,0 +1,177 @@
+"""NumPyro's No-U-Turn sampler, run in coordinates where the posterior is close to standard normal."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro.infer.hmc_util import IntegratorState, build_tree
+
+from assess.inference.objective import Objective, Program
+from assess.runtime import compiled, cores
+
+BATCH = 25
+"""Transitions between two returns to Python, where progress is shown and Ctrl-C is heard."""
+
+STATISTICS = ("lp", "energy", "diverging", "n_steps", "tree_depth", "acceptance_rate", "step_size")
+
+
+class Chain(NamedTuple):
+    """A chain's place in whitened coordinates, and its dual averaging (Hoffman and Gelman 2014, eq. 6)."""
+
+    position: Any
+    potential: Any
+    gradient: Any
+    log_step: Any
+    mean_log_step: Any
+    anchor: Any
+    mean_gap: Any
+    adapted: Any
+
+
+def _adapt(chain: Chain, gap: Any) -> Chain:
+    count = chain.adapted + 1
+    mean_gap = chain.mean_gap + (gap - chain.mean_gap) / (count + 10)
+    log_step = chain.anchor - jnp.sqrt(count) / 0.1 * mean_gap
+    mean = chain.mean_log_step + count**-0.75 * (log_step - chain.mean_log_step)
+    return chain._replace(log_step=log_step, mean_log_step=mean, mean_gap=mean_gap, adapted=count)
+
+
+@functools.lru_cache(maxsize=32)
+def transitions(program: Program) -> Callable[..., Any]:
+    """The compiled function that advances one chain by up to `BATCH` transitions."""
+
+    def advance(
+        constants: Any, centre: Any, factor: Any, chain: Chain, noise: Any, keys: Any, plan: Any
+    ) -> Any:
+        count, adapting, target = plan
+
+        def leapfrog(step: Any, _: Any, state: Any) -> IntegratorState:
+            position, momentum, _, gradient = state
+            momentum = momentum - 0.5 * step * gradient
+            position = position + step * momentum
+            potential, gradient = program.evaluate(constants, centre + factor @ position)
+            gradient = gradient @ factor
+            return IntegratorState(position, momentum - 0.5 * step * gradient, potential, gradient)
+
+        def kinetic(_: Any, momentum: Any) -> Any:
+            return 0.5 * jnp.square(momentum).sum()
+
+        def transition(index: Any, carry: Any) -> Any:
+            chain, records = carry
+            step = jnp.exp(jnp.where(adapting, chain.log_step, chain.mean_log_step))
+            start = IntegratorState(chain.position, noise[index], chain.potential, chain.gradient)
+            tree = build_tree(leapfrog, kinetic, start, jnp.ones_like(centre), step, keys[index])
+            accepted = tree.sum_accept_probs / tree.num_proposals
+            chain = chain._replace(
+                position=tree.z_proposal, potential=tree.z_proposal_pe, gradient=tree.z_proposal_grad
+            )
+            chain = jax.tree.map(
+                functools.partial(jnp.where, adapting), _adapt(chain, target - accepted), chain
+            )
+            found = [-chain.potential, tree.z_proposal_energy, tree.diverging, tree.num_proposals, tree.depth]
+            row = jnp.concatenate(
+                [chain.position, chain.gradient, jnp.array([*found, accepted, step], dtype=float)]
+            )
+            return chain, records.at[index].set(row)
+
+        return jax.lax.fori_loop(
+            0, count, transition, (chain, jnp.zeros((BATCH, 2 * len(centre) + len(STATISTICS))))
+        )
+
+    return compiled(advance)
+
+
+@dataclasses.dataclass(frozen=True)
+class Draws:
+    """Axes are (chain, draw, parameter), in the coordinates that the chains ran in."""
+
+    positions: np.ndarray
+    gradients: np.ndarray
+    statistics: dict[str, np.ndarray]
+
+
+class Chains:
+    """Independent chains that share a preconditioner, each with its own stream of random numbers."""
+
+    def __init__(
+        self, objective: Objective, centre: np.ndarray, factor: np.ndarray, count: int, seed: int
+    ) -> None:
+        self.objective, self.centre, self.factor = objective, centre, factor
+        self.generators = [np.random.default_rng([seed, chain]) for chain in range(count)]
+        self.chains = [self._placed(self._dispersed(generator), 0.2) for generator in self.generators]
+
+    def _dispersed(self, generator: np.random.Generator) -> np.ndarray:
+        """A draw from the approximation, pulled in if the posterior is far thinner there."""
+        position, peak = generator.standard_normal(len(self.centre)), self.objective(self.centre)[0]
+        while self.objective(self.centre + self.factor @ position)[0] > peak + 2 * len(position) + 10:
+            position = 0.7 * position
+        return position
+
+    def _placed(self, position: np.ndarray, step: float) -> Chain:
+        potential, gradient = self.objective(self.centre + self.factor @ position)
+        log_step = np.log(step)
+        scalars = (np.float64(each) for each in (log_step, log_step, log_step + np.log(2), 0, 0))
+        return Chain(position, np.float64(potential), gradient @ self.factor, *scalars)
+
+    def points(self, draws: Draws) -> np.ndarray:
+        return self.centre + draws.positions @ self.factor.T
+
+    def precondition(self, draws: Draws) -> None:
+        """Correct the preconditioner from `draws`, and start adapting the step size afresh.
+
+        The geometric mean of the draws' covariance and the inverse of their gradients' is exact for a normal
+        posterior in every direction that the draws span, however few they are.
+        """
+        size = len(self.centre)
+        positions, gradients = (each.reshape(-1, size) for each in (draws.positions, draws.gradients))
+        ridge = 0.2 * size / len(positions) * np.eye(size)
+        spread, steepness = (np.atleast_2d(np.cov(each.T)) + ridge for each in (positions, gradients))
+        inverse_root = _power(steepness, -0.5)
+        root = _power(steepness, 0.5)
+        correction = inverse_root @ _power(root @ spread @ root, 0.25)
+        self.factor = self.factor @ correction
+        self.chains = [
+            self._placed(np.linalg.solve(correction, chain.position), float(np.exp(chain.mean_log_step)))
+            for chain in self.chains
+        ]
+
+    def run(self, count: int, advance: Callable[[int], None], target: float | None = None) -> Draws:
+        """Take `count` transitions in each chain, adapting the step to a `target` acceptance rate if given."""
+        function, size = transitions(self.objective.program), len(self.centre)
+        shared = self.objective.constants, jnp.asarray(self.centre), jnp.asarray(self.factor)
+        stopped = False
+
+        def one_chain(index: int) -> np.ndarray:
+            generator, records = self.generators[index], []
+            for done in range(0, count, BATCH):
+                if stopped:
+                    break
+                batch = min(BATCH, count - done)
+                noise = generator.standard_normal((BATCH, size))
+                keys = generator.integers(2**32, size=(BATCH, 2), dtype=np.uint32)
+                plan = np.int64(batch), np.bool_(target is not None), np.float64(target or 0)
+                chain, rows = jax.device_get(function(*shared, self.chains[index], noise, keys, plan))
+                self.chains[index] = chain
+                records.append(rows[:batch])
+                advance(batch)
+            return np.concatenate(records)
+
+        with ThreadPoolExecutor(min(cores(), len(self.chains))) as pool:
+            try:
+                records = np.stack(list(pool.map(one_chain, range(len(self.chains)))))
+            finally:
+                stopped = True
+        statistics = dict(zip(STATISTICS, np.moveaxis(records[..., 2 * size :], -1, 0), strict=True))
+        statistics["diverging"] = statistics["diverging"] > 0
+        statistics |= {name: statistics[name].astype(int) for name in ("n_steps", "tree_depth")}
+        return Draws(records[..., :size], records[..., size : 2 * size], statistics)
+
+
+def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, 1e-14 * values.max()) ** exponent) @ vectors.T

@@ -1,0 +1,47 @@
+"""Evaluating a function of a model at many points."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from assess.engine import Engine
+from assess.runtime import jit
+
+BATCH = 100
+
+
+@functools.lru_cache(maxsize=64)
+def _batched(function: Callable[..., Any]) -> Callable[..., Any]:
+    def at_points(engine: Engine, points: Any, arguments: tuple[Any, ...]) -> Any:
+        static = []
+
+        def at_point(point: Any) -> Any:
+            arrays, rest = eqx.partition(function(engine.evaluate(point), *arguments), eqx.is_array)
+            static.append(rest)
+            return arrays
+
+        return eqx.combine(jax.lax.map(at_point, points), static[0])
+
+    return jit(at_points)
+
+
+def map_points(engine: Engine, function: Callable[..., Any], points: np.ndarray, *arguments: Any) -> Any:
+    """`function(evaluation, *arguments)` at each row of `points`, as NumPy arrays with the rows on a last axis.
+
+    Compiled code is kept for each `function` object, so define it once rather than in a loop.
+    """
+    padded = np.concatenate([points, np.repeat(points[-1:], -len(points) % BATCH, axis=0)])
+    batches = [
+        _batched(function)(engine, batch, arguments) for batch in padded.reshape(-1, BATCH, points.shape[1])
+    ]
+
+    def joined(*leaves: Any) -> Any:
+        if not eqx.is_array(leaves[0]):
+            return leaves[0]
+        return np.moveaxis(np.concatenate(jax.device_get(leaves))[: len(points)], 0, -1)
+
+    return jax.tree.map(joined, *batches)

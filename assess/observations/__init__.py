@@ -1,0 +1,1 @@
+"""Observations: each predicts, gives its pointwise log-likelihood, and simulates."""

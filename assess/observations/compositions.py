@@ -1,0 +1,219 @@
+"""Likelihoods for proportions at age or length."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from jax.scipy.special import gammaln
+from jaxtyping import Array
+
+from assess.errors import InputError, suggest
+from assess.observations.amounts import SMALLEST_SD
+from assess.observations.likelihood import Cells, Data, Likelihood, Pointwise, Prediction
+from assess.parameters import Parameter, as_array, check_range, check_sexes, per_sex
+
+
+def _closed(values: Any, mask: Any) -> Any:
+    """Each row as proportions over its used bins, and 1 elsewhere."""
+    values = values * mask
+    return values / values.sum(axis=1, keepdims=True) + (1 - mask)
+
+
+class Composition(Likelihood):
+    """Fits each sample's proportions. `constant` is added to each, observed and expected, before rescaling."""
+
+    constant: float = dataclasses.field(default=0.0, kw_only=True)
+
+    def __check_init__(self) -> None:
+        check_range("The constant added to proportions", self.constant, 0, 0.1)
+
+    @property
+    def proportions(self) -> bool:
+        return True
+
+    def prepared(self, data: Data, labels: np.ndarray) -> tuple[Self, Data]:
+        observed = _closed(_closed(data.observed, data.mask) + self.constant, data.mask)
+        return self, dataclasses.replace(data, observed=observed)
+
+    def predict(self, data: Data, expected: Cells, scaled: bool = False) -> Prediction:
+        bins = data.mask.sum(axis=1, keepdims=True)
+        proportions = (_closed(expected, data.mask) + self.constant) / (1 + bins * self.constant)
+        return Prediction(jnp.where(data.mask > 0, proportions, 1.0))
+
+
+class Multinomial(Composition):
+    """As if `sample_size` fish were drawn at random; None takes the table's sizes. Zeros are data."""
+
+    sample_size: float | None = None
+
+    def __check_init__(self) -> None:
+        check_range("sample_size", self.sample_size, low=1e-6)
+
+    def prepared(self, data: Data, labels: np.ndarray) -> tuple[Self, Data]:
+        if self.sample_size is not None:
+            data = dataclasses.replace(data, spread=np.full(len(data.active), float(self.sample_size)))
+        if data.spread is None:
+            raise InputError(
+                f"{type(self).__name__} needs a sample size for every year. Set sample_size, fill that column "
+                "of the table, or use LogisticNormal."
+            )
+        return super().prepared(data, labels)
+
+    def _arrangements(self, data: Data) -> tuple[Cells, Pointwise]:
+        counts = data.mask * data.observed * data.spread[:, None]
+        return counts, gammaln(data.spread + 1) - gammaln(counts + 1).sum(axis=1)
+
+    def log_likelihood(self, data: Data, prediction: Prediction) -> Pointwise:
+        counts, arrangements = self._arrangements(data)
+        return arrangements + (counts * jnp.log(prediction.expected)).sum(axis=1)
+
+    def effective_size(self, data: Data) -> Pointwise:
+        return data.spread * self.weight
+
+    def _sample(self, key: Array, data: Data, proportions: Cells) -> Cells:
+        size = jnp.maximum(jnp.round(data.spread * self.weight), 1)
+        return _closed(jax.random.multinomial(key, size, data.mask * proportions), data.mask)
+
+    def simulate(self, key: Array, data: Data, prediction: Prediction) -> Cells:
+        return self._sample(key, data, prediction.expected)
+
+    def residuals(self, data: Data, prediction: Prediction) -> Cells:
+        expected = prediction.expected
+        variance = expected * (1 - data.mask * expected) / self.effective_size(data)[:, None]
+        return (data.observed - expected) / jnp.sqrt(variance)
+
+
+class DirichletMultinomial(Multinomial):
+    """Overdispersed: the effective size is (1 + `theta` n) / (1 + `theta`) (Thorson et al. 2017)."""
+
+    theta: Parameter = dataclasses.field(default_factory=lambda: dist.LogNormal(0.0, 1.8))
+
+    def __check_init__(self) -> None:
+        check_range("theta", self.theta, low=1e-6)
+
+    def log_likelihood(self, data: Data, prediction: Prediction) -> Pointwise:
+        counts, arrangements = self._arrangements(data)
+        total = as_array(self.theta) * data.spread
+        shapes = total[:, None] * prediction.expected
+        cells = data.mask * (gammaln(counts + shapes) - gammaln(shapes))
+        return arrangements + gammaln(total) - gammaln(data.spread + total) + cells.sum(axis=1)
+
+    def effective_size(self, data: Data) -> Pointwise:
+        return (1 + as_array(self.theta) * data.spread * self.weight) / (1 + as_array(self.theta))
+
+    def simulate(self, key: Array, data: Data, prediction: Prediction) -> Cells:
+        first, second = jax.random.split(key)
+        shapes = (as_array(self.theta) * data.spread * self.weight)[:, None] * prediction.expected
+        logs = jnp.where(data.mask > 0, jax.random.loggamma(first, shapes), -jnp.inf)
+        return self._sample(second, data, jax.nn.softmax(logs, axis=1))
+
+
+class LogisticNormal(Composition):
+    """Normal errors in the log proportions, with lag-1 `correlation` between neighbouring bins (Francis 2014).
+
+    `sd` is a parameter, one for each sex, "analytic", or None for an estimate. `year_weights` scales it by
+    the square root of mean sample size over the year's. A bin holding `minimum` of its sample or less is a
+    zero: with `zeros="pool"` it joins the next larger bin above it, or failing that the last one, and with
+    "drop" it is left out. With a `constant` and no `minimum`, all bins stay.
+    """
+
+    sd: Parameter | Literal["analytic"] | None = None
+    correlation: Parameter = 0.0
+    zeros: Literal["pool", "drop"] = "pool"
+    minimum: float = 0.0
+    year_weights: bool = False
+
+    def __check_init__(self) -> None:
+        if not (isinstance(self.sd, str) and self.sd == "analytic"):
+            check_range("A logistic-normal sd", self.sd, low=1e-6)
+        check_range("The correlation between bins", self.correlation, -0.999, 0.999)
+        check_range("The minimum proportion", self.minimum, 0, 0.49)
+        if self.zeros not in ("pool", "drop"):
+            raise InputError(f'zeros cannot be "{self.zeros}". {suggest(self.zeros, ("pool", "drop"))}')
+
+    def regroup(self, values: np.ndarray) -> np.ndarray:
+        places = np.arange(len(values))
+        if self.constant > 0 and self.minimum == 0:
+            return places
+        large = values > self.minimum * values.sum()
+        if self.zeros == "drop" or not large.any():
+            return np.where(large, places, -1)
+        return places[large][np.minimum(np.searchsorted(places[large], places), large.sum() - 1)]
+
+    def prepared(self, data: Data, labels: np.ndarray) -> tuple[Self, Data]:
+        check_sexes("The logistic-normal sd", self.sd, data.sexes)
+        if self.year_weights and data.spread is None:
+            raise InputError(
+                "year_weights needs a sample size for every year. Fill that column, or turn it off."
+            )
+        if self.sd is None:
+            return self.replace(sd=dist.LogNormal(np.log(0.5), 0.7)).prepared(data, labels)
+        return super().prepared(data, labels)
+
+    def _contrasts(self, data: Data, expected: Cells) -> tuple[Pointwise, Pointwise]:
+        """Each sample's quadratic form in its log ratios, and the log determinant of their correlation.
+
+        Whitening the AR(1) errors and removing their generalised mean gives both without a matrix.
+        """
+        correlation = as_array(self.correlation)
+        remainder = 1 - jnp.square(correlation)
+        errors = jnp.log(data.observed) - jnp.log(expected)
+        first, later = errors[:, 0], data.mask[:, 1:] * (errors[:, 1:] - correlation * errors[:, :-1])
+        ratios = data.mask.sum(axis=1) - 1
+        information = 1 + ratios * (1 - correlation) / (1 + correlation)
+        total = first + later.sum(axis=1) / (1 + correlation)
+        squares = jnp.square(first) + jnp.square(later).sum(axis=1) / remainder
+        return squares - jnp.square(total) / information, ratios * jnp.log(remainder) + jnp.log(information)
+
+    def predict(self, data: Data, expected: Cells, scaled: bool = False) -> Prediction:
+        expected = super().predict(data, expected).expected
+        member = as_array(jnp.arange(len(data.sexes))[:, None] == data.series[None])
+
+        def series_mean(values: Array, counts: Any) -> Pointwise:
+            totals = [(member * (data.active * each)[None]).sum(axis=1) for each in (values, counts)]
+            return (member * (totals[0] / jnp.maximum(totals[1], 1))[:, None]).sum(axis=0)
+
+        variance = as_array(1.0)
+        if self.year_weights:
+            variance = jnp.maximum(series_mean(data.spread, 1.0), 1e-9) / data.spread
+        if isinstance(self.sd, str):
+            fitted = series_mean(self._contrasts(data, expected)[0] / variance, data.mask.sum(axis=1) - 1)
+            sd = jnp.sqrt(jnp.maximum(fitted, SMALLEST_SD**2))
+        elif isinstance(self.sd, Mapping):
+            sd = (member * per_sex(self.sd, data.sexes)[:, None]).sum(axis=0)
+        else:
+            sd = as_array(self.sd)
+        return Prediction(expected, (sd * jnp.sqrt(variance)).reshape(-1, 1))
+
+    def log_likelihood(self, data: Data, prediction: Prediction) -> Pointwise:
+        squares, log_determinant = self._contrasts(data, prediction.expected)
+        sd, ratios = as_array(prediction.sd)[:, 0], data.mask.sum(axis=1) - 1
+        normalising = ratios * (jnp.log(sd) + 0.5 * np.log(2 * np.pi)) + jnp.log(data.observed).sum(axis=1)
+        return -0.5 * (squares / jnp.square(sd) + log_determinant) - normalising
+
+    def _correlations(self, bins: int) -> Array:
+        powers = jnp.cumprod(jnp.full(bins, as_array(self.correlation)).at[0].set(1.0))
+        return powers[np.abs(np.subtract.outer(np.arange(bins), np.arange(bins)))]
+
+    def simulate(self, key: Array, data: Data, prediction: Prediction) -> Cells:
+        factor = jnp.linalg.cholesky(self._correlations(data.mask.shape[1]))
+        errors = jax.random.normal(key, data.mask.shape) @ factor.T * as_array(prediction.sd)
+        return _closed(prediction.expected * jnp.exp(errors / jnp.sqrt(self.weight)), data.mask)
+
+    def residuals(self, data: Data, prediction: Prediction) -> Cells:
+        share = data.mask / data.mask.sum(axis=1, keepdims=True)
+        errors = jnp.log(data.observed / prediction.expected)
+        with_mean = share @ self._correlations(data.mask.shape[1])
+        variance = 1 - 2 * with_mean + (with_mean * share).sum(axis=1, keepdims=True)
+        centred = errors - (share * errors).sum(axis=1, keepdims=True)
+        return centred * jnp.sqrt(self.weight / variance) / as_array(prediction.sd)
+
+
+class MultivariateLogistic(LogisticNormal):
+    """The logistic-normal with independent errors and an analytic SD (Schnute and Richards 1995)."""
+
+    sd: Parameter | Literal["analytic"] | None = "analytic"

@@ -1,0 +1,36 @@
+"""How recruits are shared between areas."""
+
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from assess.errors import InputError
+from assess.frame import Frame
+from assess.parameters import Parameter, as_array
+from assess.parts.deviations import Deviations
+from assess.parts.part import Part
+
+
+class Apportionment(Part):
+    """`log_ratios` maps each area after the first to the log of its recruits over the first area's."""
+
+    log_ratios: dict[str, Parameter]
+    deviations: Deviations | None = None
+
+    def setup(self, frame: Frame) -> Self:
+        if set(self.log_ratios) != set(frame.areas[1:]):
+            raise InputError(
+                f"Apportionment has log_ratios for {', '.join(self.log_ratios) or 'no area'}. "
+                f"Give one for each area after the first: {', '.join(frame.areas[1:]) or 'there is none'}."
+            )
+        if self.deviations is None:
+            return self
+        return self.replace(deviations=self.deviations.over(frame, {"ratio": len(frame.areas) - 1}))
+
+    def __call__(self, frame: Frame, deviate: bool = True) -> Float[Array, "_area _year"]:
+        log_ratios = as_array([self.log_ratios[area] for area in frame.areas[1:]]).reshape(-1, 1)
+        if deviate and self.deviations is not None:
+            log_ratios = log_ratios + self.deviations.expanded()
+        return jax.nn.softmax(jnp.pad(log_ratios, [(1, 0), (0, 0)]), axis=0)

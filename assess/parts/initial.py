@@ -1,0 +1,84 @@
+"""Numbers at age in the first year."""
+
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from assess.frame import Frame
+from assess.parameters import (
+    Latent,
+    Parameter,
+    as_array,
+    check_range,
+    internal,
+    is_estimated,
+    normal_log_density,
+)
+from assess.parts.part import Part
+from assess.rates import AtAge
+
+
+class Initial(Part):
+    """The first year's stock, built from an equilibrium at fishing mortality `f`.
+
+    `recruits`, in thousands, frees its level from the stock-recruit curve.
+    """
+
+    f: Parameter = eqx.field(default=0.0, kw_only=True)
+    recruits: Parameter | None = eqx.field(default=None, kw_only=True)
+
+    def __check_init__(self) -> None:
+        check_range("The initial f", self.f, 0, 10)
+        check_range("The initial recruits", self.recruits, low=1e-9)
+
+    def numbers(self, per_recruit: AtAge, sustained: Array, unfished: Array) -> tuple[AtAge, Array | float]:
+        """The numbers and their log density, given the recruits `sustained` at `f` and `unfished`."""
+        level = jnp.maximum(sustained, 1e-3 * unfished) if self.recruits is None else as_array(self.recruits)
+        return level * per_recruit, 0.0
+
+    def started(self, frame: Frame, guess: np.ndarray) -> Self:
+        """This part, with any free numbers starting from the logs in `guess`."""
+        return self
+
+    def drawn(self, key: Array, per_recruit: AtAge, unfished: Array) -> Self:
+        return self
+
+
+class Unfished(Initial):
+    """In equilibrium without fishing."""
+
+    f: Parameter = eqx.field(default=0.0, kw_only=True, repr=False, metadata={"internal": True})
+
+
+class FishedEquilibrium(Initial):
+    """In equilibrium at `f`, which the fleets share as they do the first catches."""
+
+
+class FreeNumbers(Initial):
+    """Each age after the first is estimated, with a lognormal prior of log SD `sd` about the equilibrium."""
+
+    sd: Parameter = 2.0
+    log_numbers: Any = internal()
+
+    def __check_init__(self) -> None:
+        check_range("The sd of initial numbers", self.sd, low=1e-6)
+
+    def started(self, frame: Frame, guess: np.ndarray) -> Self:
+        return self.replace(log_numbers=Latent(guess[1:, None], 0, ("age", "year"), is_estimated(self.sd), 1))
+
+    def _expected(self, per_recruit: AtAge, unfished: Array) -> AtAge:
+        return per_recruit * (unfished if self.recruits is None else as_array(self.recruits))
+
+    def numbers(self, per_recruit: AtAge, sustained: Array, unfished: Array) -> tuple[AtAge, Array | float]:
+        expected = self._expected(per_recruit, unfished)
+        deviations = self.log_numbers[:, 0] - jnp.log(expected.sum(axis=(0, 1))[1:])
+        numbers = expected * jnp.exp(jnp.pad(deviations, (1, 0)))[None, None]
+        return numbers, normal_log_density(deviations, as_array(self.sd)).sum()
+
+    def drawn(self, key: Array, per_recruit: AtAge, unfished: Array) -> Self:
+        centre = jnp.log(self._expected(per_recruit, unfished).sum(axis=(0, 1))[1:, None])
+        return self.replace(log_numbers=centre + as_array(self.sd) * jax.random.normal(key, centre.shape))

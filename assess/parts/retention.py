@@ -1,0 +1,97 @@
+"""The share of the fish caught that are landed. The rest are released."""
+
+import abc
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtr
+from jaxtyping import Array
+
+from assess.errors import InputError
+from assess.frame import Frame
+from assess.parameters import Parameter, as_array, check_range
+from assess.parts.growth import over_lengths
+from assess.parts.part import Part
+from assess.parts.selectivity import logistic
+
+
+class Retention(Part):
+    """A rule by length, in force from `first_year` until a fleet's next rule."""
+
+    first_year: int | None = eqx.field(default=None, kw_only=True)
+
+    @abc.abstractmethod
+    def __call__(self, length: Array) -> Array:
+        """The share kept at each length, in cm."""
+
+    def at_age(self, mean: Array, sd: Array) -> Array:
+        """The share kept of fish whose lengths are normal with this mean and SD."""
+        return over_lengths(self, mean, sd)
+
+    def in_bins(self, edges: Array) -> Array:
+        """The share kept in each length bin."""
+        return self(0.5 * (edges[1:] + edges[:-1]))
+
+
+class SizeLimit(Retention):
+    """Release all fish below `minimum` cm, and the share `release_above` of those above `maximum`."""
+
+    minimum: float = 0.0
+    maximum: float | None = None
+    release_above: float = 1.0
+
+    def __check_init__(self) -> None:
+        check_range("A minimum size", self.minimum, low=0)
+        check_range("release_above", self.release_above, 0, 1)
+        if isinstance(self.minimum, int | float):
+            check_range("A maximum size", self.maximum, low=self.minimum)
+
+    def _kept(self, above: Callable[[Any], Array]) -> Array:
+        kept = jnp.where(self.minimum > 0, above(self.minimum), 1.0)
+        return kept if self.maximum is None else kept - self.release_above * above(self.maximum)
+
+    def __call__(self, length: Array) -> Array:
+        return self._kept(lambda limit: as_array(length >= limit))
+
+    def at_age(self, mean: Array, sd: Array) -> Array:
+        return self._kept(lambda limit: ndtr((mean - limit) / sd))
+
+    def in_bins(self, edges: Array) -> Array:
+        return self._kept(lambda limit: jnp.clip((edges[1:] - limit) / jnp.diff(edges), 0, 1))
+
+
+class LogisticRetention(Retention):
+    """Rises to `asymptote`, passing half of it at `half` cm and 95% of it at `half + spread`."""
+
+    half: Parameter
+    spread: Parameter
+    asymptote: Parameter = 1.0
+
+    def __check_init__(self) -> None:
+        check_range("The spread of retention", self.spread, low=1e-6)
+        check_range("The asymptote of retention", self.asymptote, 0, 1)
+
+    def __call__(self, length: Array) -> Array:
+        return as_array(self.asymptote) * logistic(length, self.half, self.spread)
+
+
+def rule_in_force(rules: Sequence[Retention], frame: Frame) -> np.ndarray:
+    """For each year, the position of its rule, or -1 before the first."""
+    starts = [frame.years[0] if rule.first_year is None else rule.first_year for rule in rules]
+    if starts != sorted(set(starts)):
+        raise InputError(
+            f"A fleet's retention rules start in {starts}. Give each a later first_year than the last."
+        )
+    return np.searchsorted(starts, frame.years, side="right") - 1
+
+
+def retention_by_year(rules: Sequence[Retention], frame: Frame, kept: Callable[[Retention], Array]) -> Array:
+    """`kept` of each year's rule, along a new last axis. Before the first rule all fish are kept."""
+    in_force = rule_in_force(rules, frame)
+    if (in_force == 0).all():
+        return kept(rules[0])[..., None]
+    shares = [kept(rule) for rule in rules]
+    return jnp.stack([jnp.ones_like(shares[0]), *shares], axis=-1)[..., in_force + 1]

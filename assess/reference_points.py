@@ -1,0 +1,124 @@
+"""Reference points, yield curves and stock status for every draw of a fit."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from assess.dynamics import History
+from assess.engine import Evaluation, Model
+from assess.equilibrium import MAX_F, Equilibrium
+from assess.errors import InputError, suggest
+from assess.frame import Frame
+from assess.mapping import map_points
+from assess.parameters import check_range
+
+Years = tuple[int, int] | None
+Allocation = Mapping[str, float] | None
+
+_CURVES = {"landings": "t", "ssb": "t", "recruits": "thousands", "spr": "ratio", "yield_per_recruit": "kg"}
+_UNITS = {"r0": "thousands", "umsy": "proportion of legal biomass", "bmsy_over_b0": "ratio"}
+
+
+def year_weights(frame: Frame, years: Years) -> np.ndarray:
+    """One for each of `years`, by default the last year alone, and zero for the rest."""
+    return frame.year_mask(years or (frame.years[-1],) * 2).astype(float)
+
+
+def allocation_shares(frame: Frame, allocation: Allocation) -> np.ndarray | None:
+    """Each fleet's share of the landings, rescaled to sum to 1."""
+    if allocation is None:
+        return None
+    for name in allocation:
+        if name not in frame.fleets:
+            raise InputError(f'The allocation names a fleet "{name}". {suggest(name, frame.fleets)}')
+    shares = np.array([allocation.get(name, 0.0) for name in frame.fleets], dtype=float)
+    if (shares < 0).any() or not shares.sum() > 0:
+        raise InputError(
+            "The allocation has a negative share, or none above zero. Give each fleet its share."
+        )
+    return shares / shares.sum()
+
+
+def _points(result: Evaluation, weights: Any, shares: Any, spr: tuple[float, ...]) -> dict[str, Any]:
+    if not isinstance(result.history, History):
+        return result.engine.reference_points()
+    return Equilibrium.of(result.history, weights, shares).reference_points(spr)
+
+
+def reference_draws(
+    model: Model,
+    points: np.ndarray,
+    years: Years = None,
+    allocation: Allocation = None,
+    spr: Sequence[float] = (0.4,),
+) -> xr.Dataset:
+    """Reference points at each row of `points`, along the dimension "draw"."""
+    frame = Frame.of(model.stock)
+    check_range("A spawning potential ratio", list(spr), 0.01, 0.99)
+    arguments = year_weights(frame, years), allocation_shares(frame, allocation), tuple(map(float, spr))
+    found, draws = map_points(model.engine, _points, points, *arguments), xr.Dataset()
+    for name in sorted(found, key=lambda name: (name not in ("b0", "bmsy", "msy", "fmsy"), found[name].ndim)):
+        if name.startswith("surveys_"):
+            for survey, values in zip(frame.surveys, found[name], strict=True):
+                unit = "t" if model.settings["surveys"][survey].unit == "biomass" else "thousands"
+                draws[f"{name.removeprefix('surveys_')}:{survey}"] = ("draw", values, {"units": unit})
+        elif name.endswith("_by_area"):
+            for area, values in zip(frame.areas, found[name] if len(frame.areas) > 1 else (), strict=False):
+                draws[f"{name.removesuffix('_by_area')}:{area}"] = ("draw", values, {"units": "t"})
+        else:
+            draws[name] = (
+                "draw",
+                found[name],
+                {"units": _UNITS.get(name, "per year" if name[0] == "f" else "t")},
+            )
+    return draws
+
+
+def reference_warnings(draws: xr.Dataset) -> list[str]:
+    """Say where a reference point does not exist."""
+    warnings = [
+        f"{name} reaches the search limit of {MAX_F:g} in {share:.0%} of draws: there it does not exist."
+        for name in draws
+        if draws[name].attrs["units"] == "per year"
+        and (share := float((draws[name] > 0.999 * MAX_F).mean())) > 0.01
+    ]
+    if (share := float((draws["b0"] <= 0).mean())) > 0:
+        warnings.append(
+            f"In {share:.1%} of draws the stock cannot replace itself even unfished, so B0 and MSY are zero."
+        )
+    return warnings
+
+
+def _curve(result: Evaluation, weights: Any, shares: Any, fishing: Any) -> dict[str, Any]:
+    points = jax.vmap(Equilibrium.of(result.history, weights, shares).at)(fishing)
+    return {name: getattr(points, name) for name in _CURVES}
+
+
+def yield_curves(
+    model: Model, points: np.ndarray, f: np.ndarray, years: Years, allocation: Allocation
+) -> xr.Dataset:
+    frame = Frame.of(model.stock)
+    found = map_points(
+        model.engine, _curve, points, year_weights(frame, years), allocation_shares(frame, allocation), f
+    )
+    return xr.Dataset(
+        {name: (("f", "draw"), found[name], {"units": unit}) for name, unit in _CURVES.items()}, {"f": f}
+    )
+
+
+def status_table(ssb: np.ndarray, f: np.ndarray, draws: xr.Dataset) -> pd.DataFrame:
+    """Median ratios and probabilities, from each draw's `ssb` and `f` and its own reference points."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = {"b0": ssb / draws["b0"].to_numpy(), "bmsy": ssb / draws["bmsy"].to_numpy()}
+        fishing = f / draws["fmsy"].to_numpy()
+    rows = {f"ssb_over_{name}": np.median(ratio) for name, ratio in ratios.items()} | {
+        "f_over_fmsy": np.median(fishing)
+    }
+    for share, name in ((0.2, "b0"), (0.4, "b0"), (0.4, "bmsy"), (0.8, "bmsy"), (1, "bmsy")):
+        rows[f"p_ssb_above_{'' if share == 1 else share}{name}"] = np.mean(ratios[name] > share)
+    rows["p_f_below_fmsy"] = np.mean(fishing < 1)
+    return pd.DataFrame({"quantity": list(rows), "value": list(rows.values())})
