@@ -1,0 +1,111 @@
+"""The language of plots and reports. Text is written in English, and looked up in `languages/<code>.toml`."""
+
+import contextlib
+import functools
+import math
+import re
+import tomllib
+from collections.abc import Iterator
+from contextvars import ContextVar
+from importlib import resources
+
+from assess.errors import InputError, suggest
+
+LANGUAGES = ("en", "fr")
+
+_state: ContextVar[tuple[str, set[str] | None]] = ContextVar("language", default=("en", None))
+_FIELD = re.compile(r"\{(\w+)\}")
+_SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z\"])")
+
+
+@contextlib.contextmanager
+def language(code: str) -> Iterator[set[str]]:
+    """Draw plots in English ("en") or French ("fr"). Yields the set of texts found to have no translation."""
+    if code not in LANGUAGES:
+        raise InputError(f'There is no language "{code}". {suggest(code, LANGUAGES)}')
+    missing: set[str] = set()
+    token = _state.set((code, missing))
+    try:
+        yield missing
+    finally:
+        _state.reset(token)
+
+
+def current_language() -> str:
+    return _state.get()[0]
+
+
+@functools.cache
+def catalogue(code: str) -> dict[str, str]:
+    """Each English text with its translation."""
+    return tomllib.loads((resources.files("assess") / "languages" / f"{code}.toml").read_text("utf-8"))
+
+
+@functools.cache
+def _patterns(code: str) -> list[tuple[re.Pattern[str], str]]:
+    """The entries that have fields, the most specific first."""
+    found = []
+    for english in sorted(catalogue(code), key=lambda text: -len(_FIELD.sub("", text))):
+        if len(pieces := _FIELD.split(english)) > 1:
+            pieces[::2] = map(re.escape, pieces[::2])
+            pieces[1::2] = [f"(?P<{name}>.+?)" for name in pieces[1::2]]
+            found.append((re.compile("".join(pieces)), catalogue(code)[english]))
+    return found
+
+
+def _filled(template: str, values: dict[str, object]) -> str:
+    return _FIELD.sub(lambda field: str(values.get(field[1], field[0])), template)
+
+
+def _lookup(text: str, code: str) -> str | None:
+    if text in catalogue(code):
+        return catalogue(code)[text]
+    for pattern, template in _patterns(code) if len(text) < 500 else ():
+        if match := pattern.fullmatch(text):
+            return _filled(template, {name: _field(value) for name, value in match.groupdict().items()})
+    return None
+
+
+def _field(value: str) -> str:
+    return local_digits(value) if re.fullmatch(r"-?[\d,]*\.\d+%?|\d+%|\d{1,3}(,\d{3})+", value) else value
+
+
+def translate(text: str, /, **values: object) -> str:
+    """`text` in the current language, with each `{field}` filled from `values`.
+
+    A message whose fields are already filled, such as a saved warning, is matched sentence by sentence.
+    Text with no translation stays in English.
+    """
+    code, missing = _state.get()
+    if code == "en" or not re.search(r"[A-Za-z]{2}", _FIELD.sub("", text)):
+        return _filled(text, values)
+    if text in catalogue(code):
+        return _filled(catalogue(code)[text], values)
+    found = [(each, _lookup(each, code)) for each in _SENTENCE_END.split(text)]
+    if missing is not None:
+        missing.update(english for english, translated in found if translated is None)
+    return _filled(" ".join(translated or english for english, translated in found), values)
+
+
+def translate_name(text: str) -> str:
+    """The translation of a label that may be ours or the user's own, in which case it is left as it is."""
+    code = current_language()
+    return text if code == "en" else catalogue(code).get(text, text)
+
+
+def local_digits(text: str) -> str:
+    """Numbers written in English, with the current language's decimal mark and spacing."""
+    if current_language() == "en":
+        return text
+    return text.replace(",", "\u202f").replace(".", ",").replace("%", "\u00a0%")
+
+
+def number(value: float, digits: int = 3) -> str:
+    """`value` to `digits` significant digits, but with all its whole part. NaN is a dash."""
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "∞" if value > 0 else "-∞"
+    if value == int(value) and abs(value) < 1e12:
+        return local_digits(f"{int(value):,}")
+    if not 1e-5 <= abs(value) < 1e12:
+        return local_digits(f"{value:.{digits - 1}e}")
+    return local_digits(f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}")
