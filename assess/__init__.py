@@ -44,6 +44,7 @@ if TYPE_CHECKING:
         VaryingSelectivity,
     )
     from assess.reading import example, read
+    from assess.storage import load
     from assess.vpa.indices import VPAIndex
     from assess.vpa.model import VPA, VPABlock
     from assess.vpa.weights import rivard_weights
@@ -107,6 +108,7 @@ __all__ = [
     "VonBertalanffy",
     "example",
     "life_history",
+    "load",
     "optimise",
     "read",
     "rivard_weights",

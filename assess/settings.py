@@ -51,7 +51,7 @@ def to_settings(value: Any) -> Any:
         return write_prior(value)
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         fields = {name: to_settings(getattr(value, name)) for name in _parameters(type(value))}
-        return {"type": _type_name(type(value))} | fields
+        return {"type": type_name(type(value))} | fields
     if isinstance(value, Mapping):
         return {str(key): to_settings(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
@@ -276,12 +276,7 @@ def _part(bases: Sequence[type], table: Mapping[str, Any], place: Place, parts: 
     table = lowered(table, ["type"])
     name = table.get("type")
     if isinstance(name, str) and "." in name:
-        known = {f"{name.rpartition('.')[0]}.{each.__name__}": each for each in parts}
-        if name not in known:
-            raise place.of(table, "type").error(
-                f'"{name}" is not one of Baranov\'s classes.\n'
-                f"Pass it in from Python: assess.load(path, parts=[{name.rpartition('.')[2]}])."
-            )
+        known = {name: users_class(name, parts, place.of(table, "type"))}
     else:
         known = {each.__name__: each for each in bases if _is_concrete(each)}
         if name is None and len(known) == 1:
@@ -293,6 +288,17 @@ def _part(bases: Sequence[type], table: Mapping[str, Any], place: Place, parts: 
     if not isinstance(name, str) or name not in known:
         raise place.of(table, "type").error(f'there is no type "{name}" here.\n{suggest(name, known)}')
     return build(known[name], {key: value for key, value in table.items() if key != "type"}, place, parts)
+
+
+def users_class(name: str, parts: Sequence[type], place: Place) -> type:
+    """The one of `parts` that a stored `name` means. Its module may have moved since."""
+    short = name.rpartition(".")[2]
+    for each in sorted(parts, key=lambda each: type_name(each) != name):
+        if each.__name__ == short:
+            return each
+    raise place.error(
+        f'"{name}" is not one of Baranov\'s classes.\nPass it in from Python: load(path, parts=[{short}]).'
+    )
 
 
 def _exported(bases: Sequence[type], wanted: Any) -> dict[str, type]:
@@ -337,6 +343,6 @@ def _is_prior(kind: type) -> bool:
     return any(base.__name__ == "Distribution" and "numpyro" in base.__module__ for base in kind.__mro__)
 
 
-def _type_name(kind: type) -> str:
+def type_name(kind: type) -> str:
     """A user's class keeps its module, so that it is never taken for ours of the same name."""
     return kind.__name__ if _is_ours(kind) else f"{kind.__module__}.{kind.__name__}"
