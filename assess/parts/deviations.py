@@ -22,6 +22,9 @@ from assess.parameters import (
 )
 from assess.parts.part import Part
 
+SLACK = 0.01
+"""Under `sum_to_zero`, the SD of the deviations' sum as a share of what it would be if they were free."""
+
 
 class Layout(eqx.Module):
     """Where deviations lie among a model's years and ages."""
@@ -41,6 +44,10 @@ class Deviations(Part):
     `years` and `ages` are the first and last that deviate. With `by_age=False` those ages share one
     deviation, and with `extend=True` older ages follow the last. Set `centred=False` when `sd` is
     estimated and the data say little about each deviation.
+
+    `sum_to_zero` holds independent deviations to a mean of zero over the years, as Stock Synthesis does.
+    To take the deviations from another assessment, list one for each year in `near`. They then have
+    independent normal priors there, with SDs `within`, and `sd` serves the bias correction and the future.
     """
 
     sd: Parameter
@@ -52,11 +59,15 @@ class Deviations(Part):
     by_age: bool = True
     extend: bool = False
     centred: bool = True
+    sum_to_zero: bool = eqx.field(default=False, kw_only=True)
+    near: list[float] | None = eqx.field(default=None, kw_only=True)
+    within: float | list[float] = eqx.field(default=0.1, kw_only=True)
     latent: Any = internal()
     layout: Any = internal()
 
     def __check_init__(self) -> None:
         check_range("The sd of deviations", self.sd, low=1e-6)
+        check_range("within", self.within, low=1e-6)
         check_range("The correlation of deviations", (self.correlation, self.age_correlation), -0.999, 0.999)
 
     def over(
@@ -84,6 +95,16 @@ class Deviations(Part):
             raise InputError("A random walk takes no correlation over years. Remove one of the two.")
         shape = (*sizes.values(), last - first + 1)
         hierarchical = is_estimated(self.sd, self.correlation, self.age_correlation)
+        independent = not (self.random_walk or _varies(self.correlation) or _varies(self.age_correlation))
+        if self.sum_to_zero and not (independent and self.centred and self.near is None):
+            raise InputError(
+                "sum_to_zero needs independent, centred deviations that are not held near values."
+            )
+        if self.near is not None:
+            if hierarchical or not self.centred:
+                raise InputError("Deviations held near given values must be centred, with a fixed sd.")
+            if len(self.near) != shape[-1] or np.size(self.within) not in (1, shape[-1]):
+                raise InputError(f"The deviations span {shape[-1]} years. Give near and within for each.")
         over = _varies(self.correlation), _varies(self.age_correlation)
         return self.replace(
             latent=Latent(
@@ -103,6 +124,9 @@ class Deviations(Part):
         sd = as_array(self.sd)
         return sd.reshape((1,) * (len(self.layout.shape) - sd.ndim - 1) + sd.shape + (1,))
 
+    def _held(self) -> list[Array]:
+        return [jnp.broadcast_to(as_array(each), self.layout.shape) for each in (self.near, self.within)]
+
     def values(self) -> Array:
         return self.latent if self.centred else self.from_standard(self.latent)
 
@@ -118,8 +142,14 @@ class Deviations(Part):
 
     def density_of(self, values: Array) -> Array:
         """Log density of the deviations `values`."""
+        if self.near is not None:
+            near, within = self._held()
+            return normal_log_density(values - near, within).sum()
         scale = jnp.broadcast_to(self._scale(), values.shape)
         standard, log_density = values / scale, -jnp.log(self._scale()).mean() * values.size
+        if self.sum_to_zero:
+            along = standard.sum(axis=-1) / np.sqrt(standard.shape[-1])
+            log_density += (normal_log_density(along, SLACK) - normal_log_density(along)).sum()
         if self.random_walk:
             standard = jnp.diff(standard, axis=-1, prepend=0.0)
         axes = [(self.correlation, -1)] * self.layout.over_years + [
@@ -135,6 +165,11 @@ class Deviations(Part):
 
     def drawn(self, key: Array) -> Self:
         standard = jax.random.normal(key, self.layout.shape)
+        if self.near is not None:
+            near, within = self._held()
+            return self.replace(latent=near + within * standard)
+        if self.sum_to_zero:
+            standard -= (1 - SLACK) * standard.mean(axis=-1, keepdims=True)
         return self.replace(latent=self.from_standard(standard) if self.centred else standard)
 
     def active(self) -> np.ndarray:
