@@ -110,7 +110,7 @@ def observations_of(stock: Stock, frame: Frame, name: str, gear: Gear) -> Iterat
 def _measured(
     stock: Stock, frame: Frame, name: str, gear: Gear, kind: str, likelihood: Likelihood
 ) -> tuple[Measure, Samples]:
-    rows, survey = rows_for(stock, name, gear, kind), isinstance(gear, Survey)
+    rows, survey = likelihood.chosen(rows_for(stock, name, gear, kind)), isinstance(gear, Survey)
     place = (frame.surveys if survey else frame.fleets).index(name)
     who: dict[str, Any] = {
         "gear": name,

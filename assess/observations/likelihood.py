@@ -7,6 +7,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Float
 
+from assess.errors import InputError
 from assess.parameters import check_range
 from assess.parts.part import Part
 
@@ -45,13 +46,14 @@ class Prediction(eqx.Module):
 
 
 class Likelihood(Part):
-    """An error distribution. `weight` multiplies its log-likelihood.
+    """An error distribution. `weight` multiplies its log-likelihood, and `years` limits the data fitted.
 
     For ages and lengths, bins beyond `drop_below` and `drop_above` are left out, and those beyond
     `pool_below` and `pool_above` join that bin. `joint_sexes` makes one sample of a year's females and males.
     """
 
     weight: float = eqx.field(default=1.0, kw_only=True)
+    years: tuple[int, int] | None = eqx.field(default=None, kw_only=True)
     drop_below: float | None = eqx.field(default=None, kw_only=True)
     drop_above: float | None = eqx.field(default=None, kw_only=True)
     pool_below: float | None = eqx.field(default=None, kw_only=True)
@@ -65,6 +67,15 @@ class Likelihood(Part):
     def proportions(self) -> bool:
         """Whether it fits proportions, which need at least two bins."""
         return False
+
+    def chosen(self, rows: Any) -> Any:
+        """The rows of a table that lie in `years`."""
+        if self.years is None:
+            return rows
+        kept = rows[rows["year"].between(*self.years)]
+        if kept.empty:
+            raise InputError(f"No data lie in the years {list(self.years)}. Widen them, first year first.")
+        return kept
 
     def regroup(self, values: np.ndarray) -> np.ndarray:
         """For one sample's bins, the bin that each joins, or -1 to leave it out."""
