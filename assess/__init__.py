@@ -43,6 +43,7 @@ if TYPE_CHECKING:
         SelectivityBlocks,
         VaryingSelectivity,
     )
+    from assess.production.model import SurplusProduction
     from assess.reading import example, read
     from assess.storage import load
     from assess.vpa.indices import VPAIndex
@@ -98,6 +99,7 @@ __all__ = [
     "SolvedF",
     "Stock",
     "StudentT",
+    "SurplusProduction",
     "Survey",
     "TabulatedM",
     "Unfished",

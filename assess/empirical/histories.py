@@ -62,17 +62,10 @@ def from_table(table: pd.DataFrame, recruit_age: int | None) -> Histories:
 
 
 def from_fit(fit: Fit, recruit_age: int | None) -> Histories:
-    posterior = fit.posterior.posterior
-    if "recruitment" not in posterior:
+    if "recruitment" not in fit.model.units:
         raise InputError(
             "This model has no recruitment. Empirical reference points need an age-structured fit."
         )
-    series = {
-        name: posterior[name]
-        .transpose("chain", "draw", "year")
-        .to_numpy()
-        .reshape(-1, posterior.sizes["year"])
-        for name in ("ssb", "recruitment", "biomass", "catch")
-    }
+    series = {name: fit.draws(name).to_numpy() for name in ("ssb", "recruitment", "biomass", "catch")}
     age = int(fit.model.stock.ages[0]) if recruit_age is None else recruit_age
-    return Histories(posterior["year"].to_numpy(), age, **series)
+    return Histories(fit.model.stock.years, age, **series)

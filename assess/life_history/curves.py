@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,10 @@ from scipy import stats
 from assess.columns import numeric_columns, refuse_rows
 from assess.errors import InputError, suggest
 from assess.life_history.regression import FittedCurve, maximise
+
+if TYPE_CHECKING:
+    from assess.parts.growth import VonBertalanffy
+    from assess.parts.maturity import Maturity
 
 FEWEST_FISH = 10
 LINKS = {"logit": stats.logistic, "cauchit": stats.cauchy}
@@ -35,7 +39,7 @@ class LengthWeightCurve(FittedCurve):
 
 @dataclass(frozen=True, repr=False)
 class GrowthCurve(FittedCurve):
-    """Median length (cm) = `asymptote` × (1 − exp(−`rate` × (age − `age_at_zero`)))."""
+    """Mean length (cm) = `asymptote` × (1 − exp(−`rate` × (age − `age_at_zero`)))."""
 
     units: ClassVar = {"asymptote": "cm", "rate": "per year", "age_at_zero": "years", "log_sd": ""}
     positive: ClassVar = ("asymptote", "rate", "log_sd")
@@ -43,6 +47,18 @@ class GrowthCurve(FittedCurve):
 
     def curve(self, point: np.ndarray, x: np.ndarray) -> np.ndarray:
         return von_bertalanffy(point, x)
+
+    def part(self, weight: LengthWeightCurve, uncertain: bool = False) -> VonBertalanffy:
+        """The `growth` of a model. If `uncertain`, the asymptote and rate are priors (independent ones)."""
+        from assess.parts.growth import VonBertalanffy
+
+        return VonBertalanffy(
+            *self._parameters(["asymptote", "rate"], uncertain),
+            start_age=self["age_at_zero"],
+            cv=float(np.sqrt(np.expm1(self["log_sd"] ** 2))),
+            weight_scale=weight["coefficient"],
+            weight_exponent=weight["exponent"],
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,6 +74,20 @@ class MaturityCurve(FittedCurve):
     def curve(self, point: np.ndarray, x: np.ndarray) -> np.ndarray:
         return LINKS[self.link].cdf(_maturity_score(point, x, self.link))
 
+    def part(self, uncertain: bool = False) -> Maturity:
+        """The `maturity` of a model. If `uncertain`, a logit curve's parameters are priors."""
+        from assess.parts.maturity import CauchitMaturity, LogisticMaturity
+
+        if self.link == "logit":
+            return LogisticMaturity(*self._parameters(["half", "spread"], uncertain))
+        if uncertain:
+            raise InputError(
+                "A cauchit curve's intercept and slope are too closely correlated for separate priors. "
+                "Leave out uncertain, or use the logit link."
+            )
+        slope = float(stats.cauchy.ppf(0.95)) / self["spread"]
+        return CauchitMaturity(intercept=-slope * self["half"], slope=slope)
+
     def band(self, points: int = 100) -> pd.DataFrame:
         band = super().band(points)
         return band.assign(lower=band["lower"].clip(lower=0), upper=band["upper"].clip(upper=1))
@@ -72,7 +102,8 @@ def growth(specimens: pd.DataFrame, sex: str | None = None) -> GrowthCurve:
     age, log_length = fish["age"].to_numpy(), np.log(fish["length_cm"].to_numpy())
 
     def log_likelihood(point: np.ndarray) -> float:
-        residual = (log_length - np.log(von_bertalanffy(point, age))) / np.exp(point[3])
+        sd = np.exp(point[3])
+        residual = (log_length - np.log(von_bertalanffy(point, age))) / sd + sd / 2
         return float(np.sum(-(residual**2) / 2 - point[3] - log_length - np.log(2 * np.pi) / 2))
 
     start = [np.quantile(log_length, 0.9), np.log(3 / (np.quantile(age, 0.9) + 1)), -1.0, np.log(0.1)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -92,6 +92,9 @@ class FittedCurve:
         from assess.plots.life_history import plot_curve
 
         return plot_curve(self.observed(), self.band(), self.axis_labels, ax)
+
+    def _parameters(self, names: list[str], uncertain: bool) -> list[Any]:
+        return [self.prior(name) if uncertain else self[name] for name in names]
 
     @property
     def _logged(self) -> np.ndarray:

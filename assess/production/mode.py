@@ -17,6 +17,8 @@ from assess.production.curve import next_status, relative_production
 
 TOLERANCE = 1e-6  # twice the fall in the objective that a last Newton step may promise
 LONGEST_STEP = 1.0  # on the log scale
+# Where the indices show no effect of fishing, UMSY can drift to zero and biomass to infinity. That is no fit.
+LEAST_UMSY = 1e-3
 
 
 class Point(NamedTuple):
@@ -189,9 +191,15 @@ def _search(objective: Objective, start: Point, most_steps: int) -> tuple[Point,
             better & settled & (search.damping == 0),
         )
 
+    def bounded(search: _Search) -> Array:
+        return search.point.rates[0] > jnp.log(LEAST_UMSY)
+
+    def unfinished(search: _Search) -> Array:
+        return ~search.converged & (search.steps < most_steps) & bounded(search)
+
     first = _Search(start, objective(start), jnp.zeros(()), jnp.zeros((), int), jnp.zeros((), bool))
-    last = jax.lax.while_loop(lambda search: ~search.converged & (search.steps < most_steps), advance, first)
-    return last.point, last.converged.astype(float)
+    last = jax.lax.while_loop(unfinished, advance, first)
+    return last.point, (last.converged & bounded(last)).astype(float)
 
 
 def minimise(objective: Objective, start: Point, most_steps: int) -> tuple[Point, Bool[Array, ""]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float
 
-NEWTON_STEPS = 3  # from Pope's approximation, this reaches rounding error
+NEWTON_STEPS = 4  # from Pope's approximation, this reaches rounding error
 Grid = Float[np.ndarray, "age year batch"]
 
 

@@ -64,7 +64,7 @@ def calibration(
 ) -> Calibration:
     frames, counted = [], []
     for name, index in indices.items():
-        rows = _rows(stock, name, index, ages)
+        rows = _rows(stock, name, index, ages).sort_values(["age", "year"])
         rows = rows[(rows["value"] > 0) & rows["year"].isin(years) & within(rows["year"], index.years)]
         if rows.empty:
             raise InputError(
@@ -110,4 +110,4 @@ def _labelled(rows: pd.DataFrame, name: str, index: VPAIndex) -> pd.DataFrame:
             f'VPA: in survey "{name}", power_ages covers only some of the ages that share a catchability. '
             "Cover all of them or none."
         )
-    return rows.sort_values(["age", "year"])
+    return rows

@@ -34,7 +34,7 @@ class ProductionEstimator(Estimator):
     `observation_share` is the share of the total variance that lies in the indices, the rest being process
     error. `surveys` are the indices to fit, all by default. Biomass starts at `initial_depletion` of B0.
 
-    A fit that has not converged in `most_steps` Newton steps is counted as failed. The estimate is then the
+    A fit that has not converged in `most_steps` Newton steps, or whose UMSY runs to zero, is counted as failed. The estimate is then the
     last converged fit (or the priors' centres, if there is none) run forward through the landings. A forecast
     that the landings would exhaust keeps 1% of the year before, and is counted as failed too. Landings not
     yet reported are taken to equal the previous TAC.
@@ -93,7 +93,7 @@ class ProductionEstimator(Estimator):
             "umsy": umsy,
         }
         failed = ~converged | (exhausted & (jnp.arange(len(status)) <= ahead)).any()
-        return state._replace(warm=converged), Estimate(bmsy * jnp.exp(status[ahead]), reference, failed)
+        return state._replace(warm=~failed), Estimate(bmsy * jnp.exp(status[ahead]), reference, failed)
 
     def _prior_rates(self) -> Array:
         return jnp.log(jnp.stack([centre(self.umsy), centre(self.msy)])).astype(jnp.float64)

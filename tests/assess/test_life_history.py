@@ -34,7 +34,9 @@ def test_growth_equals_least_squares_on_logs(fish):
     estimate, covariance = optimize.curve_fit(
         log_length, fish["age"], np.log(fish["length_cm"]), [80, 0.2, -0.5]
     )
-    ours = life_history.growth(fish).summary()[:3]
+    curve = life_history.growth(fish)
+    ours = curve.summary()[:3]
+    estimate[0] *= np.exp(curve["log_sd"] ** 2 / 2)  # from the median length to the mean
     np.testing.assert_allclose(ours["estimate"], estimate, rtol=1e-5)
     # SciPy's errors leave out the curvature of the residuals.
     np.testing.assert_allclose(ours["se"], np.sqrt(np.diag(covariance)), rtol=0.02)
@@ -63,6 +65,15 @@ def test_maturity_limits_cover_the_truth_and_the_true_link_wins(fish):
     limits = logit.summary()
     assert (limits["lower"] < [6, 3]).all() and (limits["upper"] > [6, 3]).all()
     assert logit.aic < cauchit.aic
+
+
+def test_model_parts_give_the_fitted_curves(fish):
+    age, growth, weight = np.arange(1.0, 20), life_history.growth(fish), life_history.length_weight(fish)
+    np.testing.assert_allclose(growth.part(weight).weight_at_age(age), weight(growth(age)))
+    assert np.exp(growth.part(weight, uncertain=True).rate.loc) == pytest.approx(growth["rate"])
+    for link in ("logit", "cauchit"):
+        maturity = life_history.maturity(fish, link=link)
+        np.testing.assert_allclose(maturity.part()(age), maturity(age))
 
 
 def test_a_catch_curve_of_exact_decay_returns_its_rate():

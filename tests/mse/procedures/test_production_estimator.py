@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize
 
 from assess import InputError
-from assess.production.mode import solve_bordered
+from assess.production.mode import LEAST_UMSY, solve_bordered
 from assess.runtime import jit
 from mse import ProductionEstimator
 from mse.procedure import Data, Observed, traced
@@ -89,7 +89,8 @@ def scipy_forecast(catch, index, biomass, rates, shape):
 
     start = np.append(rates, np.log(biomass[1:]))
     best = optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-14, "maxcor": 30})
-    return float(textbook_and_gradient(best.x, catch, index, shape)[0][1])
+    forecast = float(textbook_and_gradient(best.x, catch, index, shape)[0][1])
+    return forecast if np.exp(best.x[0]) > LEAST_UMSY else np.inf
 
 
 @pytest.mark.parametrize(
@@ -100,7 +101,8 @@ def test_the_fit_equals_scipys_optimum(count, shape):
     ours = refit_yearly(traced(dataclasses.replace(ESTIMATOR, shape=shape)), *series[:2], STEPS)
     theirs = [scipy_forecast(*each, shape) for each in zip(*series, strict=True)]
     error = np.abs(ours.biomass[:, -1] / np.array(theirs) - 1)
-    assert np.mean(error < 1e-3) >= 0.99, np.sort(error)[-20:]
+    # Where SciPy runs off towards an infinite stock there is no optimum, and ours must say that it failed.
+    assert np.mean(np.where(np.isinf(theirs), ours.failed[:, -1], error < 1e-3)) >= 0.99
     assert np.mean(ours.failed) <= 0.01
 
 

@@ -1,0 +1,45 @@
+"""Spawners, recruits and surplus production, with empirical reference points."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from assess.language import translate
+from assess.plots import style
+
+NAMES = {
+    "brecover": "Brecover",
+    "sb50_90": "Sb50/90",
+    "ices_blim": "ICES Blim",
+    "razor": "Rago's razor",
+    "bh50": "BH50",
+    "rk50": "RK50",
+}
+
+
+def plot_pairs(pairs: pd.DataFrame, points: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Recruits against spawners, with the median of each reference point that lies within reach of the data."""
+    ax = style.axes(ax)
+    ax.scatter(pairs["ssb"], pairs["recruitment"], s=14, color=style.GREY, linewidths=0, zorder=3)
+    for _, row in pairs.nlargest(4, "recruitment").iterrows():
+        at = row["ssb"], row["recruitment"]
+        ax.annotate(
+            f"{row['year']:.0f}", at, xytext=(4, 0), textcoords="offset points", fontsize=7, va="center"
+        )
+    reach = 1.1 * pairs["ssb"].max()
+    for index, (name, value) in enumerate(zip(points["quantity"], points["median"], strict=True)):
+        if value < reach:
+            ax.axvline(value, linewidth=1.1, label=translate(NAMES[name]), **style.line(index))
+    ax.set_xlim(0, reach)
+    style.log_scale(ax)
+    style.legend(ax)
+    return style.label(ax, "Spawning biomass", "Recruitment", x_unit="t", y_unit="thousands")
+
+
+def plot_production(production: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Surplus production per tonne against biomass, and its loess curve."""
+    ax, rows = style.axes(ax), production.sort_values("biomass")
+    ax.scatter(rows["biomass"], rows["rate"], s=14, color=style.GREY, linewidths=0)
+    ax.plot(rows["biomass"], rows["smoothed"], color=style.BLUE)
+    style.guide(ax, y=0)
+    ax.set_xlim(left=0)
+    return style.label(ax, "Biomass", "Surplus production per tonne", x_unit="t", y_unit="per year")
