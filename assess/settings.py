@@ -107,7 +107,7 @@ def arguments(
     found = {}
     for key, value in table.items():
         default = parameters[key].default
-        if dataclasses.is_dataclass(default) and isinstance(value, Mapping) and "type" not in value:
+        if dataclasses.is_dataclass(default) and _changes(default, value):
             value = merge(to_settings(default), value)
         found[str(key)] = from_settings(parameters[key].annotation, value, place / key, parts)
     return found
@@ -136,6 +136,11 @@ def require_known(table: Iterable[str], known: Collection[str], place: Place) ->
     for key in table:
         if key not in known:
             raise (place / key).error(f'there is no setting "{key}" here.\n{suggest(key, known)}')
+
+
+def _changes(part: Any, value: Any) -> bool:
+    """Whether `value` is a table that changes some fields of `part`, and names no type of its own."""
+    return isinstance(value, Mapping) and "type" not in value and bool(set(value) & set(_parameters(type(part))))
 
 
 def _parameters(target: Any) -> dict[str, inspect.Parameter]:

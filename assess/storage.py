@@ -8,7 +8,6 @@ import dataclasses
 import io
 import json
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +26,7 @@ from assess.model_settings import model_from_settings, model_to_settings
 from assess.parameters import slots
 from assess.posterior import outputs
 from assess.toml_file import Place
+from assess.version import VERSION
 
 FORMAT = 1
 _ARVIZ = ("posterior", "log_likelihood", "observed_data", "sample_stats")
@@ -65,7 +65,7 @@ def load(path: str | Path, parts: Sequence[type] = ()) -> Fit:
     except (KeyError, TypeError, json.JSONDecodeError) as error:
         raise InputError(f"{path}: part of the fit is missing or damaged ({error}).\nFit it again.") from None
     vars(fit)["posterior"] = az.InferenceData(**{name: groups[name] for name in _ARVIZ if name in groups})
-    if parts or attributes.get("baranov_version") != version("baranov"):
+    if parts or attributes.get("baranov_version") != VERSION:
         require_same_model(fit, path)
     return fit
 
@@ -127,7 +127,7 @@ def write_groups(
     path: str | Path, kind: str, number: int, groups: dict[str, xr.Dataset], **attributes: str
 ) -> None:
     """Write a NetCDF file that says what `kind` of thing it holds, and its format's `number`."""
-    heading = {"baranov_kind": kind, "format_version": number, "baranov_version": version("baranov")}
+    heading = {"baranov_kind": kind, "format_version": number, "baranov_version": VERSION}
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=heading | attributes)} | groups)
     # HDF5 cannot recover from a full disk, so it writes to memory and Python writes the file.
     content = io.BytesIO()
