@@ -59,7 +59,13 @@ def yearly_rates(engine: Any) -> Rates:
         recruit_share=recruit_share(engine),
         selectivity=stack([each.selectivity for each in fleets], fleet_parts),
         catch_weight=stack([each.weight for each in fleets]),
-        survey_selectivity=stack([each.selectivity for each in surveys], survey_parts),
+        survey_selectivity=stack(
+            [
+                each.selectivity * frame.age_mask(part.age_range)[None, :, None]
+                for each, part in zip(surveys, survey_parts, strict=True)
+            ],
+            survey_parts,
+        ),
         survey_weight=stack(
             [
                 each.weight if part.unit == "biomass" else one

@@ -28,15 +28,20 @@ class Fishing(Part):
         return Continuous()
 
 
+def _by_fleet(setting: Any) -> Float[Array, "_fleet 1"]:
+    return as_array(setting).reshape(-1, 1)
+
+
 class EstimatedF(Fishing):
     """Continuous fishing. Each fleet's F in each year is a parameter, and its catch is an observation.
 
     F has a lognormal prior with this `median` and log SD `sd`. With `step_sd` that holds for the first
-    year, and log F then follows a random walk. F is zero wherever the catch is.
+    year, and log F then follows a random walk. F is zero wherever the catch is. A list gives one value for
+    each fleet.
     """
 
-    median: float = 0.2
-    sd: float = 2.0
+    median: float | list[float] = 0.2
+    sd: float | list[float] = 2.0
     step_sd: Parameter | None = None
     log_f: Any = internal()
 
@@ -44,21 +49,26 @@ class EstimatedF(Fishing):
         check_range("The median, sd and step_sd of F", (self.median, self.sd, self.step_sd), low=1e-9)
 
     def started(self, guess: Float[np.ndarray, "fleet year"]) -> Self:
+        for setting in (self.median, self.sd, self.step_sd):
+            if isinstance(setting, list | tuple) and len(setting) != len(guess):
+                raise InputError(
+                    f"EstimatedF lists {len(setting)} values for {len(guess)} fleets. Give one each."
+                )
         return self.replace(log_f=Latent(np.log(guess), 0, ("fleet", "year"), is_estimated(self.step_sd)))
 
     def log_density(self) -> Array:
-        centred = self.log_f - jnp.log(self.median)
+        centred = self.log_f - jnp.log(_by_fleet(self.median))
         if self.step_sd is None:
-            return normal_log_density(centred, self.sd).sum()
-        steps = normal_log_density(jnp.diff(centred, axis=1), as_array(self.step_sd))
-        return normal_log_density(centred[:, 0], self.sd).sum() + steps.sum()
+            return normal_log_density(centred, _by_fleet(self.sd)).sum()
+        steps = normal_log_density(jnp.diff(centred, axis=1), _by_fleet(self.step_sd))
+        return normal_log_density(centred[:, :1], _by_fleet(self.sd)).sum() + steps.sum()
 
     def drawn(self, key: Array) -> Self:
         standard = jax.random.normal(key, self.log_f.start.shape)
-        centred = self.sd * standard
+        centred = _by_fleet(self.sd) * standard
         if self.step_sd is not None:
-            centred = jnp.cumsum(centred.at[:, 1:].set(as_array(self.step_sd) * standard[:, 1:]), axis=1)
-        return self.replace(log_f=jnp.log(self.median) + centred)
+            centred = jnp.cumsum(centred.at[:, 1:].set(_by_fleet(self.step_sd) * standard[:, 1:]), axis=1)
+        return self.replace(log_f=jnp.log(_by_fleet(self.median)) + centred)
 
 
 class ConditionedF(Fishing):

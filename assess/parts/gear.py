@@ -58,12 +58,14 @@ class Survey(Gear):
     """An index of "numbers" (thousands) or "biomass" (tonnes), at `timing` of the year or its "average".
 
     `catchability` is a parameter, the name of a survey to share it with, or None for the value that best
-    fits each set of other parameters. `drift` lets it vary by year.
+    fits each set of other parameters. `drift` lets it vary by year. `age_range` is the first and last age that
+    the survey counts, whatever its selectivity.
     """
 
     timing: float | Literal["average"] = eqx.field(default=0.5, kw_only=True, static=True)
     unit: Literal["numbers", "biomass"] | None = eqx.field(default=None, kw_only=True)
     catchability: Parameter | str | None = eqx.field(default=None, kw_only=True)
+    age_range: tuple[int, int] | None = eqx.field(default=None, kw_only=True)
     drift: Deviations | None = eqx.field(default=None, kw_only=True)
     index: Fitted = eqx.field(default="default", kw_only=True)
 

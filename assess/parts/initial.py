@@ -59,19 +59,30 @@ class FishedEquilibrium(Initial):
 
 
 class FreeNumbers(Initial):
-    """Each age after the first is estimated, with a lognormal prior of log SD `sd` about the equilibrium."""
+    """Each age after the first is estimated, with a lognormal prior of log SD `sd` about the equilibrium.
+
+    `centre` lists thousands of fish for those ages, to take the equilibrium's place.
+    """
 
     sd: Parameter = 2.0
+    centre: list[float] | None = eqx.field(default=None, kw_only=True)
     log_numbers: Any = internal()
 
     def __check_init__(self) -> None:
         check_range("The sd of initial numbers", self.sd, low=1e-6)
+        check_range("The centre of initial numbers", self.centre, low=1e-9)
 
     def started(self, frame: Frame, guess: np.ndarray) -> Self:
+        if self.centre is not None and len(self.centre) != len(guess) - 1:
+            raise InputError(f"centre has {len(self.centre)} values. Give one for each age after the first.")
         return self.replace(log_numbers=Latent(guess[1:, None], 0, ("age", "year"), is_estimated(self.sd), 1))
 
     def _expected(self, per_recruit: AtAge, unfished: Array) -> AtAge:
-        return per_recruit * (unfished if self.recruits is None else as_array(self.recruits))
+        expected = per_recruit * (unfished if self.recruits is None else as_array(self.recruits))
+        if self.centre is None:
+            return expected
+        totals = expected.sum(axis=(0, 1))
+        return expected * (totals.at[1:].set(as_array(self.centre)) / totals)[None, None]
 
     def numbers(self, per_recruit: AtAge, sustained: Array, unfished: Array) -> tuple[AtAge, Array | float]:
         expected = self._expected(per_recruit, unfished)
