@@ -87,6 +87,13 @@ def _shifts(tables: Tables) -> Iterator[str]:
             if len(wide) >= 6 and wide.shape[1] >= 5:
                 series[file_of(rows), name] = wide.div(wide.sum(axis=1), axis=0)
     for (file, name), wide in series.items():
+        oldest = wide.mean().to_numpy()[-2:]
+        if (
+            "catch_at_age" in tables
+            and name in set(tables["catch_at_age"]["fleet"])
+            and oldest[1] == 0 < oldest[0]
+        ):
+            yield f"{file}: {quoted(name)} never has a fish at its oldest age. Are its ages shifted by one?"
         if years := _shifted_years(wide):
             yield (
                 f"{file}: the ages of {quoted(name)} in {spans(years)} look shifted by one: year classes line up "

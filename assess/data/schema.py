@@ -12,7 +12,7 @@ WHOLE_NUMBERS = ("year", "age", "true_age", "read_age")
 WEIGHT_SOURCES = ("stock", "spawning", "catch", "releases")
 
 SYNONYMS = {
-    "year": ("years", "yr", "année", "annee"),
+    "year": ("years", "yr", "année", "annee", "year_age", "years_ages"),
     "age": ("ages", "âge", "age_years"),
     "length": ("length_cm", "len", "longueur"),
     "fleet": ("survey", "flottille"),

@@ -188,11 +188,18 @@ def _workbook_rows(content: bytes, path: Path, sheet: str | None, kind: str) -> 
     return title, rows
 
 
+def _has_blank_corner(cells: list[Any]) -> bool:
+    """Whether this is the header that R and pandas write over a matrix: a blank, then consecutive ages."""
+    bins = [BIN_HEADER.fullmatch(cell_text(cell)) for cell in cells[1 : limits.COLUMNS] if cell != ""]
+    ages = [float(match[1].replace(",", ".")) for match in bins if match]
+    return cells[0] == "" and 1 < len(ages) == len(bins) and ages[0] < 10 and set(np.diff(ages)) == {1}
+
+
 def _header_score(cells: list[Any], known: set[str]) -> int:
     texts = [cell_text(cell) for cell in cells[: limits.COLUMNS] if cell != ""]
     if not known:
         return len(texts) if len(texts) > 1 else 0
-    named = sum(header_key(text) in known for text in texts)
+    named = sum(header_key(text) in known for text in texts) + _has_blank_corner(cells)
     if not named or len(texts) < 2:
         return 0
     return 2 * named + min(3, sum(bool(BIN_HEADER.fullmatch(text)) for text in texts) // 2 * 3)
@@ -203,7 +210,11 @@ def _tabulate(rows: list[Row], known: set[str], name: str, word: str, delimiter:
         raise InputError(f"{name}: it is empty.\nGive it a header and rows, or leave it out of the study.")
     scores = [_header_score(cells, known) for _, cells in rows[:TITLE_ROWS]]
     start = scores.index(max(scores))
+    if not max(scores):
+        start = next((at for at, (_, cells) in enumerate(rows[:TITLE_ROWS]) if sum(map(bool, cells)) > 1), 0)
     line, header = rows[start]
+    if _has_blank_corner(header) and "year" in known:
+        header = ["year", *header[1:]]
     header_place = f"{name}, {word} {line}"
     limits.check_limit(len(header), limits.COLUMNS, "columns", header_place)
     body = [

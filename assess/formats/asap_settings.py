@@ -158,7 +158,7 @@ def _recruitment(file: AsapFile, found: Collector) -> Settings:
     sds = sd_of(file.recruitment_cv) / math.sqrt(file.recruits.weight)
     # A year or two may be held tight at either end, so the usual SD is the one to project with.
     usual = float(np.sort(sds)[len(sds) // 2])
-    by_year = {"year_scales": np.round(sds / usual, 6).tolist()} if np.ptp(sds) else {}
+    by_year = {"near": [0.0] * len(sds), "within": np.round(sds, 6).tolist()} if np.ptp(sds) else {}
     return settings | {"deviations": {"sd": usual, **by_year}}
 
 

@@ -120,6 +120,8 @@ def _add(
     years, sexes = (np.array(each) for each in zip(*counts, strict=True))
     values = np.add.reduceat(np.array(list(counts.values())), np.arange(bins), axis=1)
     joint = (rows.values[:, SEX] == 3).all() and len(file.sexes) == 2
+    if joint:
+        sizes = {(year, sex): sizes[year, "female"] + sizes[year, "male"] for year, sex in sizes}
     columns = (
         {"age": edges[:bins], "plus_group": np.arange(bins) == bins - 1}
         if by_age

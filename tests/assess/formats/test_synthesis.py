@@ -1,0 +1,140 @@
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from assess.errors import InputError
+from assess.formats import read_input
+from tests.assess.formats import simulated
+from tests.assess.formats.simulated import FIXTURES, MATURITY, WEIGHT
+
+TWO_SEXES = """#V3.30
+2001 2003 2 6 6 2 1 2 3 2 3
+1 -1 1 2 0 line
+3 1 2 2 0 trawl_survey
+3 1 2 2 0 eggs
+-999 1 1 5 0.1
+2001 1 1 10 0.1
+2001 2 1 30 0.1
+2003 1 1 60 0.1
+-9999 0 0 0 0
+1 0 0 0
+2 1 -1 0
+3 31 0 0
+2001 4 2 200 20
+-2002 4 2 999 20
+2002 7 3 1 0.1
+-9999 0 0 0 0
+1
+1 2 -2
+2003 7 1 0.25 0.3
+-9999 0 0 0 0
+1 30
+2001 7 1 2 2 1.5 0.1
+-9999 0 0 0 0 0 0
+1
+1
+-1 0.001 0 0 0 0 1
+-1 0.001 0 0 0 0 1
+-1 0.001 0 0 0 0 1
+2 20 30
+2001 7 1 3 2 100 1 2 3 4
+2001 4 2 2 0 10 9 9 1 3
+2002 4 2 0 0 10 1 1 9 9
+2003 -4 2 0 0 10 1 1 9 9
+-9999 0 0 0 0 0 0 0 0 0
+2 1 2
+1
+-1 -1 -1 -1
+0.5 0.5 0.5 0.5
+-1 0 0 0 0 0 1
+-1 0 0 0 0 0 1
+-1 0 0 0 0 0 1
+2
+2001 7 1 1 0 1 -1 -1 20 1 1 0 0
+2002 7 1 1 0 1 2 2 20 1 1 0 0
+-9999 0 0 0 0 0 0 0 0 0 0 0 0
+0 0 0 1
+1 1 0 5
+999
+"""
+
+
+@pytest.fixture(scope="module")
+def two_sexes(tmp_path_factory):
+    path = tmp_path_factory.mktemp("synthesis") / "stock.dat"
+    path.write_text(TWO_SEXES)
+    return read_input(path)
+
+
+def test_the_data_are_those_that_were_simulated():
+    imported, data = read_input(FIXTURES / "ss3" / "data.ss"), simulated.simulate()
+    stock = imported.stock
+    assert stock.catch_total == pytest.approx((data["catch"] @ WEIGHT).sum())
+    assert 2003 not in set(stock.table("index")["year"])
+    ages = stock.grid("age_compositions", fleet="trawl")[0, 1:].T
+    np.testing.assert_allclose(ages, 200 * data["catch"] / data["catch"].sum(axis=1, keepdims=True))
+    fecundity = stock.grid("maturity") * stock.grid("weight", source="spawning")
+    np.testing.assert_allclose(fecundity[0, 1:, -1], WEIGHT * MATURITY)
+    assert imported.model["surveys"]["summer"]["ages"]["type"] == "DirichletMultinomial"
+    assert imported.model["spawning_time"] == 0.25
+    assert set(imported.missing) == {"mortality", "recruitment"}
+
+
+def test_seasons_add_up_and_absent_years_are_zero(two_sexes):
+    catch = two_sexes.stock.table("catch")
+    assert (catch["value"].tolist(), set(catch["unit"])) == ([40, 0, 60], {"thousands"})
+
+
+def test_errors_and_fractions_are_converted(two_sexes):
+    tables = two_sexes.stock.tables
+    assert tables["index"][["year", "value"]].to_numpy().tolist() == [[2001, 200]]
+    assert tables["index"]["sd"][0] == pytest.approx(np.sqrt(np.log(1.01)))
+    assert tables["releases"]["value"][0] == pytest.approx(20)
+    assert tables["mean_weight"]["sd"][0] == pytest.approx(0.15)
+
+
+def test_the_sex_code_chooses_the_half_of_the_row(two_sexes):
+    lengths = (
+        two_sexes.stock.table("length_compositions").groupby(["fleet", "year", "sex"])["value"].agg(list)
+    )
+    assert lengths.to_dict() == {
+        ("line", 2001, "female"): [10, 20],
+        ("line", 2001, "male"): [30, 40],
+        ("trawl_survey", 2001, "male"): [2.5, 7.5],
+        ("trawl_survey", 2002, "combined"): [5, 5],
+    }
+    assert two_sexes.model["fleets"]["line"]["lengths"]["joint_sexes"]
+    assert two_sexes.model["surveys"]["trawl_survey"]["area"] == "area2"
+
+
+def test_ageing_error_is_a_normal_cut_at_whole_ages(two_sexes):
+    error = two_sexes.stock.table("ageing_error").set_index(["true_age", "read_age"])["value"]
+    assert error[1, 1] == pytest.approx(norm.cdf(1) - norm.cdf(-1))
+    assert error[3, 3] == pytest.approx(norm.sf(-1))
+
+
+@pytest.mark.parametrize("word", ["seasons", "eggs", "super-periods", "conditional ages", "tags"])
+def test_what_is_left_out_is_named(two_sexes, word):
+    assert any(word in warning for warning in two_sexes.warnings)
+
+
+def test_what_the_control_file_holds_is_listed(two_sexes):
+    biology = {"mortality", "recruitment", "growth", "maturity"}
+    assert set(two_sexes.missing) == biology | {"initial", "apportionment", "fleets.line.retention"}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("#V3.30", "#V3.24", "version 3.24"),
+        ("2001 2003", "2001 1000000000", "line 2: found 1000000000 for the end year"),
+        ("2 6 6", "2 3 3", "6 months"),
+        ("2003 1 1 60", "2003 1 1 -60", "line 9: this catch is negative"),
+        ("2003 1 1 60", "2003 1 7 60", "line 9: .*one of the 3 fleets"),
+        ("\n999\n", "\n", "999"),
+    ],
+)
+def test_a_damaged_file_names_the_line(tmp_path, old, new, message):
+    (tmp_path / "data.ss").write_text(TWO_SEXES.replace(old, new))
+    with pytest.raises(InputError, match=message):
+        read_input(tmp_path / "data.ss")
