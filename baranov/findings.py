@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from assess.errors import InputError
-from baranov.published import Label, label, require_columns, value_column
-from baranov.study import Text
+from assess.settings import build
+from assess.toml_file import Place
+from baranov.published import Label, label, require_columns, require_results, value_column
+from baranov.study import Study, Text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +56,19 @@ class Finding:
         if any(group.empty or group.isna().any() for group in groups):
             return "untested", ""
         return "holds" if all(checks) else "differs", "; ".join(evidence)
+
+
+def read_findings(study: Study) -> list[tuple[Finding, Place]]:
+    """A study's findings, and where each stands."""
+    found = []
+    for table in study.settings.get("findings", []):
+        place = study.place("findings")
+        place = Place(place.path, place.of(table, "claim").line) if isinstance(table, dict) else place
+        finding = build(Finding, table, place)
+        with place.blamed(table):
+            require_results(study, finding.results)
+        found.append((finding, place))
+    return found
 
 
 def _matching(table: pd.DataFrame, name: str, wanted: Label | tuple[Label, ...]) -> pd.DataFrame:

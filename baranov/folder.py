@@ -30,12 +30,12 @@ FROM_FITS = ("model_checks.csv", "checks")
 FROM_RUN = (
     *("timeseries.csv", "reference_points.csv", "parameters.csv", "status.csv", "truth.csv"),
     *("performance.csv", "objectives.csv", "events.csv", "findings.csv", "forecast.csv", "projection.nc"),
-    *("operating_models", "published", "tuning", "exceptional_circumstances.csv"),
+    *("operating_models", "analyses", "published", "tuning", "exceptional_circumstances.csv"),
     *("diagnostics.json", "report.html"),
 )
 """What each run clears before it starts, so that nothing stale stands beside new results."""
 
-_KEPT = ("study.toml", "fits", "superseded", "tables", "inputs", "checkpoints", "analyses")
+_KEPT = ("study.toml", "fits", "superseded", "tables", "inputs", "checkpoints")
 _LABELS = ("model", "operating_model", "procedure", "metric", "objective", "quantity", "parameter", "unit")
 
 
@@ -57,19 +57,36 @@ class Folder:
 
     def summary(self) -> dict[str, Any]:
         """The run's warnings, and the state of each model and operating model."""
-        path = self.path / SUMMARY
-        if not path.is_file():
+        if not (self.path / SUMMARY).is_file():
             raise InputError(
-                f'{self.path}: there are no results here.\nGive the output folder of "baranov run" or "baranov fit".'
+                f"{self.path}: there are no results here.\n"
+                'Give the output folder of "baranov run" or "baranov fit".'
             )
-        try:
-            summary = json.loads(path.read_text(encoding="utf-8"))
-            version = summary["format"]
-        except (ValueError, KeyError, TypeError):
-            raise InputError(f"{path}: the file is damaged.\nRun the study again.") from None
-        if version != FORMAT:
-            raise InputError(f"{path}: this release reads format {FORMAT}, not {version}.\nUpgrade Baranov.")
+        summary = self.read_json(SUMMARY)
+        if summary.get("format") != FORMAT:
+            raise InputError(
+                f"{self.path / SUMMARY}: this release reads format {FORMAT}, not {summary.get('format')}.\n"
+                "Upgrade Baranov, or use another folder."
+            )
         return summary
+
+    def require_unedited(self) -> None:
+        """Refuse results that are unfinished, or that the study file no longer describes."""
+        made_from = self.summary().get("settings")
+        if made_from is None:
+            raise InputError(f"{self.path}: the last run did not finish.\nRepeat its command to resume it.")
+        if made_from != self.study.fingerprint():
+            raise InputError(
+                f"{self.study.path} was edited after the results were made.\n"
+                f'Bring them up to date with "baranov mse {self.path}", or undo the edit.'
+            )
+
+    def set_aside(self, name: str) -> None:
+        """Move a fit that other settings made out of the results, and drop what was derived from it."""
+        self.remove(*FROM_FITS)
+        if self.fit_path(name).is_file():
+            (self.path / "superseded").mkdir(exist_ok=True)
+            self.fit_path(name).replace(self.path / "superseded" / f"{name}.nc")
 
     def fit_path(self, name: str) -> Path:
         return self.path / "fits" / f"{name}.nc"
@@ -120,6 +137,12 @@ class Folder:
     def write_table(self, name: str, table: pd.DataFrame) -> None:
         write_csv(table, self.path / f"{name}.csv")
 
+    def read_json(self, name: str) -> dict[str, Any]:
+        try:
+            return dict(json.loads((self.path / name).read_text(encoding="utf-8")))
+        except (ValueError, TypeError):
+            raise InputError(f"{self.path / name}: the file is damaged.\nRun into another folder.") from None
+
     def write_json(self, name: str, content: Any) -> None:
         with atomic(self.path / name) as temporary:
             temporary.write_text(json.dumps(_finite(content), indent=2) + "\n", encoding="utf-8")
@@ -144,7 +167,7 @@ class Folder:
             lock.acquire(timeout=0)
         except filelock.Timeout:
             raise InputError(
-                f"{self.path}: another Baranov command is writing here.\nWait for it, or choose another --out."
+                f"{self.path}: another command is writing here.\nWait for it, or choose another --out."
             ) from None
         try:
             for pattern in (".*.partial", *(f"{name}/**/.*.partial" for name in (*_KEPT, *FROM_RUN))):

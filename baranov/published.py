@@ -1,5 +1,6 @@
 """Other people's results, set beside this run's."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,14 @@ import pandas as pd
 
 from assess.data.sheets import read_table
 from assess.errors import InputError, suggest
-from baranov.study import Text
+from assess.settings import build
+from baranov.study import Study, Text
 
 Label = str | int | float
+RESULTS = (
+    *("timeseries", "reference_points", "parameters", "status", "truth"),
+    *("performance", "objectives", "events", "model_checks"),
+)
 _SPREAD = ("lower", "upper", "mc_error")
 _NOT_LABELS = {"published", "value", "median", "unit", "note", "source", *_SPREAD}
 
@@ -106,3 +112,27 @@ class Published:
             raise InputError(f"a published row matches several results.\nAlso set: {', '.join(others)}.")
         joined[keys] = published[keys].to_numpy()
         return joined[[*keys, "published", "ours", *spread, *joined.filter(["unit", "note"])]]
+
+
+def require_results(study: Study, name: str | None) -> None:
+    """Refuse the name of a table that no command writes."""
+    analyses = [f"analyses/{each}/" for each in study.section("analyses")]
+    if name is None or name in RESULTS or re.fullmatch(r"(checks|tuning)/\w+", name):
+        return
+    if not any(re.fullmatch(re.escape(each) + r"\w+", name) for each in analyses):
+        remedy = suggest(name, [*RESULTS, *(f"{each}TABLE" for each in analyses)])
+        raise InputError(f'there are no results called "{name}".\n{remedy}')
+
+
+def read_published(study: Study) -> dict[str, tuple[Published, pd.DataFrame]]:
+    """Each entry with its values, but for restricted ones when there is no data folder."""
+    found = {}
+    for name, table in study.section("published").items():
+        place = study.place("published", name)
+        entry = build(Published, table, place)
+        path = study.locate(table, place) if entry.file else None
+        with place.blamed(table):
+            require_results(study, entry.results)
+            if path or entry.rows:
+                found[str(name)] = entry, entry.table(path)
+    return found

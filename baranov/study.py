@@ -1,16 +1,20 @@
 """A study file: its sections, and the variants, operating models and grids that they spell out."""
 
+import hashlib
 import itertools
+import json
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from assess.data.document import read_toml
+from assess.data.document import Document, read_toml
+from assess.data.section import read_stock
+from assess.data.stock import Stock
 from assess.errors import InputError, suggest
 from assess.settings import build, require_known
-from assess.toml_file import NONE, Key, Place, lowered, merge
+from assess.toml_file import NONE, Key, Place, key_of, lowered, merge
 
 FORMAT = 1
 BASE = "base"
@@ -23,7 +27,16 @@ Text = str | dict[str, str]
 
 Table = dict[str, Any]
 
-_TABLES = ("stock", "model", "sampler", "reference_points", "conditioning", "projection", "versions")
+_TABLES = (
+    "stock",
+    "model",
+    "sampler",
+    "reference_points",
+    "conditioning",
+    "projection",
+    "versions",
+    "required",
+)
 _NAMED = ("variants", "operating_models", "procedures", "metrics", "objectives", "analyses", "published")
 _OVERLAYS = ("with_data", "without_data", "quick")
 _FIT_SECTIONS = ("stock", "model", "sampler", "reference_points")
@@ -88,6 +101,29 @@ class Study(_Heading):
                 whole["stock"] = {key: value for key, value in stock.items() if value != NONE}
             resolved[name] = {key: value for key, value in whole.items() if key != "from" and value != NONE}
         return resolved
+
+    def stock(self, variant: str = BASE) -> Stock:
+        """The data of one variant."""
+        section = self.variants()[variant]["stock"]
+        origin = Document(str(self.path), {key_of(self.settings, "stock"): section})
+        return read_stock(section, self.path.parent, self.data_folder, origin)
+
+    def missing(self) -> list[str]:
+        """What `[required]` says of each key that the model still lacks."""
+        given = set(_dotted(self.variants()[BASE]["model"]))
+        return [f"model.{key}: {text}" for key, text in self.section("required").items() if key not in given]
+
+    def fingerprint(self) -> str:
+        """A digest of the settings that decide the results. Words for the report may change freely."""
+        sections = {name: self.section(name) for name in (*_TABLES, *_NAMED) if name != "published"}
+        text = json.dumps([self.seed, self.draft, sections], default=str)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def fitted_by(self, method: str) -> "Study":
+        """The same study with every variant fitted by `method`."""
+        change = {"sampler": {"method": method}}
+        variants = dict.fromkeys(self.section("variants"), change)
+        return replace(self, settings=merge(self.settings, change | {"variants": variants}))
 
     def operating_models(self) -> dict[str, Table]:
         """The whole settings of each operating model."""
@@ -160,6 +196,12 @@ def make_study(
         )
     words = build(_Heading, {key: value for key, value in settings.items() if key in heading}, top)
     return Study(**vars(words), settings=settings, path=path, data_folder=data)
+
+
+def _dotted(table: Any) -> Iterator[str]:
+    for key, value in table.items() if isinstance(table, Mapping) else ():
+        yield key
+        yield from (f"{key}.{inner}" for inner in _dotted(value))
 
 
 def _overlaid(settings: Table, overlay: Table) -> Table:

@@ -1,0 +1,15 @@
+"""`baranov mse`."""
+
+from baranov.commands.options import Device, Lang, Language, Results, Scheduler
+
+
+def mse(
+    folder: Results, lang: Lang = Language.en, device: Device = None, scheduler: Scheduler = None
+) -> None:
+    """Project again from the fits saved in DIR, after editing DIR/study.toml."""
+    from baranov.folder import Folder
+
+    study = Folder(folder).study
+    from baranov.workflow import carry_out
+
+    carry_out(study, None, folder, refit=False, lang=lang.value, device=device, scheduler=scheduler)

@@ -1,0 +1,28 @@
+"""`baranov run`."""
+
+from typing import Annotated
+
+from typer import Argument
+
+from baranov.commands.options import Data, Device, Lang, Language, Out, Quick, Scheduler, Seed
+
+
+def run(
+    study: Annotated[
+        str, Argument(metavar="STUDY", help="An example's name, a study file or any INPUT of fit.")
+    ],
+    out: Out = None,
+    quick: Quick = False,
+    seed: Seed = None,
+    data: Data = None,
+    lang: Lang = Language.en,
+    device: Device = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit, check, condition, project and report."""
+    from baranov.inputs import default_folder, open_study
+
+    opened = open_study(study, data=data, quick=quick, seed=seed)
+    from baranov.workflow import carry_out
+
+    carry_out(*opened, out or default_folder(study), lang=lang.value, device=device, scheduler=scheduler)

@@ -1,0 +1,232 @@
+"""A study's settings as checked objects, so that a mistake shows before anything is fitted."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import assess
+from assess.data.stock import Stock
+from assess.engine import Model
+from assess.errors import InputError, suggest
+from assess.model_settings import model_from_settings
+from assess.settings import arguments, build, defaults, from_settings, require_known
+from assess.toml_file import NONE, Place
+from baranov.analyses.stored import of_study
+from baranov.findings import read_findings
+from baranov.operating import read_entry
+from baranov.published import read_published
+from baranov.study import BASE, Study, Text
+from mse.decision import WEIGHTED, Objective
+from mse.metrics import Metric
+from mse.procedure import Procedure
+from mse.statistics import default_metrics
+
+MOST_YEARS = 1000
+MOST_DRAWS = 1_000_000
+MOST_REPLICATES = 100_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Horizon:
+    """The size of the closed loop. Whole trajectories are saved for the first `keep` replicates.
+
+    With `replay_from`, it reruns the history from that year in place of `years` of the future.
+    """
+
+    years: int = 25
+    replicates: int = 1000
+    keep: int = 1000
+    replay_from: int | None = None
+
+    def __post_init__(self) -> None:
+        _require_count(self, "years", 1, MOST_YEARS)
+        _require_count(self, "replicates", 2, MOST_REPLICATES)
+        _require_count(self, "keep", 1, MOST_REPLICATES)
+
+
+def _require_count(settings: object, name: str, least: int, most: int) -> None:
+    if not least <= getattr(settings, name) <= most:
+        raise InputError(f"{name} is {getattr(settings, name)}.\nGive a number from {least} to {most:,}.")
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One fit. If it is to `simulate_from` an operating model, its stock gives only the design of the data."""
+
+    model: Model
+    sampler: dict[str, Any]
+    reference_points: dict[str, Any]
+    simulate_from: str | None
+    description: Text
+    place: Place
+
+
+def _sampler(table: dict[str, Any], place: Place) -> dict[str, Any]:
+    """The `method`, and the arguments of `assess.sample`."""
+    given = defaults(assess.sample, ["seed", "progress"])
+    require_known(table, ["method", *given], place)
+    method = from_settings(Literal["nuts", "mode"], table.get("method", "nuts"), place.of(table, "method"))
+    options = {key: value for key, value in table.items() if key != "method"}
+    for key, value in options.items():
+        if isinstance(value, int) and not 1 <= value <= MOST_DRAWS:
+            raise (place / key).error(f"{value} is out of range.\nGive a number from 1 to {MOST_DRAWS:,}.")
+    return {"method": method} | given | arguments(assess.sample, options, place, supplied=["model"])
+
+
+class Plan:
+    """Everything that a study asks for. `stock` is the base data, if they have been read already."""
+
+    def __init__(self, study: Study, stock: Stock | None = None) -> None:
+        self.study, self.stock = study, stock or study.stock()
+        if missing := study.missing():
+            listed = "".join(f"\n  - {each}" for each in missing)
+            raise study.place("required").error(f"a fit needs settings that are not filled in:{listed}")
+        self.variants = dict(self._variants())
+        self.horizon = build(Horizon, study.section("projection"), study.place("projection"))
+        self.entries = [
+            read_entry(study, name, table, self.variants) for name, table in study.operating_models().items()
+        ]
+        self.procedures: dict[str, Procedure] = self._named("procedures", Procedure)
+        self.metrics: dict[str, Metric] = self._named("metrics", Metric) or default_metrics()
+        self.objectives: dict[str, Objective] = self._named("objectives", Objective)
+        self.analyses = of_study(study)
+        self._check_names()
+        for name, analysis in self.analyses.items():
+            with study.place("analyses", name).blamed(study.section("analyses")[name]):
+                analysis.check(self)
+        self.published = read_published(study)
+        self.findings = read_findings(study)
+
+    @property
+    def operating_models(self) -> list[str]:
+        return [name for entry in self.entries for name in entry.names]
+
+    @property
+    def fits(self) -> list[str]:
+        """The variants to fit: all but those that only lend their model to draws from elsewhere."""
+        lent = {entry.role.fit for entry in self.entries if not entry.uses_fit}
+        needed = {BASE, *(entry.role.fit for entry in self.entries if entry.uses_fit)}
+        return [name for name in self.variants if name in needed or name not in lent]
+
+    def warnings(self) -> list[str]:
+        """What the data and the models leave out or assume."""
+        found = dict.fromkeys(self.stock.warnings, BASE)
+        for name, variant in self.variants.items():
+            for warning in (*variant.model.stock.warnings, *variant.model.warnings):
+                found.setdefault(warning, name)
+        absent = [name for name in self.study.section("published") if name not in self.published]
+        return [
+            *(warning if name == BASE else f"{name}: {warning}" for warning, name in found.items()),
+            *(f'Left out the comparison "{name}", whose table needs --data.' for name in absent),
+        ]
+
+    def contents(self) -> dict[str, list[str]]:
+        """The names in each section."""
+        return {
+            "Models": self.fits,
+            "Operating models": self.operating_models,
+            "Procedures": list(self.procedures),
+            "Analyses": list(self.analyses),
+        }
+
+    def _variants(self) -> Iterator[tuple[str, Variant]]:
+        study, tables = self.study, self.study.variants()
+        for name, table in tables.items():
+            place = Place("", str(study.path)) if name == BASE else study.place("variants", name)
+            stock = self.stock if table["stock"] == tables[BASE]["stock"] else study.stock(name)
+            points = assess.Fit.reference_points
+            yield (
+                str(name),
+                Variant(
+                    model_from_settings(table["model"], stock, place.of(table, "model")),
+                    _sampler(table["sampler"], place.of(table, "sampler")),
+                    arguments(
+                        points,
+                        table["reference_points"],
+                        place.of(table, "reference_points"),
+                        supplied=["self"],
+                    ),
+                    from_settings(
+                        str | None, table.get("simulate_from", NONE), place.of(table, "simulate_from")
+                    ),
+                    from_settings(Text, table.get("description", ""), place.of(table, "description")),
+                    place,
+                ),
+            )
+
+    def _named(self, section: str, kind: type) -> dict[str, Any]:
+        built = {}
+        for name, table in self.study.expanded(section).items():
+            place = self.study.place(section) / name
+            built[str(name)] = from_settings(kind, table, place)
+            self._check_labels(table, place)
+        return built
+
+    def _check_labels(self, table: Any, place: Place) -> None:
+        """Refuse a survey, fleet or area that the stock does not have."""
+        stock = self.stock
+        known = {
+            "survey": stock.surveys,
+            "surveys": stock.surveys,
+            "fleets": stock.fleets,
+            "allocation": stock.fleets,
+        }
+        for item in table if isinstance(table, list) else ():
+            self._check_labels(item, place)
+        for key, value in table.items() if isinstance(table, Mapping) else ():
+            if key not in known or value == NONE:
+                self._check_labels(value, place / key)
+                continue
+            for name in [value] if isinstance(value, str) else value:
+                if name not in known[key]:
+                    raise (place / key).error(f'the stock has no "{name}".\n{suggest(name, known[key])}')
+
+    def _check_names(self) -> None:
+        study, names = self.study, self.operating_models
+        for entry in self.entries:
+            self._check_labels(
+                {key: entry.table[key] for key in entry.future if key in entry.table}, entry.place
+            )
+            if any(name == WEIGHTED or names.count(name) > 1 for name in entry.names):
+                raise entry.place.error(f'its name is taken.\nUse each name once, and never "{WEIGHTED}".')
+        if self.entries and not any(entry.role.role == "reference" for entry in self.entries):
+            raise study.place("operating_models").error(
+                'there is no reference model.\nGive one role = "reference".'
+            )
+        for name, variant in self.variants.items():
+            if variant.simulate_from not in (None, *names):
+                raise study.place("variants", name, "simulate_from").error(
+                    f'there is no operating model "{variant.simulate_from}".\n{suggest(variant.simulate_from, names)}'
+                )
+        for name, objective in self.objectives.items():
+            if objective.metric not in self.metrics:
+                raise study.place("objectives", name, "metric").error(
+                    f'there is no metric "{objective.metric}".\n{suggest(objective.metric, self.metrics)}'
+                )
+        first, last = self._years()
+        for name, metric in self.metrics.items():
+            years = getattr(metric, "years", None)
+            # A change or a decline may be measured from the year before.
+            if years and not first - 1 <= years[0] <= years[1] <= last:
+                raise (
+                    study.place("metrics")
+                    .of(study.expanded("metrics"), name)
+                    .error(
+                        f"its years lie outside the projection, {first}-{last}.\nChange them, or project for longer."
+                    )
+                )
+
+    def _years(self) -> tuple[int, int]:
+        """The first and last year of the closed loop."""
+        start, end, replay_from = (
+            int(self.stock.years[0]),
+            int(self.stock.years[-1]),
+            self.horizon.replay_from,
+        )
+        if replay_from is None:
+            return end + 1, end + self.horizon.years
+        if not start < replay_from <= end:
+            raise self.study.place("projection", "replay_from").error(
+                f"{replay_from} is not within the history.\nGive a year from {start + 1} to {end}."
+            )
+        return replay_from, end

@@ -1,0 +1,167 @@
+"""The steps of a study in order: fit, check, condition, project, analyse, report."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import mse
+from assess.data.stock import Stock
+from assess.errors import ConvergenceError
+from assess.execution import Execution
+from assess.progress import progress_bar
+from baranov.folder import FORMAT, FROM_RUN, SUMMARY, Folder
+from baranov.outputs import finish
+from baranov.plan import Plan
+from baranov.resolved import write_resolved
+from baranov.run import Run, say
+from baranov.study import Study
+
+_DIAGNOSTICS = ("max_rhat", "min_ess_bulk", "divergences", "draws", "seconds")
+
+
+def carry_out(
+    study: Study,
+    stock: Stock | None,
+    out: Path,
+    *,
+    project: bool = True,
+    refit: bool = True,
+    lang: str = "en",
+    device: str | None = None,
+    scheduler: str | None = None,
+) -> None:
+    """Run a study into the folder `out`. Without `project` it stops at the assessment."""
+    execution = Execution(device=device and str(device), scheduler=scheduler)
+    plan = Plan(study, stock)
+    if not refit and not plan.procedures:
+        raise study.place().error("there are no procedures to project.\nAdd some as [procedures.NAME].")
+    with Folder(out).locked(create=True) as folder:
+        run = Run(plan, folder, execution, refit)
+        summary = _begin(run)
+        run.fit_all()
+        _write_fits(run, summary)
+        try:
+            run.require_converged(plan.fits)
+        except ConvergenceError:
+            _finish(run, summary, lang)
+            raise
+        if project and plan.entries:
+            _project(run, summary)
+        _analyse(run, project)
+        _finish(run, summary, lang)
+
+
+def _begin(run: Run) -> dict[str, Any]:
+    """Clear what an earlier run left, and record what this one is to do."""
+    plan, folder = run.plan, run.folder
+    for name in plan.fits:
+        if not run.refit and plan.variants[name].simulate_from is None:
+            run.require_saved(name)
+    summary = {"format": FORMAT, "warnings": [], "models": {}, "operating_models": {}}
+    folder.write_json(SUMMARY, summary)
+    folder.remove(*FROM_RUN)
+    write_resolved(plan, folder)
+    for name in (path.stem for path in list((folder.path / "fits").glob("*.nc"))):
+        if name not in plan.fits or not (plan.variants[name].simulate_from or run.is_saved(name)):
+            folder.set_aside(name)
+    _warn(summary, plan.warnings())
+    return summary
+
+
+def _warn(summary: dict[str, Any], warnings: list[str]) -> None:
+    for warning in warnings:
+        if warning not in summary["warnings"]:
+            summary["warnings"].append(warning)
+            say(f"Warning: {warning}")
+
+
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["model"]).reset_index(level=0)
+
+
+def _write_fits(run: Run, summary: dict[str, Any]) -> None:
+    fitted, folder = {name: run.fitted[name] for name in run.plan.fits}, run.folder
+    base = next(iter(fitted.values()))
+    for kind in base.tables:
+        folder.write_table(kind, _stacked({name: each.tables[kind] for name, each in fitted.items()}))
+    if run.truths:
+        folder.write_table("truth", _stacked(run.truths))
+    gates = {name: each.fit.convergence for name, each in fitted.items()}
+    folder.write_json(
+        "diagnostics.json",
+        {name: {key: getattr(gate, key) for key in _DIAGNOSTICS} for name, gate in gates.items()},
+    )
+    for name, each in fitted.items():
+        summary["models"][name] = {
+            "method": each.fit.method,
+            "converged": bool(gates[name].converged),
+            "message": gates[name].message,
+            "simulated_from": run.plan.variants[name].simulate_from,
+        }
+        own = [warning for warning in each.warnings if each is base or warning not in base.warnings]
+        _warn(summary, [warning if each is base else f"{name}: {warning}" for warning in own])
+    folder.write_json(SUMMARY, summary)
+    if run.plan.study.draft:
+        say("This is a draft from few draws. Do not base advice on it.")
+
+
+def _project(run: Run, summary: dict[str, Any]) -> None:
+    plan, folder = run.plan, run.folder
+    with progress_bar("Conditioning", len(plan.operating_models)) as advance:
+        for number, name in enumerate(plan.operating_models, 1):
+            model, entry = run.operating_model(name), run.conditioned[name]
+            file = f"operating_models/{number}.nc"
+            model.save(folder.path / file)
+            summary["operating_models"][name] = {
+                **{key: getattr(entry, key) for key in ("fit", "role", "weight", "description")},
+                "replay_error": float(model.replay_error()),
+                "file": file,
+            }
+            known = run.fitted[entry.fit].warnings if entry.fit else []
+            _warn(summary, [f"{name}: {each}" for each in model.warnings if each not in known])
+            advance(1)
+    folder.write_json(SUMMARY, summary)
+    if not plan.procedures:
+        return
+    horizon = plan.horizon
+    close_loop: Any = partial(mse.project, years=horizon.years)
+    if horizon.replay_from is not None:
+        close_loop = partial(mse.replay, first_year=horizon.replay_from)
+    with plan.study.place("procedures").blamed():
+        projection = close_loop(
+            run.reference_set(),
+            plan.procedures,
+            keep=horizon.keep,
+            seed=run.seed,
+            metrics=plan.metrics,
+            execution=run.execution,
+            checkpoint=folder.path / "checkpoints",
+            progress=True,
+        )
+    projection.save(folder.path / "projection.nc")
+    performance = projection.performance()
+    folder.write_table("performance", performance)
+    folder.write_table("events", projection.events())
+    if plan.objectives:
+        folder.write_table("objectives", mse.check_objectives(performance, plan.objectives))
+
+
+def _analyse(run: Run, project: bool) -> None:
+    for name, analysis in run.plan.analyses.items():
+        if project or not analysis.projects:
+            with (
+                progress_bar(f"Analysis {name}", 1) as advance,
+                run.plan.study.place("analyses", name).blamed(),
+            ):
+                for key, table in analysis.run(run).items():
+                    run.folder.write_table(f"analyses/{name}/{key}", table)
+                advance(1)
+
+
+def _finish(run: Run, summary: dict[str, Any], lang: str) -> None:
+    folder = Folder(run.folder.path)
+    folder.write_json(SUMMARY, summary)
+    folder.write_json(SUMMARY, summary | {"settings": folder.study.fingerprint()})
+    finish(folder, lang)
