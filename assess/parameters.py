@@ -108,6 +108,11 @@ def _name(path: tuple[Any, ...], unspoken: set[str]) -> str:
     return ".".join(words).replace("/", "_")
 
 
+def leaf_names(tree: Any) -> list[str]:
+    """The name of every leaf of `tree`, fixed or estimated, in the manner of `slots`."""
+    return [_name(path, _UNSPOKEN) for path, _ in jax.tree.leaves_with_path(tree, is_leaf=is_free)]
+
+
 def slots(tree: Any) -> list[Slot]:
     """The estimated parameters of `tree`, named by their place in it, such as "trawl.selectivity.half"."""
     free = [(path, leaf) for path, leaf in jax.tree.leaves_with_path(tree, is_leaf=is_free) if is_free(leaf)]

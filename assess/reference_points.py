@@ -10,7 +10,7 @@ import xarray as xr
 
 from assess.dynamics import History
 from assess.engine import Evaluation, Model
-from assess.equilibrium import MAX_F, Equilibrium
+from assess.equilibrium import MAX_F, Equilibrium, average_rates
 from assess.errors import InputError, suggest
 from assess.frame import Frame
 from assess.mapping import map_points
@@ -43,10 +43,14 @@ def allocation_shares(frame: Frame, allocation: Allocation) -> np.ndarray | None
     return shares / shares.sum()
 
 
-def _points(result: Evaluation, weights: Any, shares: Any, spr: tuple[float, ...]) -> dict[str, Any]:
+def _points(
+    result: Evaluation, weights: Any, shares: Any, spr: tuple[float, ...], mortality_weights: Any
+) -> dict[str, Any]:
     if not isinstance(result.history, History):
         return result.engine.reference_points()
-    return Equilibrium.of(result.history, weights, shares).reference_points(spr)
+    stock = Equilibrium.of(result.history, weights, shares)
+    mortality = average_rates(result.history.dynamics.rates.natural_mortality, mortality_weights)
+    return stock.replace(rates=stock.rates.replace(natural_mortality=mortality)).reference_points(spr)
 
 
 def reference_draws(
@@ -55,12 +59,14 @@ def reference_draws(
     years: Years = None,
     allocation: Allocation = None,
     spr: Sequence[float] = (0.4,),
+    mortality_years: Years = None,
 ) -> xr.Dataset:
-    """Reference points at each row of `points`, along the dimension "draw"."""
+    """Reference points at each row of `points`, along the dimension "draw". M may have years of its own."""
     frame = Frame.of(model.stock)
     check_range("A spawning potential ratio", list(spr), 0.01, 0.99)
     arguments = year_weights(frame, years), allocation_shares(frame, allocation), tuple(map(float, spr))
-    found, draws = map_points(model.engine, _points, points, *arguments), xr.Dataset()
+    mortality_weights = year_weights(frame, mortality_years or years)
+    found, draws = map_points(model.engine, _points, points, *arguments, mortality_weights), xr.Dataset()
     for name in sorted(found, key=lambda name: (name not in ("b0", "bmsy", "msy", "fmsy"), found[name].ndim)):
         if name.startswith("surveys_"):
             for survey, values in zip(frame.surveys, found[name], strict=True):
