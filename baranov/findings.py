@@ -24,13 +24,19 @@ class Finding:
     where: dict[str, Label | tuple[Label, ...]] = field(default_factory=dict)
     above: float | None = None
     below: float | None = None
+    spread_above: float | None = None
+    spread_below: float | None = None
     descending: dict[str, tuple[tuple[str, ...], ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.above is None and self.below is None and not self.descending:
-            raise InputError("this finding has no test.\nGive above, below or descending.")
+        if not (self._bounded or self.descending):
+            raise InputError("this finding has no test.\nGive a bound, such as above, or descending.")
         if any(not chains or min(map(len, chains)) < 2 for chains in self.descending.values()):
             raise InputError('descending needs chains of two or more.\nWrite {procedure = [["a", "b"]]}.')
+
+    @property
+    def _bounded(self) -> bool:
+        return {self.above, self.below, self.spread_above, self.spread_below} != {None}
 
     def test(self, results: pd.DataFrame | None) -> tuple[str, str]:
         """The verdict ("holds", "differs" or "untested") and the numbers behind it."""
@@ -41,11 +47,14 @@ class Finding:
         for name, wanted in self.where.items():
             results = _matching(results, name, wanted)
         checks, evidence, groups = [], [], []
-        if self.above is not None or self.below is not None:
+        if self._bounded:
             values = results[column].astype(float)
             groups.append(values)
             checks += [self.above is None or values.min() > self.above]
             checks += [self.below is None or values.max() < self.below]
+            spread, size = values.max() - values.min(), abs(values.mean())
+            checks += [self.spread_above is None or spread > self.spread_above * size]
+            checks += [self.spread_below is None or spread < self.spread_below * size]
             evidence.append(_range(values))
         for name, chains in self.descending.items():
             for chain in chains:

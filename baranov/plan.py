@@ -4,13 +4,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import pandas as pd
+
 import assess
+from assess.data.sheets import read_table
 from assess.data.stock import Stock
 from assess.engine import Model
 from assess.errors import InputError, suggest
 from assess.model_settings import model_from_settings
 from assess.settings import arguments, build, defaults, from_settings, require_known
-from assess.toml_file import NONE, Place
+from assess.toml_file import NONE, NOWHERE, Place
 from baranov.analyses.stored import of_study
 from baranov.findings import read_findings
 from baranov.operating import read_entry
@@ -107,6 +110,13 @@ class Plan:
         lent = {entry.role.fit for entry in self.entries if not entry.uses_fit}
         needed = {BASE, *(entry.role.fit for entry in self.entries if entry.uses_fit)}
         return [name for name in self.variants if name in needed or name not in lent]
+
+    def read(self, file: str, restricted: bool = False) -> pd.DataFrame:
+        """A table that the study names."""
+        path = self.study.locate({"file": file, "restricted": restricted}, NOWHERE)
+        if path is None:
+            raise InputError(f"The study does not ship {file}.\nGive its folder with --data.")
+        return read_table(path)
 
     def warnings(self) -> list[str]:
         """What the data and the models leave out or assume."""

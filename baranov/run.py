@@ -14,7 +14,6 @@ import pandas as pd
 
 import assess
 import conditioning
-from assess.data.sheets import read_table
 from assess.engine import Model
 from assess.errors import ConvergenceError, InputError, suggest
 from assess.execution import Execution
@@ -52,7 +51,7 @@ class Run:
     ) -> None:
         self.plan, self.folder, self.execution, self.refit = plan, folder, execution or Execution(), refit
         self.stock, self.seed, self.replicates = plan.stock, plan.study.seed, plan.horizon.replicates
-        self.procedures, self.metrics = plan.procedures, plan.metrics
+        self.procedures, self.metrics, self.read = plan.procedures, plan.metrics, plan.read
         self.fitted: dict[str, Fitted] = {}
         self.conditioned: dict[str, Conditioned] = {}
         self.truths: dict[str, pd.DataFrame] = {}
@@ -60,14 +59,6 @@ class Run:
         self._waiting: list[str] = []
         self._saving = threading.Lock()
         self._stamps = folder.read_json(_STAMPS) if (folder.path / _STAMPS).is_file() else {}
-
-    def read(self, file: str, restricted: bool = False) -> pd.DataFrame:
-        """A table that the study names."""
-        study = self.plan.study
-        path = study.locate({"file": file, "restricted": restricted}, study.place("analyses"))
-        if path is None:
-            raise InputError(f"The study does not ship {file}.\nGive its folder with --data.")
-        return read_table(path)
 
     def fit(self, name: str = BASE) -> Fit:
         """One variant's fit. Outside a draft, one that did not converge raises `ConvergenceError`."""

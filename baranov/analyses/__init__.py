@@ -6,8 +6,9 @@ from assess.lazy import exports
 
 if TYPE_CHECKING:
     from baranov.analyses.analysis import Analysis
+    from baranov.analyses.reference_fit import ReferenceFit
     from baranov.analyses.stored import saved
 
-__all__ = ["Analysis", "saved"]
+__all__ = ["Analysis", "ReferenceFit", "saved"]
 
 __getattr__, __dir__ = exports(__name__)
