@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from assess import life_history
     from assess.catch_at_age import CatchAtAge
     from assess.data.stock import Stock
+    from assess.design import Sampling
     from assess.empirical.points import EmpiricalPoints
     from assess.errors import ConvergenceError, InputError
     from assess.execution import Execution
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     )
     from assess.production.model import SurplusProduction
     from assess.reading import example, read
+    from assess.simulation import simulate
     from assess.storage import load
     from assess.vpa.indices import VPAIndex
     from assess.vpa.model import VPA, VPABlock
@@ -93,6 +95,7 @@ __all__ = [
     "Recruitment",
     "Retention",
     "Ricker",
+    "Sampling",
     "Selectivity",
     "SelectivityBlocks",
     "SizeLimit",
@@ -115,6 +118,7 @@ __all__ = [
     "read",
     "rivard_weights",
     "sample",
+    "simulate",
 ]
 
 __getattr__, __dir__ = exports(__name__)

@@ -91,18 +91,18 @@ def _default(kind: str, rows: pd.DataFrame) -> Likelihood:
     return Lognormal(sd=CATCH_SD) if kind == "catch" and not tabulated else Lognormal()
 
 
+def observation_name(frame: Frame, name: str, gear: Gear, kind: str) -> str:
+    both = kind == "ages" and isinstance(gear, Survey) and name in frame.fleets
+    return f"{name}.{'survey_ages' if both else kind}"
+
+
 def observations_of(stock: Stock, frame: Frame, name: str, gear: Gear) -> Iterator[tuple[str, Observation]]:
     for kind in kinds_of(gear):
         if (likelihood := getattr(gear, kind)) is None:
             continue
         try:
             measure, samples = _measured(stock, frame, name, gear, kind, likelihood)
-            suffix = (
-                "survey_ages"
-                if kind == "ages" and isinstance(gear, Survey) and name in frame.fleets
-                else kind
-            )
-            yield f"{name}.{suffix}", observe(measure, likelihood, samples)
+            yield observation_name(frame, name, gear, kind), observe(measure, likelihood, samples)
         except InputError as error:
             raise InputError(f'The {kind.replace("_", " ")} of "{name}": {error}') from None
 
