@@ -6,6 +6,7 @@ from assess.lazy import exports
 
 if TYPE_CHECKING:
     from mse.decision import Objective, check_objectives, rank_procedures, satisfice
+    from mse.forecasting import forecast
     from mse.metrics import Metric, Trajectories
     from mse.probabilities import (
         Decline,
@@ -34,7 +35,11 @@ if TYPE_CHECKING:
     from mse.procedures.stages import Constraint, Estimate, Estimator, HarvestRule, Staged
     from mse.procedures.targets import IndexTarget, MeanLengthTarget, Rfb
     from mse.procedures.trends import Idx, IndexRatio, IndexSlope
+    from mse.projection import Projection
+    from mse.projector import project
+    from mse.replaying import replay
     from mse.statistics import Final, LargeChanges, Maximum, Mean, Minimum, Percentile, Variability
+    from mse.storage import load
 
 __all__ = [
     "Advice",
@@ -76,6 +81,7 @@ __all__ = [
     "Probability",
     "Procedure",
     "ProductionEstimator",
+    "Projection",
     "Ramp",
     "Rebuilding",
     "Regulations",
@@ -91,7 +97,11 @@ __all__ = [
     "YearCount",
     "YearsUntil",
     "check_objectives",
+    "forecast",
+    "load",
+    "project",
     "rank_procedures",
+    "replay",
     "satisfice",
 ]
 

@@ -1,0 +1,250 @@
+"""From each draw's history and the settings to the world in which procedures are tested."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+from scipy.special import i0
+
+from assess.age_engine import AgeEngine
+from assess.catch_at_age import CatchAtAge
+from assess.dynamics import Process
+from assess.errors import InputError
+from assess.population import Shock, StockRecruit
+from assess.rates import Rates
+from assess.reference_points import allocation_shares, year_weights
+from assess.removals import Continuous
+from conditioning.facts import Facts, compact, fishery_of
+from conditioning.fishery import Fishery, fleet_mix
+from conditioning.monitoring import Monitoring, monitoring
+from conditioning.noise import Noise, autoregression, estimated, moments
+from conditioning.options import FutureRecruitment, Settings, require_known
+from conditioning.world import Conditions, Varying, World, scale_selectivity
+
+ONE = np.ones(1)
+RATIO_YEARS = 10
+"""Spawning biomass per unit of an index is its mean over this many of the last years."""
+
+
+def build_world(
+    model: CatchAtAge, facts: Facts, reference: Mapping[str, np.ndarray], settings: Settings
+) -> World:
+    fishery = fishery_of(model.engine)
+    frame, weights = fishery.frame, year_weights(fishery.frame, settings.years)
+    carried = _carried(facts, settings)
+    varying = _varying(model.engine, carried)
+    rates = _usual_rates(facts, settings, carried, varying, fishery)
+    _check_rates(rates, fishery)
+    watched = monitoring(model, facts, settings, carried)
+    offset, recruitment = _recruitment(facts, settings.recruitment, fishery)
+    allocation = allocation_shares(frame, settings.allocation)
+    if allocation is None:
+        landings = _recent(facts.landings.sum(axis=1), weights, fishery)
+        allocation, mix = landings / landings.sum(axis=0), _recent(facts.fishing, weights, fishery)
+    else:
+        allocation = allocation[:, None]
+        mix = fleet_mix(allocation, facts.last_numbers, rates)
+    mortality, implementation = settings.mortality, settings.implementation
+    noises = {name: _continued(process) for name, process in carried.items()} | watched.noises
+    others = {
+        "recruitment": recruitment,
+        "added_mortality": autoregression(0.0, mortality.sd, mortality.correlation),
+        "implementation": autoregression(0.0, implementation.sd, implementation.correlation),
+    }
+    aimed = implementation.bias * np.exp(-(implementation.sd**2) / 2) * ONE
+    scale = facts.dynamics.stock_recruit
+    world = World(
+        fishery=fishery,
+        first_year=frame.years[-1] + 1,
+        start=facts.end,
+        stock_recruit=StockRecruit(facts.future_curve, scale.unfished_recruits, scale.unfished_output),
+        usual=Conditions(
+            rates=rates,
+            shock=Shock(offset),
+            allocation=allocation,
+            mix=mix / mix.sum(axis=0),
+            catchability=watched.catchability,
+            reporting=watched.reporting,
+            implementation=aimed if implementation.sd or implementation.bias != 1 else None,
+        ),
+        max_f=settings.max_f * ONE,
+        past=watched.past(facts, len(frame.years), settings.last_tac),
+        samplers=watched.samplers,
+        reference=dict(reference),
+        baseline=_baseline(facts, reference, watched, fishery),
+        noises=noises | {name: noise for name, noise in others.items() if noise is not None},
+        varying=varying,
+        resampled=_resampled(facts, settings.recruitment, fishery),
+        cycle=_cycle(settings.recruitment, frame.years[-1] + 1),
+        drifts=watched.drifts,
+        intervals=watched.intervals,
+        by_length=facts.by_length,
+    )
+    return compact(world)
+
+
+def mean_over_years(tree: Any, weights: np.ndarray) -> Any:
+    def mean(leaf: np.ndarray) -> np.ndarray:
+        leaf = np.asarray(leaf)
+        return (
+            leaf[..., 0, :]
+            if leaf.shape[-2] == 1
+            else np.einsum("...yd,y->...d", leaf, weights / weights.sum())
+        )
+
+    return jax.tree.map(mean, tree)
+
+
+def or_else(by_fleet: np.ndarray, history: np.ndarray, fishery: Fishery) -> np.ndarray:
+    """`by_fleet`, except that an area without fishing gets a trace, in the proportions of its whole `history`.
+
+    The trace does not draw on a total TAC, but lets the area be reopened by advice of its own.
+    """
+    together = np.equal.outer(*2 * [[-1 if area is None else area for area in fishery.fleet_areas]])
+    usual = history.mean(axis=1).reshape(len(history), *(1,) * (by_fleet.ndim - 2), -1)
+    return np.where(np.tensordot(together, by_fleet, 1) > 0, by_fleet, 1e-12 * (usual + 1e-6))
+
+
+def _recent(by_fleet: np.ndarray, weights: np.ndarray, fishery: Fishery) -> np.ndarray:
+    return or_else(mean_over_years(by_fleet, weights), by_fleet, fishery)
+
+
+def _carried(facts: Facts, settings: Settings) -> dict[str, Process]:
+    """The fitted processes, other than recruitment, that go on."""
+    running = {
+        name: process
+        for name, process in facts.processes.items()
+        if name != "recruitment" and process.active[-1].all()
+    }
+    replaced = settings.mortality.years is not None or settings.mortality.rate is not None
+    if settings.processes is None:
+        return {name: process for name, process in running.items() if not (replaced and name == "mortality")}
+    if replaced and "mortality" in settings.processes:
+        raise InputError('Future mortality has its own years or rate. Remove "mortality" from the processes.')
+    require_known(settings.processes, [*running, "recruitment"], "The operating model carries on the process")
+    return {name: process for name, process in running.items() if name in settings.processes}
+
+
+def _continued(process: Process) -> Noise:
+    correlations = [each if np.any(each) else None for each in (process.correlation, process.age_correlation)]
+    last = process.values[..., -1, :]
+    return Noise(last, process.sd, correlations[0], correlations[1], process.random_walk, process.ages)
+
+
+def _varying(engine: AgeEngine, carried: Mapping[str, Process]) -> tuple[Varying, ...]:
+    found = []
+    for survey, names in ((False, engine.frame.fleets), (True, engine.frame.surveys)):
+        for place, name in enumerate(names):
+            gear = engine.gear(name, survey)
+            curve = engine.selectivity_of(gear)
+            noise = f"{gear.selectivity if isinstance(gear.selectivity, str) else name}.selectivity"
+            if noise in carried and hasattr(curve, "deviations"):
+                found.append(Varying(noise, survey, place, bool(curve.normalise)))
+    return tuple(found)
+
+
+def _usual_rates(
+    facts: Facts,
+    settings: Settings,
+    carried: Mapping[str, Process],
+    varying: tuple[Varying, ...],
+    fishery: Fishery,
+) -> Rates:
+    """The mean rates of the chosen years, without the deviations that will be drawn afresh."""
+
+    def removing(name: str) -> np.ndarray:
+        places = np.array(carried[name].ages)
+        values = carried[name].values[np.maximum(places, 0)] * (places >= 0)[:, None, None]
+        return np.exp(-values)[None, None]
+
+    yearly = (facts.future_rates or facts.dynamics.rates).replace(recruit_share=facts.usual_share)
+    if "mortality" in carried:
+        yearly = yearly.replace(natural_mortality=yearly.natural_mortality * removing("mortality"))
+    for gear in varying:
+        yearly = scale_selectivity(yearly, gear, removing(gear.noise), fishery)
+    rates = mean_over_years(yearly, year_weights(fishery.frame, settings.years))
+    future, mortality = settings.mortality, rates.natural_mortality
+    if future.years is not None:
+        mortality = mean_over_years(yearly.natural_mortality, year_weights(fishery.frame, future.years))
+    if future.rate is not None:
+        mortality = np.full((1, 1, 1, 1), future.rate)
+    return rates.replace(natural_mortality=mortality * future.scale * np.exp(-(future.sd**2) / 2))
+
+
+def _check_rates(rates: Rates, fishery: Fishery) -> None:
+    for name, values in vars(rates).items():
+        if (
+            values is not None
+            and not (np.isfinite(values) & (values >= (name == "natural_mortality") * 1e-9)).all()
+        ):
+            raise InputError(
+                f"In some draws the future {name.replace('_', ' ')} is too low or not finite. "
+                "Correct the overrides, or leave those draws out."
+            )
+    if not isinstance(fishery.removals, Continuous) and np.max(rates.release_mortality) > 1:
+        raise InputError(
+            "With pulses, a released fish cannot die more than once. Give a release mortality up to 1."
+        )
+
+
+def _history_of_recruits(facts: Facts, future: FutureRecruitment, fishery: Fishery) -> np.ndarray:
+    process = facts.processes.get("recruitment")
+    used = fishery.frame.year_mask(future.years) & (process is not None and process.active[:, 0])
+    if used.sum() < 3:
+        raise InputError(
+            "Future recruitment is to follow the history, which has under three years of deviations. "
+            "Widen its years, or give the sd and correlation as numbers."
+        )
+    return used
+
+
+def _recruitment(
+    facts: Facts, future: FutureRecruitment, fishery: Fishery
+) -> tuple[np.ndarray, Noise | None]:
+    """The constant part of the log multiplier on the curve, and the deviations."""
+    offset = np.log(future.scale) * ONE - (np.log(i0(future.cycle.amplitude)) if future.cycle else 0.0)
+    if future.resample:
+        return offset, None
+    process = facts.processes.get("recruitment")
+    fitted = (0.0, 0.0) if process is None else (process.sd, process.correlation)
+
+    def history() -> tuple[np.ndarray, np.ndarray]:
+        used = _history_of_recruits(facts, future, fishery)
+        return moments(facts.processes["recruitment"].values, used)
+
+    sd, correlation = estimated((future.sd, future.correlation), fitted, history)
+    if process is not None and process.random_walk and future.correlation == "fitted":
+        if future.mean_one or future.sd == "history":
+            raise InputError("Recruitment is a random walk, which has no mean or SD. Give it a correlation.")
+        return offset - process.bias_correction * sd**2 / 2, Noise(process.values[-1], sd, random_walk=True)
+    mean_one = bool(process and process.bias_correction) if future.mean_one is None else future.mean_one
+    last = 0.0 if process is None else process.values[-1]
+    return offset - mean_one * sd**2 / 2, autoregression(last, sd, correlation)
+
+
+def _resampled(facts: Facts, future: FutureRecruitment, fishery: Fishery) -> np.ndarray | None:
+    if not future.resample:
+        return None
+    return np.asarray(facts.dynamics.shocks.recruitment)[_history_of_recruits(facts, future, fishery)]
+
+
+def _cycle(future: FutureRecruitment, first_year: int) -> np.ndarray | None:
+    if (cycle := future.cycle) is None:
+        return None
+    peak = first_year + cycle.period / 4 if cycle.peak is None else cycle.peak
+    return np.array([[cycle.period], [cycle.amplitude], [peak]], float)
+
+
+def _baseline(
+    facts: Facts, reference: Mapping[str, np.ndarray], watched: Monitoring, fishery: Fishery
+) -> dict[str, np.ndarray]:
+    """What the assessment tells managers: medians over the draws."""
+    found = dict(reference)
+    for place, survey in enumerate(fishery.frame.surveys):
+        catchability = found[f"catchability:{survey}"] = watched.assessed[survey]
+        for point in ("b0", "bmsy"):
+            found[f"index_{point}:{survey}"] = catchability * reference[f"{point}:{survey}"]
+        ratio = facts.series["ssb"] / (catchability[None] * facts.abundance[place] + 1e-30)
+        found[f"ssb_per_index:{survey}"] = ratio[-RATIO_YEARS:].mean(axis=0)
+    return {name: np.median(values, keepdims=True) for name, values in found.items()}

@@ -1,0 +1,200 @@
+"""An operating model: draws of a stock's history, and assumptions about its future."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from assess.catch_at_age import CatchAtAge
+from assess.errors import InputError
+from assess.fit import Fit
+from assess.reference_points import reference_draws, reference_warnings
+from conditioning import history
+from conditioning.draws import Draws, draws_of
+from conditioning.facts import Facts, gather_facts
+from conditioning.future import build_world
+from conditioning.options import (
+    FutureMortality,
+    FutureRecruitment,
+    ImplementationError,
+    ObservationError,
+    Settings,
+    require_count,
+    require_known,
+)
+from conditioning.world import World
+
+_LIMITS = {"median": 0.5, "lower": 0.025, "upper": 0.975}
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class OperatingModel:
+    """Made by `condition`. Replicate i has the history of draw i, counting round again past the last draw."""
+
+    draws: Draws
+    replicates: int
+    future: Settings
+    seed: int = 1
+
+    @property
+    def model(self) -> CatchAtAge:
+        if not isinstance(self.draws.model, CatchAtAge):
+            kind = type(self.draws.model).__name__
+            raise InputError(f"An operating model needs ages, which a {kind} lacks. Fit a CatchAtAge model.")
+        return self.draws.model
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments of `condition` that describe the future."""
+        return dict(vars(self.future))
+
+    @cached_property
+    def facts(self) -> Facts:
+        facts = gather_facts(dataclasses.replace(self.draws, model=self.model), self.future.overrides or {})
+        if not (finite := np.isfinite(facts.series["ssb"] + facts.series["f"]).all(axis=0)).all():
+            raise InputError(
+                f"The history is not finite in {1 - finite.mean():.1%} of the draws. "
+                "Check that the fit converged, or correct the imported draws."
+            )
+        return facts
+
+    @cached_property
+    def reference_draws(self) -> xr.Dataset:
+        """Each draw's reference points."""
+        future = self.future
+        years = future.reference_years or future.years
+        mortality_years = None if future.reference_years else future.mortality.years
+        return reference_draws(
+            self.model, self.draws.points, years, future.allocation, future.spr, mortality_years
+        )
+
+    @cached_property
+    def world(self) -> World:
+        """The arrays that the projector reads."""
+        facts = self.facts
+        reference = {str(name): values.to_numpy() for name, values in self.reference_draws.items()}
+        return build_world(self.model, facts, reference, self.future)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.draws.notes, *reference_warnings(self.reference_draws)]
+
+    def replace(self, **changes: Any) -> "OperatingModel":
+        """The same draws with another future, or another number of `replicates`."""
+        require_known(changes, [*self.settings, "replicates"], "An operating model is to change its")
+        replicates = changes.pop("replicates", self.replicates)
+        require_count("replicates", replicates)
+        changed = OperatingModel(
+            self.draws, replicates, dataclasses.replace(self.future, **changes), self.seed
+        )
+        if "overrides" not in changes:
+            vars(changed)["facts"] = self.facts
+        _ = changed.world
+        return changed
+
+    def replay_error(self) -> float:
+        """The largest relative difference between the fit's history and the projector's rerun of it."""
+        return history.replay_error(self.facts, len(self.draws.points))
+
+    def history(self) -> xr.DataArray:
+        """The true series of the past, by quantity, year and draw."""
+        series, shape = self.facts.series, (len(self.model.stock.years), len(self.draws.points))
+        values = np.stack([np.broadcast_to(each, shape) for each in series.values()])
+        coordinates = {"quantity": list(series), "year": self.model.stock.years}
+        return xr.DataArray(values, coordinates, ("quantity", "year", "draw"))
+
+    def reference_points(self) -> pd.DataFrame:
+        """Columns: quantity, median, lower, upper, unit. The limits hold 95% of the draws."""
+        return _table([(name, each, each.attrs["units"]) for name, each in self.reference_draws.items()])
+
+    def summary(self) -> pd.DataFrame:
+        """The starting status and the future's errors, in the columns of `reference_points`."""
+        world, last = self.world, self.world.first_year - 1
+        ssb, reference = world.past.previous["ssb"], world.reference
+        rows = [(f"ssb:{last}", ssb, "t")]
+        with np.errstate(divide="ignore"):
+            rows += [(f"ssb_over_{name}:{last}", ssb / reference[name], "ratio") for name in ("b0", "bmsy")]
+        rows.append(
+            ("natural_mortality", world.usual.rates.natural_mortality.mean(axis=(0, 1, 2)), "per year")
+        )
+        for name, noise in world.noises.items():
+            rows.append((f"{name}.sd", np.asarray(noise.sd), "log scale"))
+            if noise.correlation is not None:
+                rows.append((f"{name}.correlation", np.asarray(noise.correlation), "ratio"))
+        return _table(rows)
+
+    def save(self, path: str | Path) -> None:
+        """Write one NetCDF file that `conditioning.load` opens."""
+        from conditioning.storage import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        surveys = ", ".join(self.world.usual.catchability) or "none"
+        return (
+            f"Operating model of {self.model.stock.name!r} from {self.world.first_year}: {self.replicates} "
+            f"replicates of {len(self.draws.points)} draws. Surveys that continue: {surveys}."
+        )
+
+    def _repr_html_(self) -> str:
+        notes = pd.DataFrame({"": [repr(self), *self.model.stock.notes, *self.warnings]})
+        summary = self.summary().to_html(index=False, float_format="{:.4g}".format)
+        return notes.to_html(index=False, header=False, border=0) + summary
+
+
+def _table(rows: Sequence[tuple[Any, Any, str]]) -> pd.DataFrame:
+    levels = list(_LIMITS.values())
+    lines = [(name, *np.quantile(np.asarray(values), levels), unit) for name, values, unit in rows]
+    return pd.DataFrame(lines, columns=["quantity", *_LIMITS, "unit"])
+
+
+def condition(
+    source: Fit | Draws,
+    *,
+    replicates: int = 1000,
+    draws: int | None = None,
+    seed: int = 1,
+    years: tuple[int, int] | None = None,
+    reference_years: tuple[int, int] | None = None,
+    spr: Sequence[float] = (0.4,),
+    recruitment: FutureRecruitment = FutureRecruitment(),
+    mortality: FutureMortality = FutureMortality(),
+    processes: Sequence[str] | None = None,
+    surveys: Sequence[str] | None = None,
+    observation: ObservationError | Mapping[str, ObservationError] = ObservationError(),
+    implementation: ImplementationError = ImplementationError(),
+    allocation: Mapping[str, float] | None = None,
+    max_f: float = 3.0,
+    last_tac: float | None = None,
+    overrides: Mapping[str, float] | None = None,
+) -> OperatingModel:
+    """An operating model whose `replicates` take their histories from joint draws of `source`.
+
+    `seed` picks that many `draws` without replacement; by default one for each replicate, or all there are.
+    The future has the mean biology, selectivity and fleet mix of `years`, by default the last. So do the
+    reference points, with any `mortality.years`, unless they have their own `reference_years`; no other
+    setting of the future moves them but `allocation`, the fleets' shares of a TAC.
+
+    `processes` names the fitted deviations that go on besides recruitment, by default all. `surveys` names
+    those that continue, by default all with a value in the last five years. `observation` is one error for
+    all surveys, or one for each named survey or fleet. No fleet's F exceeds `max_f` at any age. `last_tac`
+    (t) is the TAC of the last year, by default its catch. `overrides` gives named parameters, such as
+    "trawl.release_mortality" or "*.release_mortality", another value in the future.
+    """
+    given = locals()
+    future = Settings(**{field.name: given[field.name] for field in dataclasses.fields(Settings)})
+    available = draws_of(source)
+    require_count("replicates", replicates)
+    require_count("seed", seed, 0)
+    count = min(replicates, len(available.points)) if draws is None else draws
+    require_count("draws", count)
+    rows = np.random.default_rng(seed).permutation(len(available.points))[:count]
+    chosen = dataclasses.replace(available, points=available.points[rows])
+    operating_model = OperatingModel(chosen, replicates, future, seed)
+    _ = operating_model.world
+    return operating_model

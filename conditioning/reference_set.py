@@ -1,0 +1,60 @@
+"""Operating models that are used together."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from assess.errors import InputError
+from conditioning.operating_model import OperatingModel
+from conditioning.options import require, require_known
+
+WEIGHTED = "weighted"
+
+
+class ReferenceSet:
+    """The `models` that a decision rests on, with `weights` (equal by default) that are scaled to add to 1.
+
+    `robustness` models are projected too, but stay out of the weighted results.
+    """
+
+    def __init__(
+        self,
+        models: Mapping[str, OperatingModel],
+        weights: Mapping[str, float] | None = None,
+        robustness: Mapping[str, OperatingModel] | None = None,
+    ) -> None:
+        robustness = dict(robustness or {})
+        self.models = {**models, **robustness}
+        if not self.models:
+            raise InputError("There is no operating model. Give at least one.")
+        for name, model in self.models.items():
+            if not isinstance(model, OperatingModel):
+                raise InputError(f'"{name}" is a {type(model).__name__}. Give the result of condition(fit).')
+            if name == WEIGHTED or (name in models and name in robustness):
+                raise InputError(f'The name "{name}" is already in use. Give that operating model another.')
+        given = dict.fromkeys(models, 1.0) if weights is None else weights
+        require_known(given, models, "The weights name the reference model")
+        for name in models:
+            require(f'The weight of "{name}"', given.get(name), 0)
+        if models and not sum(given.values()) > 0:
+            raise InputError("Every weight is zero. Give at least one reference model some weight.")
+        self.weights = {name: given[name] / sum(given.values()) for name in models}
+
+    def summary(self) -> pd.DataFrame:
+        """Each model's role, weight and replicates."""
+        rows = [
+            (
+                name,
+                "reference" if name in self.weights else "robustness",
+                self.weights.get(name),
+                model.replicates,
+            )
+            for name, model in self.models.items()
+        ]
+        return pd.DataFrame(rows, columns=["operating_model", "role", "weight", "replicates"])
+
+    def __repr__(self) -> str:
+        return self.summary().to_string(index=False)
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html(index=False, na_rep="")

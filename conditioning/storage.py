@@ -1,0 +1,58 @@
+"""An operating model as one NetCDF file: its model, draws and settings, from which it is built again."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from assess.errors import InputError
+from assess.settings import build, to_settings
+from assess.storage import model_groups, model_of, read_groups, write_groups
+from assess.toml_file import Place
+from conditioning.draws import Draws
+from conditioning.operating_model import OperatingModel
+from conditioning.options import Settings
+
+FORMAT = 1
+
+
+def save(operating_model: OperatingModel, path: str | Path) -> None:
+    draws = operating_model.draws
+    last = np.broadcast_to(operating_model.facts.series["ssb"][-1], len(draws.points))
+    arrays = xr.Dataset(
+        {"points": (("draw", "parameter"), np.asarray(draws.points)), "last_ssb": ("draw", last)}
+    )
+    record = {
+        "replicates": int(operating_model.replicates),
+        "seed": int(operating_model.seed),
+        "notes": list(draws.notes),
+        "settings": to_settings(operating_model.settings),
+    }
+    groups = {"draws": arrays} | model_groups(draws.model)
+    write_groups(path, "operating model", FORMAT, groups, operating_model=json.dumps(record))
+
+
+def load(path: str | Path, parts: Sequence[type] = ()) -> OperatingModel:
+    """The operating model saved at `path`. `parts` are any classes of your own that its model uses."""
+    groups, attributes = read_groups(path, "operating model", FORMAT)
+    try:
+        record = json.loads(attributes["operating_model"])
+        draws = Draws(
+            model_of(groups, path, parts), groups["draws"]["points"].to_numpy(), tuple(record["notes"])
+        )
+        future = build(Settings, record["settings"], Place("operating model", str(path)))
+        loaded = OperatingModel(draws, record["replicates"], future, record["seed"])
+        saved = groups["draws"]["last_ssb"].to_numpy()
+    except (KeyError, TypeError, json.JSONDecodeError) as error:
+        raise InputError(
+            f"{path}: part of the operating model is missing or damaged ({error}).\nCondition it again."
+        ) from None
+    # Processors differ in rounding; a changed equation differs by far more.
+    if not np.allclose(loaded.facts.series["ssb"][-1], saved, rtol=1e-6):
+        raise InputError(
+            f"{path}: the model no longer gives the saved history, so its code has changed.\n"
+            "Use the parts and the release that made it, or condition it again."
+        )
+    return loaded

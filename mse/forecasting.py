@@ -1,0 +1,75 @@
+"""The short-term advice table: catch and risk under each of a list of TACs or Fs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess.errors import InputError
+from assess.fit import Fit
+from conditioning.operating_model import OperatingModel, condition
+from conditioning.options import require, require_count, require_known
+from mse.loop import SHORTFALL
+from mse.procedure import Procedure
+from mse.procedures.constant import ConstantCatch, ConstantF
+from mse.projector import project
+from mse.tasks import BLOCK
+
+LIMITS = {"lrp": (0.4, "bmsy"), "usr": (0.8, "bmsy")}
+"""The provisional reference points of DFO's precautionary approach."""
+
+
+def forecast(
+    source: Fit | OperatingModel,
+    *,
+    tacs: Sequence[float] = (),
+    fs: Sequence[float] = (),
+    years: int = 3,
+    limits: Mapping[str, tuple[float, str]] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """One row for each option and year, with the option held for `years`: a TAC (t), or an F (per year).
+
+    Without options, the TACs are 0 to 1.5 times the last catch. `catch`, `f` and `ssb` are medians, with 95%
+    limits for SSB. `next_ssb` is that of the following year, the first to bear the whole of the year's catch.
+    The risks are of that SSB being lower than the first year's, and below each of `limits`, which are
+    multiples of a reference point; of F above FMSY; and of a catch below the TAC. `options` are `project`'s.
+    """
+    require_count("years", years)
+    model = source if isinstance(source, OperatingModel) else condition(source, seed=options.get("seed", 1))
+    limits = LIMITS if limits is None else limits
+    require_known([point for _, point in limits.values()], model.world.reference, "A limit refers to")
+    for value in (*tacs, *fs):
+        require("A TAC or F option", value, 0)
+    if not len(tacs) and not len(fs):
+        last = float(np.median(model.world.past.tac.sum(axis=0)))
+        tacs = [float(f"{share * last:.3g}") for share in (0, 0.5, 0.75, 1, 1.25, 1.5)]
+    chosen = [("tac", float(tac)) for tac in tacs] + [("f", float(f)) for f in fs]
+    procedures: dict[str, Procedure] = {
+        f"{kind} {value}": ConstantCatch(value) if kind == "tac" else ConstantF(value)
+        for kind, value in chosen
+    }
+    if (replicates := options.pop("replicates", None) or min(model.replicates, BLOCK)) > BLOCK:
+        raise InputError(f"A forecast takes at most {BLOCK} replicates. Give fewer.")
+    recorded = {"quantities": ("ssb", "f", "catch"), "metrics": {}, "keep": BLOCK, "replicates": replicates}
+    result, rows = project(model, procedures, years=years + 1, **recorded, **options), []
+    for kind, value in dict.fromkeys(chosen):
+        paths = result.trajectories("base", f"{kind} {value}")
+        ssb, f, catch = (np.asarray(paths.series[name]) for name in ("ssb", "f", "catch"))
+        points = {name: np.asarray(values) for name, values in paths.reference.items()}
+        for place, year in enumerate(result.years[:-1]):
+            following = ssb[place + 1]
+            row = {"option": kind, "value": value, "year": year}
+            row |= {
+                name: np.median(each[place]) for name, each in {"catch": catch, "f": f, "ssb": ssb}.items()
+            }
+            names = "next_ssb", "next_ssb_lower", "next_ssb_upper"
+            row |= dict(zip(names, np.quantile(following, [0.5, 0.025, 0.975]), strict=True))
+            row["p_decline"] = np.mean(following < ssb[0])
+            for name, (share, point) in limits.items():
+                row[f"p_below_{name}"] = np.mean(following < share * points[point])
+            row["p_overfishing"] = np.mean(f[place] > points["fmsy"] * (1 + 1e-12))
+            row["p_uncaught"] = np.mean(catch[place] < (1 - SHORTFALL) * value) if kind == "tac" else 0.0
+            rows.append(row)
+    return pd.DataFrame(rows)

@@ -1,0 +1,86 @@
+"""A projection as one NetCDF file. Nothing in the file is imported or run."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from jaxtyping import Array
+
+from assess.errors import InputError
+from assess.settings import from_settings
+from assess.storage import read_groups, write_groups
+from mse.metrics import Metric, Trajectories
+from mse.projection import Projection
+from mse.projector import described
+
+FORMAT = 1
+_ARRAYS = ("series", "quantiles", "history", "previous", "reference", "counts")
+
+
+class _Summarised(Metric):
+    """Stands for a user's own metric, whose values were saved but whose code is not at hand."""
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return ()
+
+    def __call__(self, trajectories: Trajectories) -> Array:
+        raise InputError("This metric is one of your own. Pass its class in: mse.load(path, parts=[...]).")
+
+
+def save(projection: Projection, path: str | Path) -> None:
+    groups = {name: getattr(projection, name).to_dataset(name=name) for name in _ARRAYS}
+    for number, model in enumerate(projection.operating_models):
+        groups[f"metrics_{number}"] = xr.Dataset(
+            {
+                f"metric_{place}": xr.concat(
+                    [
+                        _values(projection.values[model, procedure][name])
+                        for procedure in projection.procedures
+                    ],
+                    "procedure",
+                )
+                for place, name in enumerate(projection.metrics)
+            }
+        )
+    metrics = {
+        name: {"settings": described(metric), "summary": metric.summary, "better": metric.better}
+        for name, metric in projection.metrics.items()
+    }
+    record = {name: getattr(projection, name) for name in ("weights", "replicates", "settings")}
+    write_groups(path, "projection", FORMAT, groups, projection=json.dumps(record | {"metrics": metrics}))
+
+
+def _values(values: Any) -> xr.DataArray:
+    return xr.DataArray(values, dims=("part", "replicate")[-values.ndim :])
+
+
+def load(path: str | Path, parts: Sequence[type] = ()) -> Projection:
+    """The projection saved at `path`. `parts` are any metric classes of your own."""
+    groups, attributes = read_groups(path, "projection", FORMAT)
+    try:
+        record = json.loads(attributes["projection"])
+        arrays: dict[str, Any] = {name: groups[name][name].rename(None) for name in _ARRAYS}
+        metrics = {name: _metric(stored, parts) for name, stored in record.pop("metrics").items()}
+        values = {
+            (model, procedure): {
+                name: groups[f"metrics_{number}"][f"metric_{place}"].to_numpy()[row]
+                for place, name in enumerate(metrics)
+            }
+            for number, model in enumerate(arrays["series"]["operating_model"].values.tolist())
+            for row, procedure in enumerate(arrays["series"]["procedure"].values.tolist())
+        }
+        return Projection(**arrays, values=values, metrics=metrics, **record)
+    except (KeyError, TypeError, IndexError, json.JSONDecodeError) as error:
+        raise InputError(
+            f"{path}: part of the projection is missing or damaged ({error}).\nProject again."
+        ) from None
+
+
+def _metric(stored: dict[str, Any], parts: Sequence[type]) -> Metric:
+    try:
+        return from_settings(Metric, stored["settings"], parts=parts)
+    except InputError:
+        return _Summarised(summary=stored["summary"], better=stored["better"])

@@ -1,0 +1,158 @@
+"""The work of one task: some replicates of one procedure in one operating model, a chunk at a time."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh, PartitionSpec
+from jaxtyping import Array
+
+from assess.execution import find_devices
+from conditioning.options import require_known
+from conditioning.world import World
+from mse.checkpoint import fingerprint
+from mse.loop import simulate
+from mse.metrics import Metric
+from mse.procedure import Procedure
+
+LEVELS = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
+BLOCK = 4096
+"""Quantiles are exact within a block of this many replicates, and are averaged over blocks."""
+Part = dict[str, np.ndarray]
+
+
+class Job(eqx.Module):
+    """One procedure in one operating model."""
+
+    world: World
+    procedure: Procedure
+    metrics: dict[str, Metric]
+    seed: Any
+    years: int = eqx.field(static=True)
+    quantities: tuple[str, ...] | None = eqx.field(static=True)
+    """The series to record, or None for the usual ones."""
+
+    def __call__(self, replicates: Array) -> dict[str, Array]:
+        """The results of `replicates`, each with a last axis of replicates."""
+        outcome = simulate(self.world, self.procedure, replicates, years=self.years, seed=self.seed)
+        trajectories = outcome.trajectories
+        recorded = self.quantities
+        if recorded is None:
+            unused = {"releases"} if self.world.usual.rates.retention is None else set()
+            recorded = tuple(name for name in trajectories.series if name not in unused)
+        stages = [name for name in recorded if name.startswith("stage:")]
+        require_known(set(recorded) - set(stages), trajectories.series, "The projection is to record")
+        results = {
+            f"series/{name}": trajectories.series[name] for name in recorded if name in trajectories.series
+        }
+        for name, metric in self.metrics.items():
+            results[f"metric/{name}"] = metric(trajectories)
+        finite = jnp.isfinite(trajectories.series["ssb"] + trajectories.series["catch"]).all(axis=0)
+        results |= {f"event/{name}": count for name, count in outcome.events.items()}
+        return results | {"event/not_finite": ~finite}
+
+
+@dataclasses.dataclass(frozen=True)
+class Task:
+    job: int
+    start: int
+    stop: int
+    chunk: int
+
+
+class _Static:
+    """The part of a job that is not arrays, hashed once. Equinox would walk the whole job at each call."""
+
+    def __init__(self, job: Job, devices: Sequence[Any]) -> None:
+        leaves, self.structure = jax.tree.flatten(job)
+        self.others = tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
+        self.devices = tuple(devices)
+        self._hash = hash((self.structure, self.others, self.devices))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, _Static) and vars(self) == vars(other))
+
+    def job(self, arrays: Sequence[Array]) -> Job:
+        remaining = iter(arrays)
+        return self.structure.unflatten([next(remaining) if leaf is None else leaf for leaf in self.others])
+
+
+@functools.lru_cache(maxsize=256)
+def _compiled(static: _Static) -> Any:
+    def run_chunk(arrays: list[Array], replicates: Array) -> dict[str, Array]:
+        # A common shape lets one specification shard every result.
+        return {name: jnp.atleast_2d(value) for name, value in static.job(arrays)(replicates).items()}
+
+    if len(static.devices) == 1:
+        return jax.jit(run_chunk)
+    specifications = PartitionSpec(), PartitionSpec("replicate")
+    sharded = jax.shard_map(
+        run_chunk,
+        mesh=Mesh(np.array(static.devices), ("replicate",)),
+        in_specs=specifications,
+        out_specs=PartitionSpec(None, "replicate"),
+        check_vma=False,
+    )
+    return jax.jit(sharded)
+
+
+def program(job: Job, devices: Sequence[Any]) -> tuple[Any, list[Any]]:
+    """The compiled function of (arrays, replicates) that does `job`, and its arrays."""
+    return _compiled(_Static(job, devices)), [leaf for leaf in jax.tree.leaves(job) if eqx.is_array(leaf)]
+
+
+def job_fingerprint(job: Job, chunk: int) -> str:
+    """A name for the results of `job`. The program's text covers what a user's own function does."""
+    function, arrays = program(job, jax.local_devices()[:1])
+    lowered = function.lower(arrays, np.arange(chunk))
+    return fingerprint(f"{sorted(lowered.out_info)}{lowered.as_text()}", map(np.asarray, arrays))
+
+
+def plan(job: int, replicates: int, chunk: int) -> Iterator[Task]:
+    """The first block goes a chunk to a task, since its trajectories are kept. The rest go by the block."""
+    first = min(replicates, BLOCK)
+    for start in range(0, first, chunk):
+        yield Task(job, start, min(start + chunk, first), chunk)
+    for start in range(BLOCK, replicates, BLOCK):
+        yield Task(job, start, min(start + BLOCK, replicates), chunk)
+
+
+def run_task(task: Task, job: Job, device: str | None) -> Part:
+    """Each replicate's metrics, the total of each event, and the series or, after the first block, their
+    quantiles."""
+    devices = find_devices(device)
+    function, arrays = program(job, devices)
+    arrays = jax.device_put(arrays) if task.stop - task.start > task.chunk else arrays
+    size = -(-task.chunk // len(devices)) * len(devices)
+    part: Part = {}
+    for start in range(task.start, task.stop, size):
+        place, count = start - task.start, min(size, task.stop - start)
+        for name, values in function(arrays, np.arange(start, start + size)).items():
+            if name not in part:
+                part[name] = np.empty((len(values), task.stop - task.start))
+            part[name][:, place : place + count] = np.asarray(values)[:, :count]
+    for name, values in part.items():
+        if name.startswith("event/"):
+            part[name] = values.sum(axis=(0, 1), keepdims=True)
+        elif name.startswith("series/") and task.start >= BLOCK:
+            part[name] = quantiles(values)
+    return part
+
+
+def quantiles(values: np.ndarray) -> np.ndarray:
+    """The `LEVELS` over the last axis, as `np.nanquantile` gives them, in a small part of its time."""
+    ordered = np.sort(values, axis=-1)
+    known = np.full((*values.shape[:-1], 1), values.shape[-1])
+    if np.isnan(ordered[..., -1]).any():
+        known = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True), 1)
+    position = (known - 1) * np.array(LEVELS)
+    low, high = (np.take_along_axis(ordered, side(position).astype(int), -1) for side in (np.floor, np.ceil))
+    return low + (position % 1) * (high - low)
