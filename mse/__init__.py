@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING
 from assess.lazy import exports
 
 if TYPE_CHECKING:
+    from mse import plots
+    from mse.circumstances import exceptional_circumstances
     from mse.decision import Objective, check_objectives, rank_procedures, satisfice
+    from mse.evidence import check_replicates, decline_probabilities, yearly_probabilities
     from mse.forecasting import forecast
     from mse.metrics import Metric, Trajectories
     from mse.probabilities import (
@@ -38,8 +41,10 @@ if TYPE_CHECKING:
     from mse.projection import Projection
     from mse.projector import project
     from mse.replaying import replay
+    from mse.risk import search_risk
     from mse.statistics import Final, LargeChanges, Maximum, Mean, Minimum, Percentile, Variability
     from mse.storage import load
+    from mse.tuning import Tuned, frontier, tune, tune_to_target
 
 __all__ = [
     "Advice",
@@ -93,16 +98,26 @@ __all__ = [
     "TrueBiomass",
     "TrueFmsy",
     "TrueSpawningRatio",
+    "Tuned",
     "Variability",
     "YearCount",
     "YearsUntil",
     "check_objectives",
+    "check_replicates",
+    "decline_probabilities",
+    "exceptional_circumstances",
     "forecast",
+    "frontier",
     "load",
+    "plots",
     "project",
     "rank_procedures",
     "replay",
     "satisfice",
+    "search_risk",
+    "tune",
+    "tune_to_target",
+    "yearly_probabilities",
 ]
 
 __getattr__, __dir__ = exports(__name__)

@@ -9,9 +9,9 @@ from typing import Literal
 import pandas as pd
 
 from assess.errors import InputError, suggest
+from conditioning.reference_set import WEIGHTED
 from mse.checks import require_choice, require_range
 
-WEIGHTED = "weighted"
 _BOUNDS = {
     "above": (">", operator.gt),
     "at_least": ("≥", operator.ge),

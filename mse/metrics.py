@@ -19,6 +19,9 @@ from mse.checks import require_period
 
 Summary = Literal["mean", "median", "sd"] | float
 
+TIE = 1e-6
+"""Values this close, relative to their sum, are equal: a catch solved for a TAC must not pass it by chance."""
+
 
 class Trajectories(eqx.Module):
     """Projected series by year and replicate, from `first_year` on.
@@ -71,8 +74,7 @@ class Trajectories(eqx.Module):
         gap = jnp.subtract(value, level)
         size = jnp.abs(value) + jnp.abs(level)
         if self.softness is None:
-            # A catch solved for a TAC, or a TAC held at a limit, must not fall on either side by chance.
-            return jnp.where(jnp.isnan(gap), jnp.nan, (gap > 1e-6 * size).astype(gap.dtype))
+            return jnp.where(jnp.isnan(gap), jnp.nan, (gap > TIE * size).astype(gap.dtype))
         return jax.nn.sigmoid(2 * gap / (self.softness * (size + 1e-12)))
 
 

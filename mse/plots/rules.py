@@ -1,0 +1,80 @@
+"""The shape of harvest rules."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from assess.errors import InputError
+from assess.language import translate
+from assess.plots import style
+from mse.procedures.harvest_rules import (
+    ConstantRate,
+    PhaseIn,
+    PiecewiseRule,
+    Ramp,
+    RateRule,
+    TrueSpawningRatio,
+)
+from mse.procedures.stages import Estimate
+
+
+def drawable_rules(procedures: Mapping[str, object]) -> dict[str, Ramp | PiecewiseRule | ConstantRate]:
+    """The harvest rules among `procedures`, or within them, that `harvest_rule` can draw."""
+    rules = {name: getattr(procedure, "rule", procedure) for name, procedure in procedures.items()}
+    return {
+        name: rule for name, rule in rules.items() if isinstance(rule, Ramp | PiecewiseRule | ConstantRate)
+    }
+
+
+def harvest_rule(
+    procedures: Mapping[str, object], reference: Mapping[str, float] | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The rate that each named harvest rule, or `Staged` procedure, sets at each estimated biomass.
+
+    `reference` gives values to the reference points that the rules name, such as {"bmsy": 5e4, "fmsy": 0.2};
+    a `TrueSpawningRatio` takes its from "f40%" or the like. A phased-in rate is drawn at its end. If all
+    rules are relative to one point, so is the axis, and that point needs no value.
+    """
+    ax, rules = style.axes(ax), drawable_rules(procedures)
+    if not rules:
+        raise InputError("None of these procedures has a harvest rule to draw. Give a Staged one.")
+    known = dict(reference or {})
+    shaped = [rule for rule in rules.values() if not isinstance(rule, ConstantRate)]
+    scales = {rule.relative_to for rule in shaped}
+    common = scales.pop() if len(scales) == 1 else None
+    estimate = Estimate(np.ones(1), known | ({common: 1.0} if common else {}))  # type: ignore[arg-type]
+    corners = [
+        corner / float(estimate.status(rule.relative_to)[0])
+        for rule in shaped
+        for corner in ((rule.limit, rule.upper) if isinstance(rule, Ramp) else rule.biomass)
+    ]
+    biomass = np.union1d(np.linspace(0, 1.4 * (max(corners, default=0) or 1), 200), corners)
+    estimate = Estimate(biomass, estimate.reference)  # type: ignore[arg-type]
+    curves: dict[bytes, tuple[np.ndarray, list[str]]] = {}
+    for name, rule in rules.items():
+        rates = np.asarray(rule.curve(estimate, _target(rule, estimate)))
+        curves.setdefault(rates.tobytes(), (rates, []))[1].append(name)
+    for place, (rates, names) in enumerate(curves.values()):
+        label = names[0] + (f" (+{len(names) - 1})" if len(names) > 1 else "")
+        ax.plot(biomass, rates, label=style.literal(label), **style.line(place))
+    ax.set_xlim(0, biomass[-1])
+    ax.set_ylim(bottom=-0.02 * ax.get_ylim()[1])
+    as_share = {rule.applied_as == "harvest_rate" for rule in rules.values()}
+    rate = "Rate" if len(as_share) > 1 else "Harvest rate" if True in as_share else "Fishing mortality"
+    style.label(ax, "Estimated biomass", rate, x_unit="t", y_unit="per year")
+    if common:
+        ax.set_xlabel(
+            style.literal(f"{translate('Estimated biomass')} / {translate(common.upper())}"), fontsize=9
+        )
+    style.legend(ax)
+    return ax
+
+
+def _target(rule: RateRule, estimate: Estimate) -> float:
+    rate = rule.rate.end if isinstance(rule.rate, PhaseIn) else rule.rate
+    if isinstance(rate, TrueSpawningRatio):
+        rate = f"f{100 * rate.share:g}%"
+    if not isinstance(rate, str | int | float):
+        raise InputError(f"A rule whose rate is a {type(rate).__name__} cannot be drawn. Leave it out.")
+    return float(estimate.point(rate) if isinstance(rate, str) else rate)

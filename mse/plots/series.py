@@ -1,0 +1,164 @@
+"""Projected series: ribbons, yearly probabilities, Kobe paths, and estimates against the truth."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from assess.errors import InputError
+from assess.language import number, translate
+from assess.plots import style
+from mse.evidence import yearly_probabilities
+from mse.plots.labels import quantity_label
+from mse.projection import Projection
+from mse.selection import Names, chosen_procedures, model_weights, one_procedure, pooled, weighted_quantiles
+
+LEVELS = (0.5, 0.025, 0.975)
+
+
+def ribbons(
+    projection: Projection,
+    quantity: str = "ssb",
+    procedures: Names = None,
+    *,
+    operating_model: str | None = None,
+    relative_to: str | None = None,
+    guides: Sequence[float] = (),
+    replicates: int = 3,
+    history: int = 30,
+    ax: Any = None,
+) -> list[Axes]:
+    """A panel for each procedure: the median, the central 95%, and a few single `replicates`.
+
+    Up to `history` past years come first, from the most heavily weighted model, unless the series is
+    `relative_to` a reference point. `guides` are levels to mark.
+    """
+    names = chosen_procedures(projection, procedures)
+    panels = style.panels(len(names), ax, columns=2 if len(names) in (2, 4) else 3, height=1.7)
+    weights = model_weights(projection, operating_model)
+    past = None
+    if history and relative_to is None and quantity in projection.history["quantity"]:
+        past = projection.history.sel(
+            operating_model=max(weights, key=weights.__getitem__), quantity=quantity
+        )
+        past = past.sel(year=slice(projection.years[0] - history, projection.years[0] - 1))
+    for panel, name in zip(panels, names, strict=True):
+        values, shares = pooled(projection, quantity, name, operating_model, relative_to)
+        seen = ~np.isnan(values).all(axis=1)
+        if past is not None:
+            style.ribbon(
+                panel, past["year"], *(past.sel(quantile=level) for level in LEVELS), colour=style.GREY
+            )
+        style.ribbon(panel, projection.years[seen], *weighted_quantiles(values[seen], shares, LEVELS))
+        if replicates:
+            panel.plot(
+                projection.years[seen], values[seen, :replicates], color="black", linewidth=0.4, alpha=0.6
+            )
+        for level in guides:
+            style.guide(panel, y=level)
+        style.label(panel, "Year", title=name)
+    top = max(panel.get_ylim()[1] for panel in panels)
+    for panel in panels:
+        panel.set_ylim(0, top)
+        place = panel.get_subplotspec()
+        if place is None or place.is_first_col():
+            panel.set_ylabel(
+                style.literal(quantity_label(quantity, relative_to).replace(" (", "\n(")), fontsize=9
+            )
+    return panels
+
+
+def yearly_probability(
+    projection: Projection,
+    quantity: str = "ssb",
+    above: float = 0.4,
+    relative_to: str | None = "bmsy",
+    *,
+    procedures: Names = None,
+    operating_model: str | None = None,
+    goal: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The chance in each year that a series is `above` a level. `goal` is a probability to mark."""
+    ax = style.axes(ax)
+    table = yearly_probabilities(projection, quantity, above, relative_to, operating_model=operating_model)
+    for place, name in enumerate(chosen_procedures(projection, procedures)):
+        rows = table[table["procedure"] == name]
+        ax.plot(
+            rows["year"], rows["probability"], label=style.literal(name), linewidth=1.3, **style.line(place)
+        )
+    style.guide(ax, y=goal)
+    ax.set_ylim(-0.02, 1.02)
+    style.legend(ax)
+    return style.label(
+        ax, "Year", "Probability", f"{quantity_label(quantity, relative_to)} > {number(above)}"
+    )
+
+
+def kobe_paths(
+    projection: Projection,
+    procedures: Names = None,
+    *,
+    operating_model: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each procedure's median path against BMSY and FMSY, from a ring in the first year to a dot in the last."""
+    ax = style.axes(ax)
+    for place, name in enumerate(chosen_procedures(projection, procedures)):
+        biomass, fishing = (
+            weighted_quantiles(*pooled(projection, quantity, name, operating_model, point), [0.5])[0]
+            for quantity, point in (("ssb", "bmsy"), ("f", "fmsy"))
+        )
+        ax.plot(biomass, fishing, label=style.literal(name), linewidth=1.2, **style.line(place))
+        for year, fill in ((0, "white"), (-1, style.colour(place))):
+            ax.plot(biomass[year], fishing[year], "o", color=style.colour(place), mfc=fill, markersize=5)
+    right, top = max(ax.get_xlim()[1], 1.3), max(ax.get_ylim()[1], 1.3)
+    ax.fill_between([0, 1], 1, top, color=style.RED, alpha=0.1, linewidth=0)
+    ax.fill_between([1, right], 0, 1, color=style.GREEN, alpha=0.1, linewidth=0)
+    style.guide(ax, 1, 1)
+    ax.set(xlim=(0, right), ylim=(-0.02 * top, top))
+    ax.set_xlabel(quantity_label("ssb", "bmsy"), fontsize=9)
+    ax.set_ylabel(quantity_label("f", "fmsy"), fontsize=9)
+    style.legend(ax)
+    return ax
+
+
+def estimated_against_true(
+    projection: Projection,
+    procedure: str | None = None,
+    *,
+    truth: str = "ssb",
+    operating_model: str | None = None,
+    replicate: int = 0,
+    ax: Any = None,
+) -> list[Axes]:
+    """The biomass that a procedure estimated in each year, against the true series `truth`.
+
+    The panels show one `replicate`, and the median and central 95% of the ratio in all.
+    """
+    name, stage = one_procedure(projection, procedure), "stage:estimated_biomass"
+    if (
+        stage not in projection.series["quantity"]
+        or projection.series.sel(procedure=name, quantity=stage).isnull().all()
+    ):
+        raise InputError(f'The procedure "{name}" recorded no estimate of biomass. Choose a Staged one.')
+    estimated, weights = pooled(projection, stage, name, operating_model)
+    true = pooled(projection, truth, name, operating_model)[0]
+    if not 0 <= replicate < len(weights):
+        raise InputError(f"There is no replicate {replicate}. Give one from 0 to {len(weights) - 1}.")
+    single, ratios = style.panels(2, ax, height=2.8)
+    single.plot(
+        projection.years, true[:, replicate], color="black", label=style.literal(quantity_label(truth))
+    )
+    single.plot(projection.years, estimated[:, replicate], "o", markersize=3, label=translate("Estimated"))
+    single.set_ylim(bottom=0)
+    style.label(
+        single, "Year", "Biomass", translate("{procedure}, one replicate", procedure=name), y_unit="t"
+    )
+    style.ribbon(ratios, projection.years, *weighted_quantiles(estimated / true, weights, LEVELS))
+    style.guide(ratios, y=1)
+    ratios.set_ylim(bottom=0)
+    style.label(ratios, "Year", "Estimated / true", translate("All replicates"))
+    style.legend(single, ratios)
+    return [single, ratios]
