@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from assess.contractions import over_own_cells
 from assess.dynamics import Dynamics, History, Process, present_at
 from assess.engine import Engine
 from assess.equilibrium import average_rates, unfished_per_recruit
@@ -184,7 +185,8 @@ class AgeEngine(Engine):
             survivors = jnp.concatenate([dynamics.start.survivors[..., None], older], axis=-1)
             numbers = with_recruits(survivors, dynamics.rates, jnp.exp(self.log_recruits))
             return numbers, self._fish(numbers, dynamics.rates, control)
-        if self.log_recruits is not None and known and self.survival is None:
+        simple = self.survival is None and self.movement is None and len(self.frame.ages) > 2
+        if self.log_recruits is not None and known and simple:
             return dynamics.cohorts(jnp.exp(self.log_recruits), control), control
         if self.log_recruits is not None:
             given = StockRecruit(MeanRecruitment(deviations=None), jnp.ones(()), jnp.ones(()))
@@ -238,9 +240,7 @@ class AgeEngine(Engine):
 
     def _log_shortfall(self, history: History) -> ByFleet:
         rates = history.dynamics.rates
-        taken = self.removals().intensity(history.fishing) * (self._landed(rates) * history.met).sum(
-            axis=(1, 2, 3)
-        )
+        taken = self.removals().intensity(history.fishing) * over_own_cells(self._landed(rates), history.met)
         return self.active[None] * jnp.log((self.catch + 1e-9) / (taken + 1e-9))
 
     def process_log_density(self, history: History) -> Array:
@@ -255,7 +255,9 @@ class AgeEngine(Engine):
         if isinstance(self.fishing, EstimatedF):
             densities.append(self.fishing.log_density())
         else:
-            densities.append(-0.5 * jnp.square(self._log_shortfall(history) / SHORTFALL_SD).sum())
+            # Below the cap any shortfall is the solver's own error, which has no gradient to match.
+            shortfall = jnp.where(self.removals().limited(history.fishing, self.fishing.max_f), self._log_shortfall(history), 0)
+            densities.append(-0.5 * jnp.square(shortfall / SHORTFALL_SD).sum())
         fixed = self._opening(history.dynamics.rates).log_density + self.mortality.log_penalty(self.frame)
         return sum(densities, as_array(fixed))
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import xarray as xr
 
 import assess.reference_points as reference
 from assess.convergence import Convergence, judge_chains, judge_mode
+from assess.display import fit_html
 from assess.engine import Evaluation, Model
 from assess.errors import ConvergenceError, InputError, suggest
 from assess.inference.mode import Mode
@@ -19,6 +20,9 @@ from assess.mapping import map_points
 from assess.parameters import Latent, slots
 from assess.posterior import flattened, inference_data, outputs
 from assess.reference_points import Allocation, Years
+
+if TYPE_CHECKING:
+    from assess.plots.models import FitPlots
 
 
 def _history(result: Evaluation) -> Any:
@@ -208,6 +212,21 @@ class Fit:
         ssb, f = (self.draws(name).to_numpy()[:, -1] for name in ("ssb", "f"))
         return reference.status_table(ssb, f, self.reference_draws(years, allocation, spr))
 
+    def status_by_year(
+        self, years: Years = None, allocation: Allocation = None, spr: Sequence[float] = (0.4,)
+    ) -> pd.DataFrame:
+        """SSB/B0, SSB/BMSY and F/FMSY in every year, with the columns of `timeseries`."""
+        ssb, f = (self.draws(name).to_numpy() for name in ("ssb", "f"))
+        tables = []
+        for name, ratio in reference.status_ratios(
+            ssb, f, self.reference_draws(years, allocation, spr)
+        ).items():
+            # A ratio is infinite where its reference point is zero, and infinities cannot be interpolated.
+            median, lower, upper = np.quantile(ratio, [0.5, 0.025, 0.975], axis=0, method="nearest")
+            columns = {"year": self.model.stock.years, "median": median, "lower": lower, "upper": upper}
+            tables.append(pd.DataFrame({"quantity": name} | columns | {"unit": "ratio"}))
+        return pd.concat(tables, ignore_index=True)
+
     def yield_curve(
         self,
         f: Sequence[float] | None = None,
@@ -223,6 +242,13 @@ class Fit:
         points = self.flat_points[self.thinned(draws)]
         return reference.yield_curves(self.model, points, np.asarray(f, dtype=float), years, allocation)
 
+    @cached_property
+    def plot(self) -> "FitPlots":
+        """`fit.plot()` draws the history; `fit.plot.indices()`, `fit.plot.kobe()` and others draw the rest."""
+        from assess.plots.models import FitPlots
+
+        return FitPlots(self)
+
     def save(self, path: str | Path) -> None:
         """Write one NetCDF file that `assess.load` and `arviz.from_netcdf` both open."""
         from assess.storage import save
@@ -234,7 +260,4 @@ class Fit:
         return f"Fit of {self.model.stock.name!r} by {how}, {len(self.flat_points)} draws. {self.convergence}"
 
     def _repr_html_(self) -> str:
-        notes = pd.DataFrame({"": [repr(self), *self.model.stock.notes, *self.warnings]})
-        return notes.to_html(index=False, header=False, border=0) + self.summary().to_html(
-            index=False, float_format="{:.4g}".format
-        )
+        return fit_html(self)
