@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import equinox as eqx
 import jax
@@ -11,9 +11,13 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from assess.data.stock import Stock
+from assess.display import model_html
 from assess.errors import InputError, suggest
 from assess.observations.observation import Observation, Prediction
 from assess.parameters import Latent, constrain, slots, with_values
+
+if TYPE_CHECKING:
+    from assess.plots.models import ModelPlots
 
 
 class Evaluation(eqx.Module):
@@ -134,3 +138,13 @@ class Model(abc.ABC):
     def replace(self, **changes: Any) -> Self:
         """The same model with some settings, or the `stock`, changed."""
         return type(self)(**({"stock": self.stock} | self.settings | changes))
+
+    @property
+    def plot(self) -> "ModelPlots":
+        """`model.plot()` draws biology at the centre of the priors, and `model.plot.selectivity()` the gear."""
+        from assess.plots.models import ModelPlots
+
+        return ModelPlots(self)
+
+    def _repr_html_(self) -> str:
+        return model_html(self)

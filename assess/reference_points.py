@@ -116,15 +116,20 @@ def yield_curves(
     )
 
 
+def status_ratios(ssb: np.ndarray, f: np.ndarray, draws: xr.Dataset) -> dict[str, np.ndarray]:
+    """`ssb` and `f`, which have draws on their first axis, over each draw's own reference points."""
+    pairs = ("ssb", ssb, "b0"), ("ssb", ssb, "bmsy"), ("f", f, "fmsy")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {
+            f"{name}_over_{point}": (values.T / draws[point].to_numpy()).T for name, values, point in pairs
+        }
+
+
 def status_table(ssb: np.ndarray, f: np.ndarray, draws: xr.Dataset) -> pd.DataFrame:
     """Median ratios and probabilities, from each draw's `ssb` and `f` and its own reference points."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = {"b0": ssb / draws["b0"].to_numpy(), "bmsy": ssb / draws["bmsy"].to_numpy()}
-        fishing = f / draws["fmsy"].to_numpy()
-    rows = {f"ssb_over_{name}": np.median(ratio) for name, ratio in ratios.items()} | {
-        "f_over_fmsy": np.median(fishing)
-    }
+    ratios = status_ratios(ssb, f, draws)
+    rows = {name: np.median(ratio) for name, ratio in ratios.items()}
     for share, name in ((0.2, "b0"), (0.4, "b0"), (0.4, "bmsy"), (0.8, "bmsy"), (1, "bmsy")):
-        rows[f"p_ssb_above_{'' if share == 1 else share}{name}"] = np.mean(ratios[name] > share)
-    rows["p_f_below_fmsy"] = np.mean(fishing < 1)
+        rows[f"p_ssb_above_{'' if share == 1 else share}{name}"] = np.mean(ratios[f"ssb_over_{name}"] > share)
+    rows["p_f_below_fmsy"] = np.mean(ratios["f_over_fmsy"] < 1)
     return pd.DataFrame({"quantity": list(rows), "value": list(rows.values())})

@@ -31,7 +31,7 @@ FROM_RUN = (
     *("timeseries.csv", "reference_points.csv", "parameters.csv", "status.csv", "truth.csv"),
     *("performance.csv", "objectives.csv", "events.csv", "findings.csv", "forecast.csv", "projection.nc"),
     *("operating_models", "analyses", "published", "tuning", "exceptional_circumstances.csv"),
-    *("diagnostics.json", "report.html"),
+    *("status_by_year.csv", "diagnostics.json", "report.html"),
 )
 """What each run clears before it starts, so that nothing stale stands beside new results."""
 
@@ -40,11 +40,11 @@ _LABELS = ("model", "operating_model", "procedure", "metric", "objective", "quan
 
 
 class Folder:
-    """The results of one study."""
+    """The results of one study. `fits` are any of its fits that are in memory already."""
 
-    def __init__(self, path: "str | Path | Folder") -> None:
+    def __init__(self, path: "str | Path | Folder", fits: "dict[str, Fit] | None" = None) -> None:
         self.path: Path = path.path if isinstance(path, Folder) else Path(path)
-        self._fits: dict[str, Fit] = {}
+        self._fits: dict[str, Fit] = dict(fits or {})
 
     def __fspath__(self) -> str:
         return str(self.path)

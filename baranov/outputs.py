@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from assess.progress import progress_bar
 from baranov.findings import read_findings
 from baranov.folder import Folder
 from baranov.published import read_published
@@ -36,7 +35,5 @@ def finish(folder: Folder, lang: str) -> None:
 
     folder.require_unedited()
     write_comparisons(folder)
-    with progress_bar("Writing the report", 1) as advance:
-        write_report(folder.path, lang)
-        advance(1)
+    write_report(folder, lang, progress=True)
     print(f"Report{' (draft)' * folder.study.draft}: {folder.path / 'report.html'}")

@@ -215,6 +215,7 @@ def _fit(task: _Task, seed: int, progress: bool, keep: Any) -> Fitted:
             "parameters": fit.summary(),
             "reference_points": fit.reference_points(**variant.reference_points),
             "status": fit.status(**variant.reference_points),
+            "status_by_year": fit.status_by_year(**variant.reference_points),
         }
     return Fitted(
         fit, tables, [*fit.warnings, *reference_warnings(fit.reference_draws(**variant.reference_points))]

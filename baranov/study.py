@@ -105,6 +105,10 @@ class Study(_Heading):
     def stock(self, variant: str = BASE) -> Stock:
         """The data of one variant."""
         section = self.variants()[variant]["stock"]
+        if isinstance(notes := section.get("notes"), list):
+            section = section | {
+                "notes": [in_language(each) if isinstance(each, dict) else each for each in notes]
+            }
         origin = Document(str(self.path), {key_of(self.settings, "stock"): section})
         return read_stock(section, self.path.parent, self.data_folder, origin)
 

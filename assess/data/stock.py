@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,11 @@ from assess.data.reshape import Span
 from assess.data.schema import FLAGS, KINDS, PLACE, TEXT_DEFAULTS, WHOLE_NUMBERS, Kind
 from assess.data.tables import Table, load_table
 from assess.data.text import quoted
+from assess.display import stock_html
 from assess.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from assess.plots.data import StockPlots
 
 
 class Stock:
@@ -163,6 +167,16 @@ class Stock:
                 rows = tables[kind].rows if kind in tables else rows
                 tables[kind] = Table(rows[~rows[owner].isin(gone)])
         return self.replace(years=(self.years[0], year), **tables)
+
+    @property
+    def plot(self) -> "StockPlots":
+        """`stock.plot()` draws which years have data; `stock.plot.catch()` and others draw the data."""
+        from assess.plots.data import StockPlots
+
+        return StockPlots(self)
+
+    def _repr_html_(self) -> str:
+        return stock_html(self)
 
     def __repr__(self) -> str:
         return (

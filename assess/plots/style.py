@@ -88,6 +88,13 @@ def panels(count: int, ax: Any = None, columns: int = 2, height: float = PANEL_H
     return [axes(figure.add_subplot(grid[divmod(index, columns)])) for index in range(count)]
 
 
+def set_height(ax: Axes, inches: float) -> None:
+    """Give the figure this height, if it holds nothing but `ax`."""
+    figure = ax.get_figure(root=True)
+    if figure is not None and figure.axes == [ax]:
+        figure.set_figheight(inches)
+
+
 def with_unit(name: str, unit: str | None = None) -> str:
     """A quantity and its unit, both translated: "Catch (t)"."""
     return translate(name) + (f" ({translate(unit)})" if unit and unit != "ratio" else "")
@@ -138,8 +145,8 @@ def guide(ax: Axes, y: float | None = None, x: float | None = None) -> None:
             draw(value, color=GREY, linewidth=0.8, linestyle="--", zorder=1)
 
 
-def legend(*given: Axes) -> None:
-    """One legend for the labelled lines of these axes, placed where it covers no data."""
+def legend(*given: Axes, below: bool = False) -> None:
+    """One legend for the labelled lines of these axes: below several, and by default beside one."""
     entries = {
         text: handle for ax in given for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)
     }
@@ -147,7 +154,7 @@ def legend(*given: Axes) -> None:
         return
     look: dict[str, Any] = {"frameon": False, "fontsize": 8, "handles": list(entries.values())}
     look["labels"], figure = list(entries), given[0].figure
-    if len(given) > 1 and set(figure.axes) == set(given) and figure.get_constrained_layout():
+    if (below or len(given) > 1) and set(figure.axes) == set(given) and figure.get_constrained_layout():
         columns = max(1, min(len(entries), 105 // (max(map(len, entries)) + 8)))
         figure.legend(loc="outside lower center", ncols=columns, **look)
     else:

@@ -1,0 +1,129 @@
+"""Plots of a stock's past, from the table of `Fit.timeseries` or from draws."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from assess.errors import InputError, suggest
+from assess.language import translate
+from assess.plots import marks, style
+from assess.plots.names import QUANTITIES
+
+_BAND = ["year", "median", "lower", "upper"]
+
+
+def _panels(table: pd.DataFrame, quantities: Sequence[str], ax: Any) -> list[tuple[Axes, str, pd.DataFrame]]:
+    """A labelled panel for each quantity, with its rows."""
+    for name in quantities:
+        if name not in (known := table["quantity"].unique()):
+            raise InputError(f'There is no time series "{name}". {suggest(name, known)}')
+    found = []
+    for panel, name in zip(style.panels(len(quantities), ax, height=2.3), quantities, strict=True):
+        rows, (quantity, _, area) = table[table["quantity"] == name], name.partition(":")
+        style.label(
+            panel, "Year", QUANTITIES.get(quantity, quantity), area or None, y_unit=rows["unit"].iloc[0]
+        )
+        found.append((panel, name, rows))
+    return found
+
+
+def _fit_scale(ax: Axes, name: str, rows: pd.DataFrame, also: float = 0.0) -> None:
+    """From zero, and not so high that one wide interval flattens the rest."""
+    highest = max(rows["median"].max(), also)
+    top = min(max(rows["upper"].max(), highest), 2.5 * highest)
+    ax.set_ylim(0, 1.05 * top if np.isfinite(top) and top > 0 else None)
+    if "_over_" in name and not name.endswith("b0"):
+        style.guide(ax, 1)
+
+
+def plot_history(
+    table: pd.DataFrame, quantities: Sequence[str], truth: pd.DataFrame | None = None, ax: Any = None
+) -> list[Axes]:
+    """Medians and 95% limits. `truth` has the columns quantity, year and value."""
+    panels = _panels(table, quantities, ax)
+    for panel, name, rows in panels:
+        style.ribbon(
+            panel, *(rows[each] for each in _BAND), label=None if truth is None else translate("Estimate")
+        )
+        highest = 0.0
+        if truth is not None and len(true := truth[truth["quantity"] == name]):
+            highest = true["value"].max()
+            panel.plot(true["year"], true["value"], "--", color=style.RED, label=translate("Simulated truth"))
+        _fit_scale(panel, name, rows, highest)
+    style.legend(*(panel for panel, _, _ in panels))
+    return [panel for panel, _, _ in panels]
+
+
+def plot_models(table: pd.DataFrame, quantities: Sequence[str], ax: Any = None) -> list[Axes]:
+    """The median of each `model` in the table, within the 95% limits of the first."""
+    panels, models = _panels(table, quantities, ax), list(table["model"].unique())
+    for panel, name, rows in panels:
+        for model, own in rows.groupby("model", sort=False):
+            if (index := models.index(model)) == 0:
+                style.ribbon(panel, *(own[each] for each in _BAND), label=model)
+            else:
+                panel.plot(
+                    own["year"], own["median"], linewidth=1, label=style.literal(model), **style.line(index)
+                )
+        _fit_scale(panel, name, rows[rows["model"] == rows["model"].iloc[0]], rows["median"].max())
+    style.legend(*(panel for panel, _, _ in panels))
+    return [panel for panel, _, _ in panels]
+
+
+def plot_kobe(years: np.ndarray, biomass: np.ndarray, fishing: np.ndarray, ax: Axes | None = None) -> Axes:
+    """The median path of SSB/BMSY and F/FMSY, which have axes (draw, year), and the last year's draws."""
+    ax = style.axes(ax, (7.0, 4.2))
+    x, y = np.median(biomass, axis=0), np.median(fishing, axis=0)
+    right, top = (
+        1.08 * np.max([1.3, *ends[np.isfinite(ends)]])
+        for ends in (
+            np.append(path, np.quantile(draws[:, -1], 0.975, method="lower"))
+            for path, draws in ((x, biomass), (y, fishing))
+        )
+    )
+    for left, bottom, colour in (
+        (1, 0, style.GREEN),
+        (0, 1, style.RED),
+        (0, 0, style.ORANGE),
+        (1, 1, style.ORANGE),
+    ):
+        across, low, high = [left, right if left else 1], bottom, top if bottom else 1
+        ax.fill_between(across, low, high, color=colour, alpha=0.12, linewidth=0)
+    some = slice(None, None, max(1, len(biomass) // 500))
+    dots: dict[str, Any] = {"color": style.BLUE, "markersize": 2.5, "markeredgewidth": 0, "alpha": 0.35}
+    ax.plot(
+        biomass[some, -1], fishing[some, -1], "o", label=translate("Draws for {year}", year=years[-1]), **dots
+    )
+    ax.plot(x, y, "o-", color=style.BLACK, linewidth=0.8, markersize=2.5, label=translate("Median by year"))
+    for place, marker in ((0, "^"), (-1, "s")):
+        ax.plot(
+            x[place], y[place], marker, color=style.BLACK, markerfacecolor="white", label=str(years[place])
+        )
+    style.guide(ax, 1, 1)
+    ax.set(xlim=(0, right), ylim=(0, top))
+    style.legend(ax)
+    return style.label(ax, "SSB / BMSY", "F / FMSY")
+
+
+def plot_yield(curves: Mapping[str, Any], ax: Any = None) -> list[Axes]:
+    """Equilibrium landings against F and against SSB, from each model's `Fit.yield_curve`."""
+    panels = style.panels(2, ax, height=2.8)
+    for index, (name, curve) in enumerate(curves.items()):
+        landings, ssb = (marks.limits(curve[each].to_numpy()) for each in ("landings", "ssb"))
+        shown = landings[2] > 1e-3 * landings[2].max()
+        shown[: max(2, np.flatnonzero(shown).max(initial=0) + 2)] = True
+        label = name if len(curves) > 1 else None
+        style.ribbon(
+            panels[0], curve["f"][shown], *landings[:, shown], colour=style.colour(index), label=label
+        )
+        panels[1].plot(ssb[0], landings[0], color=style.colour(index), linewidth=1.4)
+    for panel, name, unit in zip(
+        panels, ("Fishing mortality", "Spawning biomass"), ("per year", "t"), strict=True
+    ):
+        panel.set(xlim=(0, None), ylim=panels[0].set_ylim(bottom=0))
+        style.label(panel, name, "Equilibrium landings", x_unit=unit, y_unit="t")
+    style.legend(*panels)
+    return panels

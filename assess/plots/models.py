@@ -1,0 +1,237 @@
+"""The plots of a model and of a fit, as methods of `model.plot` and `fit.plot`."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from assess.age_engine import AgeEngine
+from assess.engine import Model
+from assess.errors import InputError, suggest
+from assess.frame import Frame
+from assess.language import number, translate
+from assess.mapping import BATCH, map_points
+from assess.observations.amounts import Lognormal
+from assess.parameters import unconstrain
+from assess.plots import biology, fitted, history, parameters, style
+from assess.plots.schedules import equilibrium_ages, schedules
+from assess.reference_points import Allocation, Years, status_ratios, year_weights
+
+if TYPE_CHECKING:
+    from assess.fit import Fit
+
+
+def survey_ages(model: Model) -> list[str]:
+    """The observations that are a survey's proportions at age."""
+    return [
+        key
+        for key, each in model.engine.observations.items()
+        if each.measure.kind == "age"
+        and getattr(each.measure, "survey", False)
+        and each.likelihood.proportions
+    ]
+
+
+class ModelPlots:
+    """`model.plot()` shows biology at the centre of the priors; its methods show the other curves."""
+
+    def __init__(self, model: Model, points: np.ndarray | None = None) -> None:
+        self._model, self._points, self._frame = model, points, Frame.of(model.stock)
+
+    @cached_property
+    def schedules(self) -> dict[str, Any]:
+        """The curves behind these plots, with draws on a last axis."""
+        engine = self._model.engine
+        if not isinstance(engine, AgeEngine):
+            raise InputError("This plot needs an age-structured model. Use a CatchAtAge.")
+        points = np.asarray(unconstrain(engine, {}))[None] if self._points is None else self._points
+        return map_points(engine, schedules, points)
+
+    def _gears(self, key: str, absent: str) -> dict[str, np.ndarray]:
+        if not (found := self.schedules[key]):
+            raise InputError(f"{absent}, so there is nothing to plot.")
+        return {name: found[name] for name in (*self._frame.fleets, *self._frame.surveys) if name in found}
+
+    def __call__(self, ax: Any = None) -> list[Axes]:
+        return self.biology(ax)
+
+    def biology(self, ax: Any = None) -> list[Axes]:
+        """Length (with the range of 95% of fish), weight, maturity and natural mortality at age."""
+        return biology.plot_biology(self.schedules, self._frame, ax)
+
+    def selectivity(self, ax: Any = None) -> list[Axes]:
+        """Selectivity at age of each fleet and survey that has its own, beside maturity."""
+        curves = self._gears("selectivity", "No gear has a selectivity")
+        return biology.plot_gears(curves, self._frame, "Selectivity", ax, maturity=self.schedules["maturity"])
+
+    def selectivity_at_length(self, ax: Any = None) -> list[Axes]:
+        """The curves that are by="length"."""
+        curves, engine = self._gears("at_length", "No selectivity is by length"), self._model.engine
+        return biology.plot_gears(
+            curves, self._frame, "Selectivity", ax, getattr(engine, "length_edges", None)
+        )
+
+    def retention(self, ax: Any = None) -> list[Axes]:
+        """The share of the fish caught at each age that are kept; the rest are released."""
+        return biology.plot_gears(
+            self._gears("retention", "No fleet releases fish"), self._frame, "Proportion kept", ax
+        )
+
+    def mortality(self, ax: Axes | None = None) -> Axes:
+        """Natural mortality by year."""
+        return biology.plot_mortality(self.schedules["mortality"], self._frame, ax)
+
+
+class FitPlots(ModelPlots):
+    """`fit.plot()` shows the stock's history. Bands are 95% limits.
+
+    `years`, `allocation` and `**reference` choose the reference points, as in `Fit.reference_points`.
+    """
+
+    def __init__(self, fit: "Fit") -> None:
+        super().__init__(fit.model, fit.flat_points[fit.thinned(2 * BATCH)])
+        self._fit = fit
+
+    @cached_property
+    def fitted(self) -> pd.DataFrame:
+        """The active rows of `Fit.fitted`, with the ends of each observation's 95% error bar."""
+        table = self._fit.fitted().query("active")
+        observations = self._model.engine.observations
+        logged = table["observation"].map(lambda key: isinstance(observations[key].likelihood, Lognormal))
+        ends = {
+            name: np.where(
+                logged, table["observed"] * np.exp(z * table["sd"]), table["observed"] + z * table["sd"]
+            )
+            for name, z in (("low", -1.96), ("high", 1.96))
+        }
+        return table.assign(**ends)
+
+    def _rows(self, chosen: Any, what: str) -> pd.DataFrame:
+        if not chosen.any():
+            raise InputError(f"The model fits no {what}, so there is nothing to plot.")
+        return self.fitted[chosen]
+
+    def _totals(self, kinds: tuple[str, ...], what: str, ax: Any) -> list[Axes]:
+        rows, units = self._rows(self.fitted["observation"].str.endswith(kinds), what), {}
+        for key in rows["observation"].unique():
+            gear, _, kind = key.rpartition(".")
+            units[key] = "kg" if kind == "mean_weight" else "survey units"
+            if kind in ("catch", "releases"):
+                table = self._model.stock.table(kind)
+                units[key] = table.loc[table["fleet"] == gear, "unit"].iloc[0]
+        return fitted.plot_totals(rows, units, ax)
+
+    def _binned(self) -> pd.DataFrame:
+        return self._rows(self.fitted["kind"] != "total", "ages or lengths")
+
+    def __call__(self, ax: Any = None) -> list[Axes]:
+        return self.history(ax=ax)
+
+    def history(self, *quantities: str, truth: pd.DataFrame | None = None, ax: Any = None) -> list[Axes]:
+        """Quantities of `Fit.timeseries`, and beside them any `truth` (columns quantity, year, value)."""
+        table = self._fit.timeseries()
+        usual = [name for name in ("ssb", "recruitment", "f", "catch") if name in set(table["quantity"])]
+        return history.plot_history(table, quantities or usual, truth, ax)
+
+    def status(self, ax: Any = None, **reference: Any) -> list[Axes]:
+        """SSB and F by year, relative to each draw's reference points."""
+        table = self._fit.status_by_year(**reference)
+        return history.plot_history(table, list(table["quantity"].unique()), ax=ax)
+
+    def kobe(self, ax: Axes | None = None, **reference: Any) -> Axes:
+        """The path of SSB/BMSY against F/FMSY, and the last year's draws."""
+        ssb, f = (self._fit.draws(name).to_numpy() for name in ("ssb", "f"))
+        ratios = status_ratios(ssb, f, self._fit.reference_draws(**reference))
+        return history.plot_kobe(self._model.stock.years, ratios["ssb_over_bmsy"], ratios["f_over_fmsy"], ax)
+
+    def indices(self, ax: Any = None) -> list[Axes]:
+        """Each index, observed and expected."""
+        return self._totals((".index",), "index", ax)
+
+    def catches(self, ax: Any = None) -> list[Axes]:
+        """Landings and releases, where they are fitted rather than taken as exact."""
+        return self._totals((".catch", ".releases"), "landings or releases", ax)
+
+    def mean_weights(self, ax: Any = None) -> list[Axes]:
+        """Mean weight in the catch, observed and expected."""
+        return self._totals((".mean_weight",), "mean weights", ax)
+
+    def residuals(self, ax: Axes | None = None) -> Axes:
+        """Standardised residuals of indices, catches and mean weights."""
+        return fitted.plot_total_residuals(self._rows(self.fitted["kind"] == "total", "totals"), ax)
+
+    def compositions(self, observation: str | None = None, ax: Axes | None = None) -> Axes:
+        """One series of ages or lengths, such as "trawl.ages"; by default the first."""
+        table = self._binned()
+        known = list(table["observation"].unique())
+        if (name := observation or known[0]) not in known:
+            raise InputError(f'The model fits no ages or lengths called "{name}". {suggest(name, known)}')
+        likelihood = self._model.engine.observations[name].likelihood
+        draw = (
+            fitted.plot_proportions
+            if likelihood.proportions or name.endswith(".sex_ratio")
+            else fitted.plot_numbers_at_age
+        )
+        return draw(table[table["observation"] == name], ax)
+
+    def composition_residuals(self, ax: Any = None) -> list[Axes]:
+        """Standardised residuals by year and age or length; Pearson's for a multinomial."""
+        return fitted.plot_composition_residuals(self._binned(), ax)
+
+    def mean_size(self, ax: Any = None) -> list[Axes]:
+        """Mean age or length of each series, observed and expected."""
+        table = self._binned()
+        return fitted.plot_mean_size(table[~table["observation"].str.endswith(".sex_ratio")], ax)
+
+    def stock_recruit(self, ax: Axes | None = None) -> Axes:
+        """The stock-recruit curve and the estimated year classes."""
+        in_tonnes = self._model.settings.get("fecundity_exponent") is None
+        return biology.plot_stock_recruit(self.schedules, self._frame, in_tonnes, ax)
+
+    def recruitment(self, ax: Any = None) -> list[Axes]:
+        """Recruitment deviations, and each area's share of the recruits."""
+        return biology.plot_recruitment(self.schedules, self._frame, ax)
+
+    def yield_curve(self, years: Years = None, allocation: Allocation = None, ax: Any = None) -> list[Axes]:
+        """Equilibrium landings against F and against SSB."""
+        if not isinstance(self._model.engine, AgeEngine):
+            raise InputError("This plot needs an age-structured model. Use a CatchAtAge.")
+        return history.plot_yield({"": self._fit.yield_curve(None, years, allocation)}, ax)
+
+    def equilibrium_ages(self, limit: float = 0.4, years: Years = None, ax: Any = None) -> list[Axes]:
+        """Each survey's latest ages, beside those of a stock held unfished and at `limit` times BMSY."""
+        surveys = self._frame.surveys
+        rows = self._rows(self.fitted["observation"].isin(survey_ages(self._model)), "survey ages")
+        draws = self._fit.thinned(BATCH)
+        found = self._fit.map(equilibrium_ages, draws, year_weights(self._frame, years))
+        target = limit * self._fit.reference_draws(years)["bmsy"].to_numpy()[draws]
+        nearest = np.abs(found["ssb"] - target).argmin(axis=0)
+        series = list(rows.groupby("gear", sort=False))
+        panels = style.panels(len(series), ax)
+        for panel, (survey, own) in zip(panels, series, strict=True):
+            latest = own[own["year"] == own["year"].max()].groupby("bin")["observed"].sum()
+            bins = np.searchsorted(latest.index, self._frame.ages, side="right") - 1
+            panel.bar(latest.index, latest / latest.sum(), color="#c8c8c8", label=translate("Observed"))
+            selected = found["selected"][:, surveys.index(survey)]
+            at_limit = translate("Equilibrium at {share} BMSY", share=number(limit, 2))
+            for name, at, colour in (
+                (translate("Unfished"), 0 * nearest, style.BLUE),
+                (at_limit, nearest, style.RED),
+            ):
+                numbers = selected[at, :, np.arange(len(draws))]
+                pooled = numbers @ np.equal.outer(bins, np.arange(len(latest)))
+                shares = np.median(pooled / pooled.sum(axis=1, keepdims=True), axis=0)
+                panel.plot(latest.index, shares, color=colour, linewidth=1.2, label=name)
+            style.label(panel, "Age", "Proportion", f"{survey}, {own['year'].max()}")
+        style.legend(*panels)
+        return panels
+
+    def priors(self, *names: str, ax: Any = None) -> list[Axes]:
+        """Priors against posteriors, by default for the first twelve parameters."""
+        return parameters.plot_priors(self._fit, names or None, ax)
+
+    def traces(self, *names: str, ax: Any = None) -> list[Axes]:
+        """Each chain's draws, by default of the last year's SSB and F and of four parameters."""
+        return parameters.plot_traces(self._fit, names or None, ax)

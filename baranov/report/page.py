@@ -1,0 +1,71 @@
+"""Putting the sections on one page."""
+
+import itertools
+from pathlib import Path
+
+import jinja2
+
+from assess.files import atomic
+from assess.language import language, translate
+from assess.progress import progress_bar
+from baranov.folder import Folder
+from baranov.report import images
+from baranov.report.blocks import Figure, Section, section
+from baranov.report.results import Results, words
+from baranov.report.sections import SECTIONS, answer
+
+
+def write_report(folder: Folder | str | Path, lang: str = "en", progress: bool = False) -> Path:
+    """Write `report.html` in an output folder, in English ("en") or French ("fr"), and return its path."""
+    folder = folder if isinstance(folder, Folder) else Folder(folder)
+    with language(lang):
+        page = render(Results(folder), lang, progress)
+    with atomic(path := folder.path / "report.html") as temporary:
+        temporary.write_text(page, encoding="utf-8", newline="\n")
+    return path
+
+
+def render(results: Results, lang: str, progress: bool = False) -> str:
+    with progress_bar("Gathering the report", len(SECTIONS), progress) as advance:
+        body = []
+        for title, blocks in SECTIONS.items():
+            body += section(translate(title), blocks(results))
+            advance(1)
+    figures = [block for block in Section("", body).walk() if isinstance(block, Figure)]
+    drawn, failures = _drawn(figures, progress)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("baranov.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("page.html.jinja").render(
+        lang=lang,
+        title=words(results.study.title) or str(results.study.section("stock").get("name", "")),
+        draft=results.study.draft,
+        answer=Section(translate("Summary"), list(answer.blocks(results, failures))),
+        sections=body,
+        images=drawn,
+        translate=translate,
+        kind=lambda block: type(block).__name__,
+        figure_numbers=itertools.count(1),
+        table_numbers=itertools.count(1),
+        next=next,
+    )
+
+
+def _drawn(figures: list[Figure], progress: bool) -> tuple[dict[Figure, str], list[str]]:
+    """Each figure's image, and a warning for any that failed: one plot must not cost a long run its report."""
+    drawn, failures = {}, []
+    with progress_bar("Drawing figures", len(figures), progress) as advance:
+        for number, figure in enumerate(figures, 1):
+            try:
+                drawn[figure] = images.address(images.svg(figure.draw))
+            except Exception as error:
+                cause = f"{type(error).__name__}: {error}"
+                failures.append(
+                    translate("Figure {number} could not be drawn ({cause}).", number=number, cause=cause)
+                )
+            advance(1)
+    return drawn, failures

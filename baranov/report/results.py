@@ -1,0 +1,73 @@
+"""An output folder, as the report's sections read it."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from assess.fit import Fit
+from assess.language import current_language, translate_name
+from assess.settings import arguments, from_settings
+from baranov.folder import Folder
+from baranov.study import Text, in_language
+
+if TYPE_CHECKING:
+    from mse import Projection
+    from mse.decision import Objective
+
+
+def words(text: Text) -> str:
+    """A study's own text, in the report's language if it has that."""
+    return translate_name(text) if isinstance(text, str) else in_language(text, current_language())
+
+
+class Results:
+    """`main` names the fit that the report describes in full; it is None if nothing was fitted."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder, self.study, self.summary = folder, folder.study, folder.summary()
+        self.models: dict[str, dict[str, Any]] = self.summary["models"]
+        self.main = next(iter(self.models), None)
+        self.variants = self.study.variants()
+        self._tables: dict[str, pd.DataFrame | None] = {}
+
+    def table(self, name: str, **where: object) -> pd.DataFrame:
+        """The rows of a saved table that match; none if the run did not write it."""
+        if name not in self._tables:
+            self._tables[name] = self.folder.table(name)
+        if (table := self._tables[name]) is None:
+            return pd.DataFrame()
+        for column, wanted in where.items():
+            table = table[table[column] == wanted]
+        return table
+
+    @property
+    def fit(self) -> Fit:
+        return self.folder.fit(str(self.main))
+
+    def reference(self, model: str | None = None) -> dict[str, Any]:
+        """The arguments that choose a fit's reference points."""
+        table = self.variants[model or str(self.main)]["reference_points"]
+        return arguments(Fit.reference_points, table, self.study.place("reference_points"), supplied=["self"])
+
+    @cached_property
+    def projection(self) -> "Projection | None":
+        return self.folder.projection()
+
+    @cached_property
+    def objectives(self) -> "dict[str, Objective]":
+        from mse.decision import Objective
+
+        entries = self.study.expanded("objectives") if len(self.table("performance")) else {}
+        return {str(name): from_settings(Objective, entry) for name, entry in entries.items()}
+
+    @cached_property
+    def overall(self) -> str:
+        """The operating model that stands for all: the weighted one, or the only one."""
+        from mse.decision import select_model
+
+        return str(select_model(self.table("performance"), None)["operating_model"].iloc[0])
+
+    @property
+    def is_replay(self) -> bool:
+        return isinstance(self.study.section("projection").get("replay_from"), int)
