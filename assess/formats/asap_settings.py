@@ -159,7 +159,9 @@ def _recruitment(file: AsapFile, found: Collector) -> Settings:
     # A year or two may be held tight at either end, so the usual SD is the one to project with.
     usual = float(np.sort(sds)[len(sds) // 2])
     by_year = {"near": [0.0] * len(sds), "within": np.round(sds, 6).tolist()} if np.ptp(sds) else {}
-    return settings | {"deviations": {"sd": usual, **by_year}}
+    # ASAP's deviations sum to zero. About a free, constant mean and with one SD, they do so unforced.
+    forced = bool(by_year) or "steepness" in settings or scale != "none"
+    return settings | {"deviations": {"sd": usual, **by_year, "sum_to_zero": forced}}
 
 
 def _initial(file: AsapFile, found: Collector) -> Settings:

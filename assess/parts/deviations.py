@@ -96,10 +96,8 @@ class Deviations(Part):
         shape = (*sizes.values(), last - first + 1)
         hierarchical = is_estimated(self.sd, self.correlation, self.age_correlation)
         independent = not (self.random_walk or _varies(self.correlation) or _varies(self.age_correlation))
-        if self.sum_to_zero and not (independent and self.centred and self.near is None):
-            raise InputError(
-                "sum_to_zero needs independent, centred deviations that are not held near values."
-            )
+        if self.sum_to_zero and not (independent and self.centred and not np.any(self.near)):
+            raise InputError("sum_to_zero needs independent, centred deviations, held near zero if at all.")
         if self.near is not None:
             if hierarchical or not self.centred:
                 raise InputError("Deviations held near given values must be centred, with a fixed sd.")
@@ -140,16 +138,21 @@ class Deviations(Part):
             standard = _correlate(standard, self.correlation, -1)
         return self._scale() * standard
 
+    def _pinned(self, total: Array) -> Array | float:
+        """What `sum_to_zero` adds to the log density, given the deviations' standardised `total`."""
+        return (
+            (normal_log_density(total, SLACK) - normal_log_density(total)).sum() if self.sum_to_zero else 0.0
+        )
+
     def density_of(self, values: Array) -> Array:
         """Log density of the deviations `values`."""
         if self.near is not None:
             near, within = self._held()
-            return normal_log_density(values - near, within).sum()
+            along = values.sum(axis=-1) / jnp.linalg.norm(within, axis=-1)
+            return normal_log_density(values - near, within).sum() + self._pinned(along)
         scale = jnp.broadcast_to(self._scale(), values.shape)
         standard, log_density = values / scale, -jnp.log(self._scale()).mean() * values.size
-        if self.sum_to_zero:
-            along = standard.sum(axis=-1) / np.sqrt(standard.shape[-1])
-            log_density += (normal_log_density(along, SLACK) - normal_log_density(along)).sum()
+        log_density += self._pinned(standard.sum(axis=-1) / np.sqrt(standard.shape[-1]))
         if self.random_walk:
             standard = jnp.diff(standard, axis=-1, prepend=0.0)
         axes = [(self.correlation, -1)] * self.layout.over_years + [
@@ -167,6 +170,9 @@ class Deviations(Part):
         standard = jax.random.normal(key, self.layout.shape)
         if self.near is not None:
             near, within = self._held()
+            if self.sum_to_zero:
+                unit = within / jnp.linalg.norm(within, axis=-1, keepdims=True)
+                standard -= (1 - SLACK) * unit * (unit * standard).sum(axis=-1, keepdims=True)
             return self.replace(latent=near + within * standard)
         if self.sum_to_zero:
             standard -= (1 - SLACK) * standard.mean(axis=-1, keepdims=True)
