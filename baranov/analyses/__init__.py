@@ -6,9 +6,19 @@ from assess.lazy import exports
 
 if TYPE_CHECKING:
     from baranov.analyses.analysis import Analysis
+    from baranov.analyses.closed_loop import ExceptionalCircumstances, FurtherMetrics, PastDecline
     from baranov.analyses.reference_fit import ReferenceFit
+    from baranov.analyses.risk_search import RiskSearch
     from baranov.analyses.stored import saved
 
-__all__ = ["Analysis", "ReferenceFit", "saved"]
+__all__ = [
+    "Analysis",
+    "ExceptionalCircumstances",
+    "FurtherMetrics",
+    "PastDecline",
+    "ReferenceFit",
+    "RiskSearch",
+    "saved",
+]
 
 __getattr__, __dir__ = exports(__name__)
