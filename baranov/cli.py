@@ -10,12 +10,14 @@ import typer
 
 from assess.errors import ConvergenceError, InputError
 from baranov.commands.check import check
+from baranov.commands.circumstances import circumstances
 from baranov.commands.examples import examples
 from baranov.commands.fit import fit
 from baranov.commands.init import init
 from baranov.commands.mse import mse
 from baranov.commands.report import report
 from baranov.commands.run import run
+from baranov.commands.tune import tune
 
 _RESUME = "Finished work is saved, and the same command resumes from it."
 
@@ -32,6 +34,8 @@ for _command in (
     fit,
     check,
     mse,
+    tune,
+    circumstances,
     init,
     examples,
     report,

@@ -187,7 +187,8 @@ class Plan:
             if key not in known or value == NONE:
                 self._check_labels(value, place / key)
                 continue
-            for name in [value] if isinstance(value, str) else value:
+            by_area = key == "surveys" and isinstance(value, Mapping)
+            for name in [value] if isinstance(value, str) else value.values() if by_area else value:
                 if name not in known[key]:
                     raise (place / key).error(f'the stock has no "{name}".\n{suggest(name, known[key])}')
 

@@ -20,7 +20,7 @@ from mse.checks import require_period
 Summary = Literal["mean", "median", "sd"] | float
 
 TIE = 1e-6
-"""Values this close, relative to their sum, are equal: a catch solved for a TAC must not pass it by chance."""
+"""Values this close, relative to their sum, are equal: a catch must not pass its own TAC by chance."""
 
 
 class Trajectories(eqx.Module):

@@ -15,7 +15,7 @@ MOST_REPAIRS = 6
 
 @dataclasses.dataclass(frozen=True)
 class Score:
-    """The goal, then the margin inside each limit, at a `point` of the unit box. `slopes` has a row for each."""
+    """The goal, then the margin inside each limit, at a `point` of the unit box; and a gradient of each."""
 
     point: np.ndarray
     values: np.ndarray

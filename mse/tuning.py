@@ -112,8 +112,8 @@ def tune_to_target(
 
     if not gap(0.0) * gap(1.0) <= 0:
         raise InputError(
-            f'"{metric}" is {gap(0.0) + wanted:.4g} when {name} is {low:g}, and {gap(1.0) + wanted:.4g} when it is '
-            f"{high:g}, so {wanted:g} does not lie between. Widen the range, or change the target."
+            f'"{metric}" is {gap(0.0) + wanted:.4g} when {name} is {low:g}, and {gap(1.0) + wanted:.4g} '
+            f"when it is {high:g}, so {wanted:g} does not lie between. Widen the range, or change the target."
         )
     root = brentq(gap, 0.0, 1.0, xtol=1e-5)
     jumps = abs(gap(root)) > 0.01 * abs(gap(1.0) - gap(0.0))
@@ -148,7 +148,8 @@ def tune(
             f"{name} = {value:.4g}" for name, value in (trial.settings(best.point) | found).items()
         )
         raise InputError(
-            f"No settings were found that meet the limits. The nearest: {nearest}. Widen the ranges, or ease a limit."
+            f"No settings were found that meet the limits. The nearest: {nearest}. "
+            "Widen the ranges, or ease a limit."
         )
     return search.result(best.point)
 

@@ -103,7 +103,7 @@ def kobe_paths(
     operating_model: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each procedure's median path against BMSY and FMSY, from a ring in the first year to a dot in the last."""
+    """Median paths against BMSY and FMSY, from a ring in the first year to a dot in the last."""
     ax = style.axes(ax)
     for place, name in enumerate(chosen_procedures(projection, procedures)):
         biomass, fishing = (
