@@ -165,7 +165,8 @@ def _parameters(target: Any) -> dict[str, inspect.Parameter]:
 def _annotation(name: str, owners: Sequence[Any]) -> Any:
     for owner in owners:
         written = inspect.get_annotations(owner)
-        if name in written:
+        # Equinox annotates a field that has a converter as Any in __init__; the class has the real type.
+        if written.get(name, Any) is not Any:
             holder = types.SimpleNamespace(__annotations__={name: written[name]})
             try:
                 return typing.get_type_hints(holder, vars(sys.modules[owner.__module__]))[name]
