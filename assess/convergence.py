@@ -3,7 +3,6 @@
 import dataclasses
 from typing import Any
 
-import arviz as az
 import numpy as np
 import xarray as xr
 
@@ -47,6 +46,8 @@ def judge_mode(mode: Mode, names: list[str], draws: int, seconds: float) -> Conv
 
 def judge_chains(values: np.ndarray, names: list[str], diverging: np.ndarray, seconds: float) -> Convergence:
     """The gate on `values`, with axes (chain, draw, quantity): rank-normalised R-hat and bulk ESS."""
+    import arviz as az  # It takes seconds to load, which validating a study need not spend.
+
     moving = np.ptp(values, axis=(0, 1)) > 1e-12 * np.abs(values).max(axis=(0, 1))
     total, divergences = diverging.size, int(diverging.sum())
     if not moving.any():

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import arviz as az
 import numpy as np
 import xarray as xr
 
@@ -51,6 +50,8 @@ def inference_data(
     model: Model, found: dict[str, Any], shape: tuple[int, int], statistics: dict[str, Any]
 ) -> Any:
     """Label the `outputs` of draws that form `shape`, which is (chains, draws)."""
+    import arviz as az  # It takes seconds to load, which validating a study need not spend.
+
     stock, runs = model.stock, {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
 
     def labelled(values: np.ndarray, axes: dict[str, Any], unit: str | None = None) -> xr.DataArray:
