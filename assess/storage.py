@@ -78,7 +78,7 @@ def require_same_model(fit: Fit, path: str | Path) -> None:
         # Processors differ in rounding; a changed equation differs by far more.
         if not np.allclose(values[:, 0], saved, rtol=1e-6, atol=1e-6):
             raise InputError(
-                f'{path}: the model no longer gives the saved likelihood of "{name}", so its code has changed.\n'
+                f'{path}: the model\'s code has changed: it no longer gives the likelihood of "{name}".\n'
                 "Use the parts and the release that made the fit, or fit it again."
             )
 
@@ -152,7 +152,8 @@ def read_groups(path: str | Path, kind: str, number: int) -> tuple[dict[str, xr.
         raise InputError(f"{path}: this is not a {kind} that Baranov saved.\nGive the path of one.")
     if attributes.get("format_version") != number:
         raise InputError(
-            f"{path}: this release reads format {number}, not {attributes.get('format_version')}.\nUpgrade Baranov."
+            f"{path}: this release reads format {number}, not {attributes.get('format_version')}.\n"
+            "Upgrade Baranov."
         )
     return groups, attributes
 

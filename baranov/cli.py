@@ -57,7 +57,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             _stop(
                 1,
-                f"There is no room to write the results ({os.strerror(error.errno)}).\nFree some space. {_RESUME}",
+                f"The results cannot be written: {os.strerror(error.errno)}.\nFree some space. {_RESUME}",
             )
         if error.filename is None:
             raise

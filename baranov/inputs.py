@@ -1,5 +1,6 @@
 """A study from whatever the user names: an example, a study file, or another program's input."""
 
+import sys
 from pathlib import Path
 
 from assess.data.examples import example_folder, example_names
@@ -13,6 +14,8 @@ def study_path(name: str) -> Path | None:
     """The study file that `name` means, or None if it is some other file or folder."""
     path = Path(name)
     if name in example_names():
+        if path.exists() and not (path / "run.json").exists():
+            print(f'Using the bundled study. For your own "{name}", write ./{name}', file=sys.stderr)
         return example_folder(name) / "study.toml"
     if not name or not path.exists():
         raise InputError(f'There is no file, folder or example named "{name}".\n{_remedy(path)}')
@@ -48,7 +51,7 @@ def open_study(
         )
     stock = imported.stock
     settings = {"title": stock.name, "stock": {}, "model": imported.model} | default_settings(stock)
-    return make_study(settings, Path(name), quick=quick, seed=seed), stock
+    return make_study(settings, Path(name), data=data, quick=quick, seed=seed), stock
 
 
 def default_folder(name: str) -> Path:

@@ -54,7 +54,7 @@ def _require_count(settings: object, name: str, least: int, most: int) -> None:
 
 @dataclass(frozen=True)
 class Variant:
-    """One fit. If it is to `simulate_from` an operating model, its stock gives only the design of the data."""
+    """One fit. If it is to `simulate_from` an operating model, its stock is only the data's design."""
 
     model: Model
     sampler: dict[str, Any]
@@ -124,6 +124,8 @@ class Plan:
         for name, variant in self.variants.items():
             for warning in (*variant.model.stock.warnings, *variant.model.warnings):
                 found.setdefault(warning, name)
+        if self.study.data_folder and not self.study.uses_data:
+            found["--data has no effect: the study names no restricted table."] = BASE
         absent = [name for name in self.study.section("published") if name not in self.published]
         return [
             *(warning if name == BASE else f"{name}: {warning}" for warning, name in found.items()),
@@ -207,7 +209,8 @@ class Plan:
         for name, variant in self.variants.items():
             if variant.simulate_from not in (None, *names):
                 raise study.place("variants", name, "simulate_from").error(
-                    f'there is no operating model "{variant.simulate_from}".\n{suggest(variant.simulate_from, names)}'
+                    f'there is no operating model "{variant.simulate_from}".\n'
+                    + suggest(variant.simulate_from, names)
                 )
         for name, objective in self.objectives.items():
             if objective.metric not in self.metrics:
@@ -222,9 +225,7 @@ class Plan:
                 raise (
                     study.place("metrics")
                     .of(study.expanded("metrics"), name)
-                    .error(
-                        f"its years lie outside the projection, {first}-{last}.\nChange them, or project for longer."
-                    )
+                    .error(f"its years lie outside {first}-{last}.\nChange them, or project for longer.")
                 )
 
     def _years(self) -> tuple[int, int]:

@@ -63,6 +63,8 @@ def write_resolved(plan: Plan, folder: Folder) -> None:
         "analyses": _with_copies(to_settings(plan.analyses), study, folder),
         "published": _with_copies(published, study, folder),
     }
+    if not plan.findings:
+        del settings["findings"]
     with atomic(folder.path / "study.toml") as temporary:
         temporary.write_text(_HEADING + document_text(settings), encoding="utf-8")
 

@@ -69,8 +69,9 @@ class Run:
         return self.fitted[name].fit
 
     def fit_all(self) -> None:
-        """Fit every variant. The main one has the machine to itself, and the rest overlap."""
-        self.fit_together([BASE])
+        """Fit every variant. They overlap, but outside a draft the main one is timed on its own."""
+        if not self.plan.study.draft:
+            self.fit_together([BASE])
         self.fit_together(self.plan.fits)
 
     def require_converged(self, names: Iterable[str]) -> None:
@@ -78,7 +79,8 @@ class Run:
         if failed and not self.plan.study.draft:
             raise ConvergenceError(
                 "\n".join(
-                    f"{name}: {self.fitted[name].fit.convergence.message}\nIt is saved as {self.folder.fit_path(name)}."
+                    f"{name}: {self.fitted[name].fit.convergence.message}\n"
+                    f"It is saved as {self.folder.fit_path(name)}."
                     for name in failed
                 )
             )
@@ -123,9 +125,10 @@ class Run:
 
     def require_saved(self, name: str, model: Model | None = None) -> None:
         if not self.is_saved(name, model):
+            path = self.folder.path
             raise InputError(
-                f'{self.folder.path} has no fit of "{name}" with the data, model, sampler and seed now in its study.\n'
-                f"Undo that edit, or refit: baranov run {self.folder.path / 'study.toml'} --out {self.folder.path}"
+                f'{path} has no fit of "{name}" with the data, model, sampler and seed now in its study.\n'
+                f"Undo that edit, or refit: baranov run {path / 'study.toml'} --out {path}"
             )
 
     def fit_together(self, names: Iterable[str]) -> None:
@@ -143,9 +146,8 @@ class Run:
         if not tasks:
             return
         local, alone = self.execution.scheduler is None, len(tasks) == 1
-        say(
-            f"{'Fitting' if any(task.saved is None for task in tasks) else 'Loading'} {', '.join(t.name for t in tasks)}"
-        )
+        verb = "Fitting" if any(task.saved is None for task in tasks) else "Loading"
+        say(f"{verb} {', '.join(task.name for task in tasks)}")
         # In threads a fit is saved the moment it ends, even while an earlier one is still running.
         results = self.execution.map(_fit, tasks, self.seed, local and alone, self._keep if local else None)
         with progress_bar("Fits", len(tasks), not (local and alone)) as advance, closing(results):

@@ -112,6 +112,11 @@ class Study(_Heading):
         origin = Document(str(self.path), {key_of(self.settings, "stock"): section})
         return read_stock(section, self.path.parent, self.data_folder, origin)
 
+    @property
+    def uses_data(self) -> bool:
+        """Whether any table is to be found in the data folder."""
+        return any(path.lower().endswith(".restricted") for path in _dotted(self.settings))
+
     def missing(self) -> list[str]:
         """What `[required]` says of each key that the model still lacks."""
         given = set(_dotted(self.variants()[BASE]["model"]))
@@ -203,6 +208,8 @@ def make_study(
 
 
 def _dotted(table: Any) -> Iterator[str]:
+    for item in table if isinstance(table, list) else ():
+        yield from _dotted(item)
     for key, value in table.items() if isinstance(table, Mapping) else ():
         yield key
         yield from (f"{key}.{inner}" for inner in _dotted(value))

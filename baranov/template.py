@@ -71,7 +71,8 @@ def copy_study(path: Path, folder: Path) -> None:
             continue
         if ".." in Path(name).parts:
             raise InputError(
-                f"{path} names {name}, which lies outside its folder.\nMove the table there, or give its full path."
+                f"{path} names {name}, which lies outside its folder.\n"
+                "Move the table there, or give its full path."
             )
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path.parent / name, folder / name)

@@ -4,12 +4,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import jax
 import pandas as pd
 
 import mse
 from assess.data.stock import Stock
 from assess.errors import ConvergenceError
-from assess.execution import Execution
+from assess.execution import Execution, find_devices
 from assess.progress import progress_bar
 from baranov.folder import FORMAT, FROM_RUN, SUMMARY, Folder
 from baranov.outputs import finish
@@ -33,8 +34,8 @@ def carry_out(
     scheduler: str | None = None,
 ) -> None:
     """Run a study into the folder `out`. Without `project` it stops at the assessment."""
-    execution = Execution(device=device and str(device), scheduler=scheduler)
     plan = Plan(study, stock)
+    execution = execution_for(device, scheduler)
     if not refit and not plan.procedures:
         raise study.place().error("there are no procedures to project.\nAdd some as [procedures.NAME].")
     with Folder(out).locked(create=True) as folder:
@@ -50,7 +51,18 @@ def carry_out(
         if project and plan.entries:
             _project(run, summary)
         _analyse(run, project)
+        folder.remove("checkpoints")
         _finish(run, summary, lang)
+
+
+def execution_for(device: str | None, scheduler: str | None) -> Execution:
+    """Where to compute, checked before any earlier result is cleared."""
+    execution = Execution(device=device and str(device), scheduler=scheduler)
+    if scheduler is not None:
+        list(execution.map(abs, [0]))
+    elif device is not None:
+        jax.config.update("jax_default_device", find_devices(execution.device)[0])
+    return execution
 
 
 def _begin(run: Run) -> dict[str, Any]:
@@ -141,6 +153,7 @@ def _project(run: Run, summary: dict[str, Any]) -> None:
             progress=True,
         )
     projection.save(folder.path / "projection.nc")
+    _warn(summary, projection.warnings)
     performance = projection.performance()
     folder.write_table("performance", performance)
     folder.write_table("events", projection.events())
@@ -161,7 +174,6 @@ def _analyse(run: Run, project: bool) -> None:
 
 
 def _finish(run: Run, summary: dict[str, Any], lang: str) -> None:
-    folder = Folder(run.folder.path)
-    folder.write_json(SUMMARY, summary)
+    folder = Folder(run.folder.path, {name: each.fit for name, each in run.fitted.items()})
     folder.write_json(SUMMARY, summary | {"settings": folder.study.fingerprint()})
     finish(folder, lang)

@@ -67,9 +67,7 @@ class ReferenceFit(Analysis):
     def shown(self, tables: Tables) -> Tables:
         series = tables["timeseries"]
         shown = {
-            "Our median over the reference, and the share of years with the reference inside our 95% limits": tables[
-                "agreement"
-            ],
+            "Ratio to the reference, and the share of its years inside our 95% limits": tables["agreement"],
             "The last year": series[series["year"] == series["year"].max()],
         }
         return shown | ({"Empirical reference points": tables["points"]} if "points" in tables else {})
