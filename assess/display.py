@@ -45,7 +45,7 @@ def stock_html(stock: "Stock") -> str:
     return summary_html(_extent(stock), [*stock.notes, *stock.warnings], pd.DataFrame(rows))
 
 
-def _flat(settings: Any, path: str = "") -> Iterator[tuple[str, str]]:
+def flat_settings(settings: Any, path: str = "") -> Iterator[tuple[str, str]]:
     """Nested settings as dotted keys, without those that are off."""
     if isinstance(settings, list) and any(isinstance(each, Mapping) for each in settings):
         settings = dict(enumerate(settings))
@@ -54,7 +54,7 @@ def _flat(settings: Any, path: str = "") -> Iterator[tuple[str, str]]:
             yield path, str(settings)
         return
     for key, value in settings.items():
-        yield from _flat(value, path if key == "type" else f"{path}.{key}".lstrip("."))
+        yield from flat_settings(value, path if key == "type" else f"{path}.{key}".lstrip("."))
 
 
 def model_html(model: "Model") -> str:
@@ -63,7 +63,7 @@ def model_html(model: "Model") -> str:
 
     count = sum(slot.span.stop - slot.span.start for slot in slots(model.engine))
     parts: dict[str, list[str]] = {}
-    for key, value in _flat(to_settings(model.settings)):
+    for key, value in flat_settings(to_settings(model.settings)):
         words = key.split(".")
         depth = 2 if words[0] in ("fleets", "surveys") else 1
         rest = ".".join(words[depth:])

@@ -153,3 +153,22 @@ def plot_mean_size(fitted: pd.DataFrame, ax: Any = None) -> list[Axes]:
         style.label(panel, "Year", name, observation_name(str(key)), y_unit=unit)
     style.legend(*panels)
     return panels
+
+
+def plot_latest_ages(
+    fitted: pd.DataFrame, expected: Mapping[str, Mapping[str, np.ndarray]], ages: Any, ax: Any = None
+) -> list[Axes]:
+    """Each survey's last sample, beside its named `expected` numbers, which have axes (draw, age)."""
+    series = list(fitted.groupby("gear", sort=False))
+    panels = style.panels(len(series), ax)
+    for panel, (survey, rows) in zip(panels, series, strict=True):
+        latest = rows[rows["year"] == rows["year"].max()].groupby("bin")["observed"].sum()
+        panel.bar(latest.index, latest / latest.sum(), color="#c8c8c8", label=translate("Observed"))
+        joins = np.equal.outer(np.searchsorted(latest.index, ages, side="right") - 1, range(len(latest)))
+        for index, (name, numbers) in enumerate(expected[str(survey)].items()):
+            pooled = numbers @ joins
+            shares = np.median(pooled / pooled.sum(axis=1, keepdims=True), axis=0)
+            panel.plot(latest.index, shares, linewidth=1.2, label=name, **style.line(index))
+        style.label(panel, "Age", "Proportion", f"{survey}, {rows['year'].max()}")
+    style.legend(*panels)
+    return panels

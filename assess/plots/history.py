@@ -1,6 +1,6 @@
 """Plots of a stock's past, from the table of `Fit.timeseries` or from draws."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -108,22 +108,15 @@ def plot_kobe(years: np.ndarray, biomass: np.ndarray, fishing: np.ndarray, ax: A
     return style.label(ax, "SSB / BMSY", "F / FMSY")
 
 
-def plot_yield(curves: Mapping[str, Any], ax: Any = None) -> list[Axes]:
-    """Equilibrium landings against F and against SSB, from each model's `Fit.yield_curve`."""
-    panels = style.panels(2, ax, height=2.8)
-    for index, (name, curve) in enumerate(curves.items()):
-        landings, ssb = (marks.limits(curve[each].to_numpy()) for each in ("landings", "ssb"))
-        shown = landings[2] > 1e-3 * landings[2].max()
-        shown[: max(2, np.flatnonzero(shown).max(initial=0) + 2)] = True
-        label = name if len(curves) > 1 else None
-        style.ribbon(
-            panels[0], curve["f"][shown], *landings[:, shown], colour=style.colour(index), label=label
-        )
-        panels[1].plot(ssb[0], landings[0], color=style.colour(index), linewidth=1.4)
-    for panel, name, unit in zip(
-        panels, ("Fishing mortality", "Spawning biomass"), ("per year", "t"), strict=True
-    ):
-        panel.set(xlim=(0, None), ylim=panels[0].set_ylim(bottom=0))
-        style.label(panel, name, "Equilibrium landings", x_unit=unit, y_unit="t")
-    style.legend(*panels)
-    return panels
+def plot_yield(f: np.ndarray, landings: np.ndarray, ssb: np.ndarray, ax: Any = None) -> list[Axes]:
+    """Equilibrium landings against F and against SSB. Both have axes (f, draw)."""
+    by_f, by_ssb = style.panels(2, ax, height=2.6)
+    limits = marks.limits(landings)
+    style.ribbon(by_f, f, *limits)
+    by_ssb.plot(np.median(ssb, axis=-1), limits[0], color=style.BLUE, linewidth=1.4)
+    crash = f[np.flatnonzero(limits[0] > 0).max(initial=1)]
+    by_f.set(xlim=(0, min(1.2 * crash, 5 * max(f[limits[0].argmax()], f[1]), f[-1])), ylim=(0, None))
+    by_ssb.set(xlim=(0, None), ylim=by_f.get_ylim())
+    style.label(by_f, "Fishing mortality", "Equilibrium landings", x_unit="per year", y_unit="t")
+    style.label(by_ssb, "Spawning biomass", "Equilibrium landings", x_unit="t", y_unit="t")
+    return [by_f, by_ssb]

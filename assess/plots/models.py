@@ -11,13 +11,13 @@ from assess.age_engine import AgeEngine
 from assess.engine import Model
 from assess.errors import InputError, suggest
 from assess.frame import Frame
-from assess.language import number, translate
+from assess.language import local_digits, translate
 from assess.mapping import BATCH, map_points
 from assess.observations.amounts import Lognormal
 from assess.parameters import unconstrain
-from assess.plots import biology, fitted, history, parameters, style
-from assess.plots.schedules import equilibrium_ages, schedules
-from assess.reference_points import Allocation, Years, status_ratios, year_weights
+from assess.plots import biology, fitted, history, parameters
+from assess.plots.schedules import FISHING, schedules
+from assess.reference_points import Allocation, Years, allocation_shares, status_ratios, year_weights
 
 if TYPE_CHECKING:
     from assess.fit import Fit
@@ -39,15 +39,22 @@ class ModelPlots:
 
     def __init__(self, model: Model, points: np.ndarray | None = None) -> None:
         self._model, self._points, self._frame = model, points, Frame.of(model.stock)
+        self._found: dict[str, dict[str, Any]] = {}
 
-    @cached_property
-    def schedules(self) -> dict[str, Any]:
-        """The curves behind these plots, with draws on a last axis."""
+    def _schedules(self, years: Years = None, allocation: Allocation = None) -> dict[str, Any]:
         engine = self._model.engine
         if not isinstance(engine, AgeEngine):
             raise InputError("This plot needs an age-structured model. Use a CatchAtAge.")
-        points = np.asarray(unconstrain(engine, {}))[None] if self._points is None else self._points
-        return map_points(engine, schedules, points)
+        if (key := repr((years, allocation))) not in self._found:
+            points = np.asarray(unconstrain(engine, {}))[None] if self._points is None else self._points
+            choice = year_weights(self._frame, years), allocation_shares(self._frame, allocation)
+            self._found[key] = map_points(engine, schedules, points, *choice)
+        return self._found[key]
+
+    @property
+    def schedules(self) -> dict[str, Any]:
+        """The curves behind these plots, with draws on a last axis."""
+        return self._schedules()
 
     def _gears(self, key: str, absent: str) -> dict[str, np.ndarray]:
         if not (found := self.schedules[key]):
@@ -196,37 +203,27 @@ class FitPlots(ModelPlots):
 
     def yield_curve(self, years: Years = None, allocation: Allocation = None, ax: Any = None) -> list[Axes]:
         """Equilibrium landings against F and against SSB."""
-        if not isinstance(self._model.engine, AgeEngine):
-            raise InputError("This plot needs an age-structured model. Use a CatchAtAge.")
-        return history.plot_yield({"": self._fit.yield_curve(None, years, allocation)}, ax)
+        found = self._schedules(years, allocation)
+        return history.plot_yield(FISHING, found["landings"], found["ssb"], ax)
 
-    def equilibrium_ages(self, limit: float = 0.4, years: Years = None, ax: Any = None) -> list[Axes]:
+    def equilibrium_ages(
+        self, limit: float = 0.4, years: Years = None, allocation: Allocation = None, ax: Any = None
+    ) -> list[Axes]:
         """Each survey's latest ages, beside those of a stock held unfished and at `limit` times BMSY."""
-        surveys = self._frame.surveys
         rows = self._rows(self.fitted["observation"].isin(survey_ages(self._model)), "survey ages")
-        draws = self._fit.thinned(BATCH)
-        found = self._fit.map(equilibrium_ages, draws, year_weights(self._frame, years))
-        target = limit * self._fit.reference_draws(years)["bmsy"].to_numpy()[draws]
-        nearest = np.abs(found["ssb"] - target).argmin(axis=0)
-        series = list(rows.groupby("gear", sort=False))
-        panels = style.panels(len(series), ax)
-        for panel, (survey, own) in zip(panels, series, strict=True):
-            latest = own[own["year"] == own["year"].max()].groupby("bin")["observed"].sum()
-            bins = np.searchsorted(latest.index, self._frame.ages, side="right") - 1
-            panel.bar(latest.index, latest / latest.sum(), color="#c8c8c8", label=translate("Observed"))
-            selected = found["selected"][:, surveys.index(survey)]
-            at_limit = translate("Equilibrium at {share} BMSY", share=number(limit, 2))
-            for name, at, colour in (
-                (translate("Unfished"), 0 * nearest, style.BLUE),
-                (at_limit, nearest, style.RED),
-            ):
-                numbers = selected[at, :, np.arange(len(draws))]
-                pooled = numbers @ np.equal.outer(bins, np.arange(len(latest)))
-                shares = np.median(pooled / pooled.sum(axis=1, keepdims=True), axis=0)
-                panel.plot(latest.index, shares, color=colour, linewidth=1.2, label=name)
-            style.label(panel, "Age", "Proportion", f"{survey}, {own['year'].max()}")
-        style.legend(*panels)
-        return panels
+        found = self._schedules(years, allocation)
+        draws = np.arange(found["ssb"].shape[-1])
+        bmsy = found["ssb"][found["landings"].argmax(axis=0), draws]
+        at_limit = np.abs(found["ssb"] - limit * bmsy).argmin(axis=0)
+        levels = {
+            translate("Unfished"): 0 * at_limit,
+            translate("Equilibrium at {share} BMSY", share=local_digits(f"{limit:g}")): at_limit,
+        }
+        expected = {
+            survey: {name: selected[at, :, draws] for name, at in levels.items()}
+            for survey, selected in zip(self._frame.surveys, found["selected"], strict=True)
+        }
+        return fitted.plot_latest_ages(rows, expected, self._frame.ages, ax)
 
     def priors(self, *names: str, ax: Any = None) -> list[Axes]:
         """Priors against posteriors, by default for the first twelve parameters."""

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import jax.numpy as jnp
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -12,7 +11,6 @@ from assess.language import translate
 from assess.parameters import Latent, slots
 from assess.plots import style
 from assess.posterior import flattened
-from assess.runtime import jit
 
 if TYPE_CHECKING:
     from assess.fit import Fit
@@ -26,14 +24,6 @@ def with_priors(fit: "Fit") -> dict[str, Any]:
     found = [slot for slot in slots(fit.model.engine) if not isinstance(slot.free, Latent) and not slot.shape]
     found.sort(key=lambda slot: not slot.name.startswith(_FIRST))
     return {slot.name: slot.free for slot in found}
-
-
-@jit
-def _densities(priors: list[Any], grids: Any) -> list[Any]:
-    return [
-        jnp.where(prior.support(grid), jnp.exp(prior.log_prob(grid)), 0.0)
-        for prior, grid in zip(priors, grids, strict=True)
-    ]
 
 
 def _title(name: str) -> str:
@@ -57,7 +47,7 @@ def plot_priors(fit: "Fit", names: Sequence[str] | None = None, ax: Any = None) 
             np.linspace(low, min(high + margin, float(getattr(support, "upper_bound", np.inf))), 121)
         )
     middles = np.array([0.5 * (grid[1:] + grid[:-1]) for grid in grids])
-    densities = _densities([priors[name] for name in names], middles)
+    densities = [np.exp(priors[name].log_prob(grid)) for name, grid in zip(names, middles, strict=True)]
     panels = style.panels(len(names), ax, columns=3, height=1.35)
     for panel, name, values, grid, density in zip(panels, names, draws, grids, densities, strict=True):
         heights = np.histogram(values, grid[::3])[0] / len(values) / np.diff(grid[::3])

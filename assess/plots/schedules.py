@@ -7,14 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from assess.engine import Evaluation
-from assess.equilibrium import Equilibrium
+from assess.equilibrium import MAX_F, Equilibrium
 
-_F = np.append(0, np.geomspace(1e-3, 3, 79))
+FISHING = np.append(0, np.geomspace(1e-3, MAX_F, 149))
 _RELATIVE_OUTPUT = 4 * np.linspace(1e-3, 1, 120) ** 2
 
 
-def schedules(result: Evaluation) -> dict[str, Any]:
-    """One draw's curves. Those at age have axes (sex, age, year), any of which may have length 1."""
+def schedules(result: Evaluation, weights: Any, shares: Any) -> dict[str, Any]:
+    """One draw's curves, all in one function so that they share one compilation.
+
+    Those at age have axes (sex, age, year), any of which may have length 1. The equilibria are those of
+    `Equilibrium.of` with these `weights` and `shares`.
+    """
     engine, history = result.engine, result.history
     frame, rates, relation = engine.frame, history.dynamics.rates, history.dynamics.stock_recruit
     found: dict[str, Any] = {"selectivity": {}, "at_length": {}, "retention": {}}
@@ -44,6 +48,7 @@ def schedules(result: Evaluation) -> dict[str, Any]:
         found["deviations"] = history.processes["recruitment"].values.ravel()
     outputs = _RELATIVE_OUTPUT * history.spawning_output.max()
     return found | {
+        **_equilibria(result, weights, shares),
         "weight": rates.weight[0],
         "mortality": rates.natural_mortality[0],
         "recruits": history.numbers[:, :, 0].sum(axis=1),
@@ -52,16 +57,9 @@ def schedules(result: Evaluation) -> dict[str, Any]:
     }
 
 
-def equilibrium_ages(result: Evaluation, weights: Any) -> dict[str, Any]:
-    """One draw's equilibrium over a range of F: SSB, and the numbers at age that each survey would select."""
-    equilibrium = Equilibrium.of(result.history, weights)
-    points = jax.vmap(equilibrium.at)(_F)
-    selected = jnp.einsum(
-        "gpsa,fpsa->gfa",
-        jnp.broadcast_to(
-            equilibrium.rates.survey_selectivity,
-            (len(result.engine.frame.surveys), *points.numbers.shape[1:]),
-        ),
-        points.numbers,
-    )
-    return {"ssb": points.ssb, "selected": selected}
+def _equilibria(result: Evaluation, weights: Any, shares: Any) -> dict[str, Any]:
+    """At each F of `FISHING`: SSB, landings, and the numbers at age that each survey would select."""
+    equilibrium = Equilibrium.of(result.history, weights, shares)
+    points = jax.vmap(equilibrium.at)(FISHING)
+    selected = equilibrium.rates.survey_selectivity[:, None] * points.numbers[None]
+    return {"ssb": points.ssb, "landings": points.landings, "selected": selected.sum(axis=(2, 3))}
