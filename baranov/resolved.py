@@ -39,6 +39,10 @@ def write_resolved(plan: Plan, folder: Folder) -> None:
         )
         for name, each in plan.variants.items()
     }
+    for name, table in study.variants().items():
+        # A stock keeps its notes in English only.
+        if notes := table["stock"].get("notes"):
+            whole[name]["stock"] = whole[name]["stock"] | {"notes": to_settings(notes)}
     base = whole.pop(BASE)
     own = {key: base.pop(key) for key in ("description", "simulate_from")}
     variants = {BASE: own} | {
