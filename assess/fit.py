@@ -29,7 +29,8 @@ def _history(result: Evaluation) -> Any:
     return result.history
 
 
-def _predictions(result: Evaluation) -> dict[str, Any]:
+def predicted(result: Evaluation) -> dict[str, Any]:
+    """Each observation's prediction and standardised residuals."""
     return {
         name: (result.predictions[name], observation.residuals(result.predictions[name]))
         for name, observation in result.engine.observations.items()
@@ -158,7 +159,7 @@ class Fit:
         """Every observed value beside what the model expects, with 95% limits, and its standardised residual."""
         points = np.vstack([self.flat_points[self.thinned(draws - 1)], self.mode.point])
         tables = []
-        for name, (prediction, residuals) in map_points(self.model.engine, _predictions, points).items():
+        for name, (prediction, residuals) in map_points(self.model.engine, predicted, points).items():
             observation = self.model.engine.observations[name]
             expected, lower, upper = np.nanquantile(
                 prediction.expected[..., :-1], [0.5, 0.025, 0.975], axis=-1
