@@ -256,7 +256,9 @@ class AgeEngine(Engine):
             densities.append(self.fishing.log_density())
         else:
             # Below the cap any shortfall is the solver's own error, which has no gradient to match.
-            shortfall = jnp.where(self.removals().limited(history.fishing, self.fishing.max_f), self._log_shortfall(history), 0)
+            shortfall = jnp.where(
+                self.removals().limited(history.fishing, self.fishing.max_f), self._log_shortfall(history), 0
+            )
             densities.append(-0.5 * jnp.square(shortfall / SHORTFALL_SD).sum())
         fixed = self._opening(history.dynamics.rates).log_density + self.mortality.log_penalty(self.frame)
         return sum(densities, as_array(fixed))

@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from assess.population import Shock, State, StockRecruit, Year, grow_older, step, surveyed, with_recruits
+from assess.contractions import over_younger_ages
+from assess.population import Shock, State, StockRecruit, Year, step, surveyed
 from assess.rates import AtAge, ByGear, Rates
 from assess.removals import TINY, ByFleet, Removals, fishing_at_age
 
@@ -57,15 +58,41 @@ class Dynamics(eqx.Module):
         return self.run(lambda numbers, rates, control: control, fishing)
 
     def cohorts(self, recruits: Float[Array, " year"], fishing: Float[Array, "fleet year"]) -> AtAge:
-        """Numbers when recruits and F are both known: the fast path, since only ageing is left in the loop."""
+        """Numbers when recruits and a continuous F are both known and no fish move: the fast path.
 
-        def one_year(survivors: AtAge, inputs: tuple[Rates, Array, AtAge]) -> tuple[AtAge, AtAge]:
-            rates, recruits, survival = inputs
-            numbers = with_recruits(survivors, rates, recruits)
-            return grow_older(numbers * survival, rates), numbers
+        Along a cohort, log survival is a cumulative sum, so only the plus group needs a loop over years.
+        """
+        mortality = self.rates.natural_mortality + fishing_at_age(self.rates, fishing)
+        survival, years = jnp.exp(-mortality[:, :, -2:]), mortality.shape[3]
+        older = self.start.survivors[:, :, 1:]
+        # Cohorts in order of birth: those alive at the start, oldest first, and then each year's recruits.
+        entering = jnp.concatenate(
+            [older[:, :, -2::-1], self.rates.recruit_share * recruits[None, None]], axis=-1
+        )
+        by_cohort = _skew(-mortality[:, :, :-1])
+        younger = _unskew(entering[:, :, None] * jnp.exp(over_younger_ages(by_cohort)), years)
 
-        survival = self.removals.survival(self.rates, fishing)
-        return scan_years(one_year, self.start.survivors, (self.rates, recruits, survival))[1]
+        def accumulate(plus: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+            return plus * inputs[0] + inputs[1], plus
+
+        yearly = survival[:, :, -1], younger[:, :, -1] * survival[:, :, -2]
+        return jnp.concatenate(
+            [younger, scan_years(accumulate, older[:, :, -1], yearly)[1][:, :, None]], axis=2
+        )
+
+
+def _skew(by_year: Array) -> Array:
+    """From (area, sex, age, year) to (area, sex, age, cohort), with zeros outside the years."""
+    ages, years = by_year.shape[2:]
+    cohorts = years + ages - 1
+    flat = jnp.pad(by_year, [(0, 0)] * 3 + [(0, ages - 2)]).reshape(*by_year.shape[:2], -1)
+    return jnp.pad(flat, [(0, 0), (0, 0), (ages - 1, 1)]).reshape(*by_year.shape[:2], ages, cohorts)
+
+
+def _unskew(by_cohort: Array, years: int) -> Array:
+    ages, cohorts = by_cohort.shape[2:]
+    flat = by_cohort.reshape(*by_cohort.shape[:2], -1)[:, :, ages - 1 : -1]
+    return flat.reshape(*by_cohort.shape[:2], ages, cohorts - 1)[..., :years]
 
 
 def reported_f(numbers: AtAge, rates: Rates, fishing: ByFleet, f_ages: tuple[int, int] | None) -> Array:

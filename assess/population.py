@@ -10,8 +10,10 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from assess.catch_equation import mean_survival
+from assess.contractions import over_younger_ages
 from assess.rates import AtAge, Rates
-from assess.removals import ByFleet, Removals, mean_survival
+from assess.removals import ByFleet, Removals
 
 
 class StockRecruit(eqx.Module):
@@ -132,10 +134,8 @@ def numbers_per_recruit(rates: Rates, removals: Removals, fishing: ByFleet) -> A
     share = rates.recruit_share[:, :, None]
     survival = jnp.broadcast_to(survival, jnp.broadcast_shapes(survival.shape, share.shape))
     if rates.movement is None:
-        log_survival = jnp.log(survival)
-        younger = jnp.tri(survival.shape[2], k=-1)
-        reaching = share * jnp.exp(jnp.einsum("ay,rsy...->rsa...", younger, log_survival))
-        return reaching.at[:, :, -1].divide(1 - survival[:, :, -1])
+        reaching = share * jnp.exp(over_younger_ages(jnp.log(survival)))
+        return jnp.concatenate([reaching[:, :, :-1], reaching[:, :, -1:] / (1 - survival[:, :, -1:])], axis=2)
     cohort = [jnp.broadcast_to(share, survival[:, :, :1].shape)]
     for age in range(survival.shape[2] - 1):
         cohort.append(move(cohort[-1] * survival[:, :, age : age + 1], rates))

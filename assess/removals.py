@@ -9,32 +9,22 @@ import abc
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
+from assess.catch_equation import TINY, mean_survival, solve_f
+from assess.contractions import ByFleet, over_fleets, over_own_cells, per_cell, total
 from assess.rates import AtAge, ByGear, Rates
 
-ByFleet = Float[Array, "_fleet ..."]
+__all__ = ["TINY", "ByFleet", "Continuous", "Pulsed", "Removals", "fishing_at_age", "total"]
+
 Time = float | AtAge
 
-TINY = 1e-30
-
-
-def per_cell(by_fleet: ByFleet) -> ByGear:
-    return by_fleet[:, None, None, None]
-
-
-def total(by_gear: ByGear) -> ByFleet:
-    """Sum over areas, sexes and ages."""
-    return by_gear.sum(axis=(1, 2, 3))
+KNEE = 0.9
+"""The share of its cap at which a pulse starts to fall short of its landings."""
 
 
 def fishing_at_age(rates: Rates, fishing: ByFleet) -> AtAge:
-    return (per_cell(fishing) * rates.killed).sum(axis=0)
-
-
-def mean_survival(mortality: AtAge) -> AtAge:
-    """Average share alive over a year at a constant rate of `mortality`."""
-    return -jnp.expm1(-mortality) / mortality
+    return over_fleets(fishing, rates.killed)
 
 
 class Removals(eqx.Module):
@@ -78,11 +68,15 @@ class Removals(eqx.Module):
     ) -> ByFleet:
         """Tonnes landed by each fleet."""
         landed = rates.landed if landed is None else landed
-        return self.intensity(fishing) * total(landed * (numbers[None] * self.exposure(rates, fishing)))
+        return self.intensity(fishing) * over_own_cells(landed, numbers[None] * self.exposure(rates, fishing))
 
     def releases(self, numbers: AtAge, rates: Rates, fishing: ByFleet) -> ByFleet:
         """Tonnes released by each fleet, dead or alive."""
         return self.landings(numbers, rates, fishing, (rates.selectivity - rates.kept) * rates.release_weight)
+
+    def limited(self, fishing: ByFleet, max_f: float | Array) -> Array:
+        """Where `solve` has held a fleet back from its landings."""
+        return fishing >= max_f
 
     @abc.abstractmethod
     def opening(self) -> float:
@@ -118,31 +112,8 @@ class Continuous(Removals):
         max_f: float | Array,
         landed: ByGear | None = None,
     ) -> ByFleet:
-        available = (rates.landed if landed is None else landed) * numbers[None]
-        rate = landings / (total(available * jnp.exp(-0.5 * rates.natural_mortality)[None]) + TINY)
-        fishing = jnp.minimum(rate * (1 + 0.5 * rate), max_f)
-        for _ in range(self.steps):
-            fishing = _newton_step(fishing, available, rates, landings, max_f)
-        return fishing
-
-
-def _newton_step(
-    fishing: ByFleet, available: ByGear, rates: Rates, landings: ByFleet, max_f: float | Array
-) -> ByFleet:
-    mortality = rates.natural_mortality + fishing_at_age(rates, fishing)
-    alive = jnp.exp(-mortality)
-    mean = (1 - alive) / mortality
-    falling = available * ((mean - alive) / mortality)[None]
-    met = total(available * mean[None]) + TINY
-    if len(available) == 1:
-        slope = jnp.maximum(met - fishing * total(falling * rates.killed), 1e-3 * met)
-        return jnp.clip(fishing + (landings - fishing * met) / slope, 0, max_f)
-    # Fleets deplete each other's fish. In place of the fleet-by-fleet Jacobian, take its product with
-    # the fixed-point step, and sum the geometric series of such products.
-    target = jnp.minimum(landings / met, max_f)
-    feedback = fishing * total(falling * fishing_at_age(rates, target - fishing)[None])
-    slope = jnp.maximum(met - total(falling * (mortality - rates.natural_mortality)[None]), 0.05 * met)
-    return jnp.where(target < max_f, jnp.clip(target + feedback / slope, 0.5 * target, max_f), target)
+        landed, cap = rates.landed if landed is None else landed, jnp.asarray(max_f, landings.dtype)
+        return solve_f(self.steps, landings, cap, numbers, rates.natural_mortality, rates.killed, landed)
 
 
 class Pulsed(Removals):
@@ -176,6 +147,9 @@ class Pulsed(Removals):
     def opening(self) -> float:
         return min(self.times)
 
+    def limited(self, fishing: ByFleet, max_f: float | Array) -> Array:
+        return self.intensity(fishing) > -KNEE * jnp.expm1(-max_f)
+
     def solve(
         self,
         numbers: AtAge,
@@ -195,7 +169,7 @@ class Pulsed(Removals):
 
 
 def _smooth_cap(value: Array, cap: Array) -> Array:
-    """`value` up to 90% of `cap`, then bending towards the cap with a continuous slope."""
-    room = 0.1 * cap
+    """`value` up to `KNEE` times `cap`, then bending towards the cap with a continuous slope."""
+    room = (1 - KNEE) * cap
     excess = jax.nn.relu(value - (cap - room))
     return jnp.where(excess > 0, cap - room * room / (room + excess), value)

@@ -19,14 +19,24 @@ if jax.config.jax_compilation_cache_dir is None:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
+# Measured on the models in data/: XLA's older CPU emitter compiles them in about 60% of the time and runs
+# them as fast, and splitting the many short sums only adds steps.
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+}
+
+
 def jit(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function`, tracing its array arguments and holding the rest static."""
     return eqx.filter_jit(function)
 
 
 def compiled(function: Callable[..., Any], quickly: bool = False) -> Callable[..., Any]:
-    """`jax.jit` for a function of arrays alone. `quickly` suits one that runs too seldom to repay optimising."""
-    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 0} if quickly else None)
+    """`jax.jit` for an outermost function of arrays. `quickly` suits one that runs too seldom to optimise."""
+    options = _CPU_OPTIONS | ({"xla_backend_optimization_level": 0} if quickly else {})
+    return jax.jit(function, compiler_options=options if jax.default_backend() == "cpu" else None)
 
 
 def cores() -> int:

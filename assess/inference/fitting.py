@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -11,7 +12,7 @@ from assess.engine import Model
 from assess.errors import InputError
 from assess.fit import Fit
 from assess.inference.mode import Mode, find_mode
-from assess.inference.nuts import Chains, Draws
+from assess.inference.nuts import Chains, Draws, compile_transitions
 from assess.inference.objective import Objective
 from assess.progress import progress_bar
 
@@ -64,9 +65,11 @@ def sample(
     )
     if not 0.5 <= target_acceptance < 1:
         raise InputError(f"target_acceptance is {target_acceptance}. Give a number from 0.5 to below 1.")
-    with progress_bar("Finding the mode", 1, progress) as advance:
+    with progress_bar("Finding the mode", 1, progress) as advance, ThreadPoolExecutor(1) as background:
         objective = Objective(model.engine)
+        compiling = background.submit(compile_transitions, objective)
         mode = find_mode(objective)
+        compiling.result()
         advance(1)
     with threadpool_limits(1):
         return sample_from(

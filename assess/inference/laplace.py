@@ -150,14 +150,14 @@ class Marginal:
             inverse[colours, span] = diagonal[place]
             if place < len(below):
                 inverse[colours, self.spans[place + 1]] = 2 * below[place].T
+        sizes, others = np.abs(inverse).max(axis=1), np.zeros_like(self.probes)
+        others[:, self.random] = inverse / np.maximum(sizes, 1e-300)[:, None]
         total = np.zeros(self.objective.size)
-        for probe, row in zip(self.probes, inverse, strict=True):
-            if (size := np.abs(row).max()) > 0:
-                other = np.zeros(self.objective.size)
-                other[self.random] = row / size
-                for first, second in itertools.product((1, -1), repeat=2):
-                    gradient = self.objective(point + THIRD_STEP * (first * probe + second * other))[1]
-                    total += first * second * size * gradient
+        for first, second in itertools.product((1, -1), repeat=2):
+            gradients = self.objective.at_rows(point + THIRD_STEP * (first * self.probes + second * others))[
+                1
+            ]
+            total += first * second * sizes @ gradients
         return total / (8 * THIRD_STEP**2)
 
     def __call__(self, fixed: np.ndarray) -> tuple[float, np.ndarray]:

@@ -86,6 +86,17 @@ def transitions(program: Program) -> Callable[..., Any]:
     return compiled(advance)
 
 
+def compile_transitions(objective: Objective) -> None:
+    """Compile the sampler ahead of need, as on another core while the mode is being found."""
+    zeros, size = np.zeros(objective.size), objective.size
+    chain = Chain(zeros, np.float64(0), zeros, *np.zeros(5))
+    random = np.zeros((BATCH, size)), np.zeros((BATCH, 2), np.uint32)
+    plan = np.int64(0), np.False_, np.float64(0)
+    transitions(objective.program)(
+        objective.constants, jnp.asarray(zeros), jnp.asarray(np.eye(size)), chain, *random, plan
+    )
+
+
 @dataclasses.dataclass(frozen=True)
 class Draws:
     """Axes are (chain, draw, parameter), in the coordinates that the chains ran in."""

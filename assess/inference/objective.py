@@ -7,12 +7,16 @@ from typing import Any
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
 from assess.engine import Engine
 from assess.parameters import slots, unconstrain
 from assess.runtime import compiled
+
+ROWS = 32
+"""Points to a call. For a small model, calling from Python costs as much as the gradient."""
 
 STEP = 1e-4
 """For central differences of the exact gradient, whose error is then about 1e-9 of each entry."""
@@ -26,7 +30,8 @@ class Program:
     """From the engine's arrays to the constants and the starting point."""
     evaluate: Callable[..., Any]
     """From the constants and a point to the value and gradient. It can be traced, but not differentiated."""
-    evaluate_compiled: Callable[..., Any]
+    evaluate_rows: Callable[..., Any]
+    """Compiled: the gradient, then the value, at each of the first `count` of `ROWS` points."""
 
 
 @functools.lru_cache(maxsize=32)
@@ -47,7 +52,14 @@ def _program(structure: Any, static: tuple[Any, ...], shapes: tuple[Any, ...], s
     def evaluate(constants: list[Any], point: Any) -> Any:
         return tuple(varying(*constants, point))
 
-    return Program(compiled(prepare, quickly=True), evaluate, compiled(evaluate))
+    def evaluate_rows(constants: list[Any], points: Any, count: Any) -> Any:
+        def one_row(row: Any, results: Any) -> Any:
+            value, gradient = evaluate(constants, points[row])
+            return results.at[row].set(jnp.append(gradient, value))
+
+        return jax.lax.fori_loop(0, count, one_row, jnp.zeros((ROWS, size + 1)))
+
+    return Program(compiled(prepare, quickly=True), evaluate, compiled(evaluate_rows))
 
 
 def _split(closed: Any) -> tuple[Callable[..., Any], Callable[..., Any]]:
@@ -104,20 +116,28 @@ class Objective:
         self.constants, start = self.program.prepare(arrays)
         self.start = np.array(start)
 
+    def at_rows(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The value and gradient at each row. Where either is not finite, they are infinite and zero."""
+        padded, results = np.zeros((ROWS, self.size)), np.empty((len(points), self.size + 1))
+        for first in range(0, len(points), ROWS):
+            count = min(ROWS, len(points) - first)
+            padded[:count] = points[first : first + count]
+            found = self.program.evaluate_rows(self.constants, padded, np.int64(count))
+            results[first : first + count] = np.asarray(found)[:count]
+        results[~np.isfinite(results).all(axis=1)] = np.append(np.zeros(self.size), np.inf)
+        return results[:, -1], results[:, :-1]
+
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """The value and gradient. Where either is not finite, the value is infinite."""
-        value, gradient = map(np.asarray, self.program.evaluate_compiled(self.constants, point))
-        if np.isfinite(value + gradient.sum()):
-            return float(value), gradient
-        return np.inf, np.zeros(self.size)
+        values, gradients = self.at_rows(np.asarray(point)[None])
+        return float(values[0]), gradients[0]
 
     def curvature(self, point: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """The Hessian times each row of `directions`.
 
         Differences of the gradient need no further compilation, which would take longer than the fit.
         """
-        rows = [self(point + STEP * each)[1] - self(point - STEP * each)[1] for each in directions]
-        return np.reshape(rows, (len(directions), self.size)) / (2 * STEP)
+        ahead, behind = (self.at_rows(point + step * directions)[1] for step in (STEP, -STEP))
+        return (ahead - behind) / (2 * STEP)
 
     def hessian(self, point: np.ndarray) -> np.ndarray:
         matrix = self.curvature(point, np.eye(self.size))

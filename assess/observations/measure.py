@@ -5,6 +5,7 @@ import dataclasses
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -12,8 +13,10 @@ from jaxtyping import Array, Float
 class Measure(eqx.Module):
     gear: str = eqx.field(static=True)
     """The name of its fleet or survey."""
-    span: tuple[int, int] | None = eqx.field(static=True, default=None, kw_only=True)
-    """Start and stop of the samples' years if they are consecutive: a slice is cheaper than a gather."""
+    span: tuple[int, int] = eqx.field(static=True, default=(0, 0), kw_only=True)
+    """Start and stop of the years that hold its samples."""
+    consecutive: bool = eqx.field(static=True, default=False, kw_only=True)
+    """Whether there is one sample in each of those years, so that none need be picked out."""
 
     kind: ClassVar[str]
     """What a bin is: "total", "age" or "length"."""
@@ -32,13 +35,19 @@ class Measure(eqx.Module):
         return None
 
     def in_years(self, years: np.ndarray) -> Self:
-        consecutive = bool((np.diff(years) == 1).all())
-        return dataclasses.replace(self, span=(int(years[0]), int(years[-1]) + 1) if consecutive else None)
+        span = int(years.min()), int(years.max()) + 1
+        return dataclasses.replace(self, span=span, consecutive=bool((np.diff(years) == 1).all()))
+
+    def window(self, by_year: Array) -> Array:
+        """The years of `span` from the last axis."""
+        return by_year if by_year.shape[-1] == 1 else by_year[..., self.span[0] : self.span[1]]
+
+    def picked(self, rows: Array, observation: Any, offset: Any = 0) -> Array:
+        """Each sample's row, from one row for each year of `span`, starting at `offset`."""
+        if len(rows) == 1 or (self.consecutive and len(rows) == len(observation.year)):
+            return rows
+        return rows.at[offset + observation.year - self.span[0]].get(mode="promise_in_bounds")
 
     def sampled(self, by_year: Array, observation: Any) -> Array:
         """The samples' years from the last axis."""
-        if by_year.shape[-1] == 1:
-            return by_year
-        if self.span is None:
-            return by_year.at[..., observation.year].get(mode="promise_in_bounds")
-        return by_year[..., self.span[0] : self.span[1]]
+        return jnp.moveaxis(self.picked(jnp.moveaxis(self.window(by_year), -1, 0), observation), 0, -1)

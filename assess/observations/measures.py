@@ -1,15 +1,16 @@
 """What can be observed of an age-structured stock."""
 
+from functools import reduce
+from operator import add
 from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
+from assess.contractions import over_cells
 from assess.dynamics import History
 from assess.observations.measure import Measure
-from assess.parameters import as_array
 from assess.parts.growth import age_length_key
 from assess.parts.retention import retention_by_year
 from assess.removals import TINY
@@ -32,19 +33,27 @@ class GearMeasure(Measure):
         """Numbers present when the gear fishes, by area, sex, age and year."""
         return _row(history.present if self.survey else history.met, self.place)
 
-    def selected(self, history: History) -> BySex:
-        """Numbers landed, released or surveyed, per unit of fishing intensity or catchability."""
+    def share(self, history: History) -> Array:
+        """Fish landed, released or surveyed per fish met, and per unit of fishing intensity or catchability."""
         rates = history.dynamics.rates
         caught = _row(rates.survey_selectivity if self.survey else rates.selectivity, self.place)
-        if not self.survey and rates.retention is not None:
-            kept = _row(rates.retention, self.place)
-            caught = caught * (1 - kept if self.released else kept)
-        return (caught * self.met(history)).sum(axis=0)
+        if self.survey or rates.retention is None:
+            return caught
+        kept = _row(rates.retention, self.place)
+        return caught * (1 - kept if self.released else kept)
 
-    def weight(self, history: History) -> BySex:
+    def selected(self, history: History) -> BySex:
+        return reduce(add, self.share(history) * self.met(history))
+
+    def summed(self, history: History, per_fish: Array | float, observation: Any) -> Float[Array, " _sample"]:
+        """The total over the fish selected in each sample's year."""
+        schedule = self.window(self.share(history) * per_fish)
+        return self.picked(over_cells(schedule[None], self.window(self.met(history)))[0], observation)
+
+    def weight(self, history: History) -> Array:
         rates = history.dynamics.rates
         fleet_weight = rates.release_weight if self.released else rates.catch_weight
-        return _row(rates.survey_weight if self.survey else fleet_weight, self.place)[0]
+        return _row(rates.survey_weight if self.survey else fleet_weight, self.place)
 
     def level(self, engine: Any, history: History) -> Float[Array, " _year"]:
         """A fleet's fishing intensity, or a survey's drift in catchability."""
@@ -53,20 +62,15 @@ class GearMeasure(Measure):
         drift = engine.surveys[self.gear].drift
         return jnp.ones(1) if drift is None else jnp.exp(drift.expanded())
 
-    def by_sample(self, by_sex: Array, observation: Any) -> Float[Array, "_sex _bin _sample"]:
-        """Each sample's year, with zeros for any sex that it leaves out."""
-        sampled, data = self.sampled(by_sex, observation), observation.data
-        if len(by_sex) == 1 or observation.likelihood.joint_sexes or data.sexes == ("combined",):
-            return sampled
-        includes = np.array(
-            [[label in (sex, "combined") for label in data.sexes] for sex in ("female", "male")]
-        )
-        return sampled * as_array(includes)[:, None, data.series]
-
-    def rows(self, by_sample: Array, observation: Any) -> Float[Array, "_sample _raw"]:
+    def rows(self, by_sex: Float[Array, "_sex _year _bin"], observation: Any) -> Float[Array, "_sample _raw"]:
+        """Each sample's year and sex, from values in the years of `span`."""
         if observation.likelihood.joint_sexes:
-            return by_sample.reshape(-1, by_sample.shape[-1]).T
-        return by_sample.sum(axis=0).T
+            return self.picked(jnp.concatenate(list(by_sex), axis=1), observation)
+        series = [
+            reduce(add, by_sex) if sex == "combined" else by_sex[("female", "male").index(sex)]
+            for sex in observation.data.sexes
+        ]
+        return self.picked(jnp.concatenate(series), observation, observation.data.series * by_sex.shape[1])
 
 
 class Amount(GearMeasure):
@@ -87,17 +91,16 @@ class Total(Amount):
     kind: ClassVar[str] = "total"
 
     def __call__(self, engine: Any, history: History, observation: Any) -> Array:
-        amount = self.selected(history) if self.in_numbers else self.selected(history) * self.weight(history)
-        return self.sampled(self.level(engine, history) * amount.sum(axis=(0, 1)), observation)[:, None]
+        amount = self.summed(history, 1.0 if self.in_numbers else self.weight(history), observation)
+        return (self.sampled(self.level(engine, history), observation) * amount)[:, None]
 
 
 class MeanWeight(GearMeasure):
     kind: ClassVar[str] = "total"
 
     def __call__(self, engine: Any, history: History, observation: Any) -> Array:
-        selected = self.selected(history)
-        mean = (selected * self.weight(history)).sum(axis=(0, 1)) / (selected.sum(axis=(0, 1)) + TINY)
-        return self.sampled(mean, observation)[:, None]
+        weight, count = (self.summed(history, each, observation) for each in (self.weight(history), 1.0))
+        return (weight / (count + TINY))[:, None]
 
 
 class AgeProportions(GearMeasure):
@@ -109,10 +112,9 @@ class AgeProportions(GearMeasure):
         return self.read(self.selected(history), observation)
 
     def read(self, numbers: BySex, observation: Any) -> Array:
-        sampled = self.by_sample(numbers, observation)
-        if self.ageing_error is not None:
-            sampled = jnp.einsum("tr,stn->srn", self.ageing_error, sampled)
-        return self.rows(sampled, observation)
+        if self.ageing_error is None:
+            return self.rows(self.window(numbers).swapaxes(1, 2), observation)
+        return self.rows(jnp.einsum("sty,tr->syr", self.window(numbers), self.ageing_error), observation)
 
 
 class NumbersAtAge(AgeProportions, Amount):
@@ -124,35 +126,30 @@ class LengthProportions(GearMeasure):
     edges: Any = None
     kind: ClassVar[str] = "length"
 
-    def at_length(self, engine: Any, history: History, observation: Any) -> tuple[Array, Array, Array]:
-        """Numbers by sex, age and year; the age-length key; and a factor by length and year."""
+    def at_length(self, engine: Any, history: History) -> Float[Array, "_sex _year _bin"]:
+        """Numbers landed or surveyed at length, in the years of `span`."""
         rates, gear = history.dynamics.rates, engine.gear(self.gear, self.survey)
         key = age_length_key(*engine.sampled_lengths(), self.edges)
         curve, factor = engine.selectivity_of(gear), jnp.ones((1, 1))
         if curve.by == "length":
-            numbers = (self.met(history) * engine.area_mask(gear)[:, None, None, None]).sum(axis=0)
+            numbers = reduce(add, self.met(history) * engine.area_mask(gear)[:, None, None, None])
             factor = curve.over_years(0.5 * (self.edges[1:] + self.edges[:-1])[None], engine.frame)[0]
         else:
             selectivity = _row(rates.survey_selectivity if self.survey else rates.selectivity, self.place)
-            numbers = (selectivity * self.met(history)).sum(axis=0)
+            numbers = reduce(add, selectivity * self.met(history))
         if not self.survey and gear.retention_rules:
             factor *= retention_by_year(
                 gear.retention_rules, engine.frame, lambda rule: rule.in_bins(self.edges)
             )
         elif not self.survey and rates.retention is not None:
             numbers = numbers * _row(rates.retention, self.place)[0]
-        return numbers, key, self.sampled(factor, observation)
+        return jnp.einsum("say,sal->syl", self.window(numbers), key) * self.window(factor).T[None]
 
     def __call__(self, engine: Any, history: History, observation: Any) -> Array:
-        numbers, key, factor = self.at_length(engine, history, observation)
-        sampled = self.by_sample(numbers, observation)
-        if observation.likelihood.joint_sexes:
-            return self.rows(jnp.einsum("san,sal->sln", sampled, key) * factor[None], observation)
-        return jnp.einsum("san,sal->nl", sampled, key) * factor.T
+        return self.rows(self.at_length(engine, history), observation)
 
 
 class ProportionFemale(LengthProportions):
     def __call__(self, engine: Any, history: History, observation: Any) -> Array:
-        numbers, key, _ = self.at_length(engine, history, observation)
-        females, males = jnp.einsum("san,sal->snl", self.sampled(numbers, observation), key)
-        return females / (females + males + TINY)
+        females, males = self.at_length(engine, history) + TINY
+        return self.picked(females / (females + males), observation)

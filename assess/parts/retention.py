@@ -94,4 +94,4 @@ def retention_by_year(rules: Sequence[Retention], frame: Frame, kept: Callable[[
     if (in_force == 0).all():
         return kept(rules[0])[..., None]
     shares = [kept(rule) for rule in rules]
-    return jnp.stack([jnp.ones_like(shares[0]), *shares], axis=-1)[..., in_force + 1]
+    return jnp.stack([jnp.ones_like(shares[0]), *shares], axis=-1) @ np.eye(len(rules) + 1)[:, in_force + 1]

@@ -1,0 +1,82 @@
+"""The Baranov catch equation, and the F that gives a catch."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from assess.contractions import ByFleet, over_cells, over_fleets
+from assess.rates import AtAge, ByGear
+
+TINY = 1e-30
+
+
+def mean_survival(mortality: AtAge) -> AtAge:
+    """Average share alive over a year at a constant rate of `mortality`."""
+    return -jnp.expm1(-mortality) / mortality
+
+
+def baranov_catch(
+    fishing: ByFleet, numbers: AtAge, natural: AtAge, killed: ByGear, landed: ByGear
+) -> ByFleet:
+    """What each fleet lands in a year of constant mortality rates."""
+    return fishing * over_cells(landed, numbers * mean_survival(natural + over_fleets(fishing, killed)))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def solve_f(
+    steps: int, catch: ByFleet, max_f: Array, numbers: AtAge, natural: AtAge, killed: ByGear, landed: ByGear
+) -> ByFleet:
+    """The F, at most `max_f`, at which `baranov_catch` is `catch`, by Newton steps from Pope's approximation."""
+    rate = catch / (over_cells(landed, numbers * jnp.exp(-0.5 * natural)) + TINY)
+    fishing = jnp.minimum(rate * (1 + 0.5 * rate), max_f)
+    for _ in range(steps):
+        at_age = over_fleets(fishing, killed)
+        present, falling = _mean_numbers(numbers, natural + at_age)
+        met = over_cells(landed, present) + TINY
+        slope = met - over_cells(landed, falling * at_age)
+        if len(landed) == 1:
+            fishing = jnp.clip(fishing + (catch - fishing * met) / jnp.maximum(slope, 1e-3 * met), 0, max_f)
+            continue
+        # Fleets deplete each other's fish. In place of the fleet-by-fleet Jacobian, take its product with
+        # the fixed-point step, and sum the geometric series of such products.
+        target = jnp.minimum(catch / met, max_f)
+        feedback = fishing * over_cells(landed, falling * over_fleets(target - fishing, killed))
+        improved = jnp.clip(target + feedback / jnp.maximum(slope, 0.05 * met), 0.5 * target, max_f)
+        fishing = jnp.where(target < max_f, improved, target)
+    return fishing
+
+
+def _mean_numbers(numbers: AtAge, mortality: AtAge) -> tuple[AtAge, AtAge]:
+    """Mean numbers over the year, and how fast they fall as mortality rises."""
+    alive, inverse = jnp.exp(-mortality), 1 / mortality
+    mean = (1 - alive) * inverse
+    return numbers * mean, numbers * (mean - alive) * inverse
+
+
+@solve_f.defjvp
+def _implicit_derivative(
+    steps: int, primals: tuple[Any, ...], tangents: tuple[Any, ...]
+) -> tuple[ByFleet, ByFleet]:
+    """Differentiate the equation at its solution, which costs far less than differentiating the steps."""
+    _, max_f, numbers, natural, killed, landed = primals
+    fishing = solve_f(steps, *primals)
+    _, change = jax.jvp(functools.partial(baranov_catch, fishing), primals[2:], tangents[2:])
+    present, falling = _mean_numbers(numbers, natural + over_fleets(fishing, killed))
+    identity = jnp.eye(len(landed)).reshape((len(landed),) * 2 + (1,) * (fishing.ndim - 1))
+    depletion = fishing[:, None] * ((landed * falling[None])[:, None] * killed[None]).sum(axis=(2, 3, 4))
+    jacobian = identity * (over_cells(landed, present) + TINY)[:, None] - depletion
+    free = fishing < max_f
+    inverse = _inverse(jnp.where(free[:, None], jacobian, identity), identity)
+    return fishing, (inverse * jnp.where(free, tangents[0] - change, tangents[1])[None]).sum(axis=1)
+
+
+def _inverse(matrix: Float[Array, "fleet fleet ..."], identity: Array) -> Float[Array, "fleet fleet ..."]:
+    """Gauss-Jordan elimination on the leading axes. A fleet's own F outweighs the others', so no pivoting."""
+    both = jnp.concatenate([matrix, jnp.broadcast_to(identity, matrix.shape)], axis=1)
+    for fleet in range(len(matrix)):
+        row = both[fleet] / both[fleet, fleet][None]
+        both = jnp.where(identity[:, fleet, None] > 0, row[None], both - both[:, fleet, None] * row[None])
+    return both[:, len(matrix) :]
