@@ -7,17 +7,23 @@ from assess.lazy import exports
 if TYPE_CHECKING:
     from baranov.analyses.analysis import Analysis
     from baranov.analyses.closed_loop import ExceptionalCircumstances, FurtherMetrics, PastDecline
+    from baranov.analyses.empirical import Empirical
+    from baranov.analyses.life_history import LifeHistory
     from baranov.analyses.reference_fit import ReferenceFit
     from baranov.analyses.risk_search import RiskSearch
     from baranov.analyses.stored import saved
+    from baranov.analyses.vpa import Vpa
 
 __all__ = [
     "Analysis",
+    "Empirical",
     "ExceptionalCircumstances",
     "FurtherMetrics",
+    "LifeHistory",
     "PastDecline",
     "ReferenceFit",
     "RiskSearch",
+    "Vpa",
     "saved",
 ]
 
