@@ -108,4 +108,7 @@ def number(value: float, digits: int = 3) -> str:
         return local_digits(f"{int(value):,}")
     if not 1e-5 <= abs(value) < 1e12:
         return local_digits(f"{value:.{digits - 1}e}")
-    return local_digits(f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}")
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    text = f"{value:,.{decimals}f}"
+    # Zeros after a value that is exact already would claim a precision that it was not given.
+    return local_digits(text.rstrip("0") if decimals and round(value, decimals) == value else text)

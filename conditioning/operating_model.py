@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from assess.catch_at_age import CatchAtAge
+from assess.display import summary_html
 from assess.errors import InputError
 from assess.fit import Fit
 from assess.reference_points import reference_draws, reference_warnings
@@ -128,6 +129,13 @@ class OperatingModel:
                 rows.append((f"{name}.correlation", np.asarray(noise.correlation), "ratio"))
         return _table(rows)
 
+    def plot(self, *quantities: str, ax: Any = None) -> list[Any]:
+        """Series of `history` with their 95% limits; by default SSB, recruitment, F and catch."""
+        from assess.plots.history import history_table, plot_history
+
+        table = history_table(self.history().quantile(list(_LIMITS.values()), "draw"))
+        return plot_history(table, quantities or ("ssb", "recruitment", "f", "catch"), ax=ax)
+
     def save(self, path: str | Path) -> None:
         """Write one NetCDF file that `conditioning.load` opens."""
         from conditioning.storage import save
@@ -142,9 +150,7 @@ class OperatingModel:
         )
 
     def _repr_html_(self) -> str:
-        notes = pd.DataFrame({"": [repr(self), *self.model.stock.notes, *self.warnings]})
-        summary = self.summary().to_html(index=False, float_format="{:.4g}".format)
-        return notes.to_html(index=False, header=False, border=0) + summary
+        return summary_html(repr(self), [*self.model.stock.notes, *self.warnings], self.summary())
 
 
 def _table(rows: Sequence[tuple[Any, Any, str]]) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from assess.display import summary_html
 from assess.errors import InputError
 from conditioning.options import require_known
 from conditioning.reference_set import WEIGHTED
@@ -132,6 +133,12 @@ class Projection:
                 )
         return found
 
+    def plot(self, quantity: str = "ssb", **options: Any) -> list[Any]:
+        """A series under each procedure. `options` are those of `mse.plots.ribbons`, such as `ax`."""
+        from mse.plots import ribbons
+
+        return ribbons(self, quantity, **options)
+
     def save(self, path: str | Path) -> None:
         """Write one NetCDF file that `mse.load` opens."""
         from mse.storage import save
@@ -145,8 +152,7 @@ class Projection:
         )
 
     def _repr_html_(self) -> str:
-        notes = pd.DataFrame({"": [repr(self), *self.warnings]}).to_html(index=False, header=False, border=0)
         table = self.performance().pivot_table(
             "value", ["operating_model", "procedure"], "metric", sort=False
         )
-        return notes + table.to_html(float_format="{:.4g}".format)
+        return summary_html(repr(self), self.warnings, table.rename_axis(columns=None).reset_index())

@@ -1,5 +1,6 @@
 """Plots of selectivity, biology and recruitment, from arrays that have draws on a last axis."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -41,7 +42,17 @@ def _curves(ax: Axes, x: Any, draws: np.ndarray, frame: Frame) -> None:
             ax.plot(x, median, style.DASHES[place], color=colour, linewidth=1.3, label=name or None)
     ax.set_ylim(bottom=0)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize=7)
+        count = len(ax.get_legend_handles_labels()[0])
+        ax.set_ylim(top=ax.get_ylim()[1] * (1.02 + 0.1 * math.ceil(count / 2)))
+        ax.legend(
+            frameon=False,
+            fontsize=6,
+            ncols=2,
+            loc="upper left",
+            columnspacing=0.8,
+            handlelength=1.3,
+            borderpad=0,
+        )
 
 
 def plot_gears(
@@ -52,14 +63,13 @@ def plot_gears(
     lengths: np.ndarray | None = None,
     maturity: np.ndarray | None = None,
 ) -> list[Axes]:
-    """A panel for each fleet or survey, at age or else at `lengths`, with `maturity` behind it."""
+    """A panel for each fleet or survey, at age or else at `lengths`, with `maturity` dotted behind it."""
     panels = style.panels(len(curves), ax, columns=2 if len(curves) < 5 else 3)
     for panel, (name, draws) in zip(panels, curves.items(), strict=True):
         size = frame.ages if lengths is None else lengths
         if maturity is not None:
-            first = translate("Maturity") if panel is panels[0] else None
             mature = np.broadcast_to(np.median(maturity[0, :, -1], axis=-1), len(size))
-            panel.plot(size, mature, ":", color=style.GREY, label=first)
+            panel.plot(size, mature, ":", color=style.GREY)
         _curves(panel, size, np.broadcast_to(draws, (len(draws), len(size), *draws.shape[2:])), frame)
         style.label(
             panel,

@@ -100,15 +100,16 @@ def plot_proportions(rows: pd.DataFrame, ax: Axes | None = None) -> Axes:
     else:
         mean = sums.sum().div(rows.groupby("sex")["year"].nunique(), axis=0, level="sex")
     cells[translate("Mean")] = _curves(mean.reset_index(), scale, mirrored)
+    name, unit = _size_axis(rows)
+    title = translate("Each cell runs from 0 to {top}", top=number(scale, 2))
+    style.label(ax, name, "Proportion female" if is_ratio else "Proportion", title, x_unit=unit)
     marks.multiples(ax, cells, 8 if rows["bin"].nunique() < 20 else 6, 0.5 * mirrored)
     ax.fill([], [], color="#c8c8c8", label=translate("Observed"))
     for sex in rows["sex"].unique():
         name = translate("Model") + ("" if sex == "combined" else f" ({sex_name(sex)})")
         ax.plot([], [], color=_SEX_COLOURS[sex], linewidth=0.9, label=name)
     style.legend(ax, below=True)
-    title = translate("Each cell runs from 0 to {top}", top=number(scale, 2))
-    name, unit = _size_axis(rows)
-    return style.label(ax, name, "Proportion female" if is_ratio else "Proportion", title, x_unit=unit)
+    return ax
 
 
 def plot_numbers_at_age(rows: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -119,12 +120,11 @@ def plot_numbers_at_age(rows: pd.DataFrame, ax: Axes | None = None) -> Axes:
         observed, expected = (logs - logs.min()) / max(np.ptp(logs), 1e-9)
         title = translate("Age {age}", age=f"{age:g}") + ("" if sex == "combined" else f" ({sex_name(sex)})")
         cells[title] = [marks.Curve(own["year"].to_numpy(), observed, expected, _SEX_COLOURS[sex])]
+    style.label(ax, "Year", "Numbers, each age on its own log scale")
     marks.multiples(ax, cells, 4, None)
     _observed(ax, [], [], name=translate("Observed"))
     ax.plot([], [], color=style.BLUE, linewidth=0.9, label=translate("Model"))
     style.legend(ax, below=True)
-    style.label(ax, y="Numbers, each age on its own log scale")
-    ax.set_xlabel(translate("Year"), fontsize=9)
     return ax
 
 

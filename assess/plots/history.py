@@ -5,14 +5,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 
+from assess.age_engine import UNITS
 from assess.errors import InputError, suggest
 from assess.language import translate
 from assess.plots import marks, style
 from assess.plots.names import QUANTITIES
 
 _BAND = ["year", "median", "lower", "upper"]
+
+
+def history_table(quantiles: xr.DataArray) -> pd.DataFrame:
+    """An array by quantity, year and quantile, with the columns of `Fit.timeseries`."""
+    limits = quantiles.sel(quantile=[0.5, 0.025, 0.975]).assign_coords(quantile=_BAND[1:])
+    axes = [axis for axis in limits.dims if axis != "quantile"]
+    table = limits.to_dataset("quantile").to_dataframe(axes).reset_index()
+    return table.assign(unit=[UNITS.get(name.partition(":")[0]) or "" for name in table["quantity"]])
 
 
 def _panels(table: pd.DataFrame, quantities: Sequence[str], ax: Any) -> list[tuple[Axes, str, pd.DataFrame]]:

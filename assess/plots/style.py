@@ -17,7 +17,7 @@ GREY = "#707070"
 SHADES = "viridis"
 """The colour map for an ordered quantity, such as years."""
 DASHES = ("-", "--", ":", "-.")
-SIZE = (7.0, 3.4)
+SIZE = (7.0, 3.1)
 """Inches."""
 PANEL_HEIGHT = 2.1
 
@@ -113,7 +113,11 @@ def label(
     narrow = ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi < PANEL_HEIGHT
     for axis, name, unit, width in ((ax.xaxis, x, x_unit, 70), (ax.yaxis, y, y_unit, 26 if narrow else 42)):
         if name is not None:
-            axis.set_label_text(literal(textwrap.fill(with_unit(name, unit), width)), fontsize=9)
+            text = with_unit(name, unit)
+            lines = [text] if len(text) <= width else text.replace(" (", "\n(").split("\n")
+            axis.set_label_text(
+                literal("\n".join(textwrap.fill(each, width + 4) for each in lines)), fontsize=9
+            )
         if name in ("Year", "Age"):
             axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
             axis.set_major_formatter(_Numbers(grouped=False))

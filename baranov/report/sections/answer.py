@@ -19,11 +19,11 @@ def blocks(results: Results, failures: list[str]) -> Blocks:
         counts = {name: int((findings["verdict"] == name).sum()) for name in ("holds", "differs", "untested")}
         text = "Published findings: {holds} confirmed, {differs} not confirmed, {untested} untested."
         yield Paragraph(translate(text, **counts))
-    if notes := _notes(results):
-        yield Bullets(translate("Assumptions and notes"), notes, "notice")
     warnings = [*results.summary["warnings"], *(results.projection.warnings if results.projection else ())]
     if shown := [*(_warning(results, each) for each in dict.fromkeys(warnings)), *failures]:
         yield Bullets(translate("Warnings"), shown, "alert")
+    if notes := _notes(results):
+        yield Bullets(translate("Assumptions and notes"), notes, "notice")
 
 
 def _warning(results: Results, text: str) -> str:

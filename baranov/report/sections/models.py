@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import numpyro.distributions as dist
 
 from assess.age_engine import AgeEngine
 from assess.language import local_digits, number, translate
@@ -53,7 +54,9 @@ def _gear(results: Results) -> Blocks:
         )
 
 
-def _prior(prior: object) -> str:
+def _prior(prior: dist.Distribution) -> str:
+    if type(prior) is dist.LogNormal:
+        return f"LogNormal(median={np.exp(float(prior.loc)):.4g}, sd={float(prior.scale):.4g})"
     try:
         text = write_prior(prior)
     except (TypeError, ValueError):

@@ -9,7 +9,7 @@ import pandas as pd
 import mse.plots
 from assess.display import flat_settings
 from assess.language import local_digits, number, translate
-from assess.plots.history import plot_models
+from assess.plots.history import history_table, plot_models
 from baranov.report.blocks import Blocks, Cell, Figure, Paragraph, Table, section
 from baranov.report.results import Results, words
 from baranov.report.sections import projections
@@ -20,7 +20,6 @@ from mse.metrics import Metric
 from mse.probabilities import Probability
 from mse.projection import Projection
 
-_UNITS = {"ssb": "t", "f": "per year"}
 _UNSAID = ("interval = 1", "scale = 1.0", "summary = mean", "when = each", "constraints = []")
 
 
@@ -137,20 +136,12 @@ def _operating_models(results: Results) -> Blocks:
     if projection is not None and (
         len(entries) > 1 or results.main not in [each["fit"] for each in entries.values()]
     ):
-        past = projection.history.sel(quantity=list(_UNITS), quantile=[0.5, 0.025, 0.975])
-        table = (
-            past.assign_coords(quantile=["median", "lower", "upper"])
-            .to_dataset("quantile")
-            .to_dataframe(past.dims[:3])
-        )
-        table = table.reset_index().rename(columns={"operating_model": "model"})
+        table = history_table(projection.history).rename(columns={"operating_model": "model"})
         caption = translate(
             "History of the operating models: medians, and the 95% limits of {name}.",
             name=next(iter(entries)),
         )
-        yield Figure(
-            caption, partial(plot_models, table.assign(unit=table["quantity"].map(_UNITS)), list(_UNITS))
-        )
+        yield Figure(caption, partial(plot_models, table, ["ssb", "f"]))
 
 
 def _definitions(results: Results, projection: Projection) -> Blocks:
