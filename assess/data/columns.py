@@ -37,7 +37,7 @@ def expected_headers(kind: Kind, source: Source) -> list[str]:
 def extract(
     sheet: Sheet, kind: Kind, source: Source, warnings: list[str], values: Sequence[str] | None = None
 ) -> pd.DataFrame:
-    """The chosen rows of `sheet`, with those of our columns that it has. `values` are the ones it must have."""
+    """The chosen rows of `sheet`, with those of our columns that it has. It must have `values`."""
     values = kind.values if values is None else values
     mapping = _match_headers(sheet, kind, source)
     across = source.across or (kind.bin if kind.bin not in mapping and "value" not in mapping else None)
@@ -84,7 +84,8 @@ def _match_headers(sheet: Sheet, kind: Kind, source: Source) -> dict[str, str]:
         ]
         if len(found) > 1 and header_key(found[0]) != column:
             raise InputError(
-                f"{sheet.header_place}: both {quoted(found[0])} and {quoted(found[1])} could be the {column}.\n"
+                f"{sheet.header_place}: both {quoted(found[0])} and {quoted(found[1])} "
+                f"could be the {column}.\n"
                 f"Choose one: columns = {{{column} = {quoted(found[0])}}}."
             )
         if found:

@@ -15,7 +15,7 @@ from assess.errors import InputError
 def expand(
     kind: Kind, rows: pd.DataFrame, years: np.ndarray, ages: np.ndarray, sexes: tuple[str, ...]
 ) -> pd.DataFrame:
-    """A biology table with every year and age. A row without a year or an age stands for all that have none."""
+    """A biology table with every year and age. A row without a year or an age is a default for all."""
     labels = [key for key in kind.keys if key not in ("year", "age")]
     groups = list(rows.groupby(labels, sort=False)) if labels else [((), rows)]
     limits.check_limit(len(groups) * len(years) * len(ages), limits.CELLS, "cells", file_of(rows))

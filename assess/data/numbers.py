@@ -80,7 +80,8 @@ def parse_numbers(
                     raise fail(
                         cell,
                         "is ambiguous: the separator could be a decimal mark or a thousands separator.\n"
-                        'Save the numbers without thousands separators, or give the table decimal = "," or ".".',
+                        "Save the numbers without thousands separators, "
+                        'or give the table decimal = "," or ".".',
                     )
                 if (mark or ".") not in found:
                     raise fail(cell, "is not a number.\nCorrect it, or write NA if it is missing.")

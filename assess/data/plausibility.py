@@ -50,8 +50,10 @@ def _sum_of_products(tables: Tables, supplied: Tables) -> Iterator[str]:
         if len(far):
             worst = far.index[np.abs(np.log(far)).argmax()]
             yield (
-                f"{file_of(aged)}: {what} is far from the total catch of {quoted(fleet)} in {spans(far.index)} "
-                f"({far[worst]:.3g} times the total in {worst:.0f}). Check the units: thousands of fish, kg, t."
+                f"{file_of(aged)}: {what} is far from the total catch "
+                f"of {quoted(fleet)} in {spans(far.index)} "
+                f"({far[worst]:.3g} times the total in {worst:.0f}). Check the units: "
+                "thousands of fish, kg, t."
             )
 
 
@@ -64,11 +66,15 @@ def _weights(tables: Tables) -> Iterator[str]:
         young = means[means.index <= 2]
         if means.max() > HEAVY_KG or (len(young) and young.iloc[0] > HEAVY_YOUNG_KG) or means.min() > 100:
             yield (
-                f"{file_of(rows)}: the {quoted(source)} weights run from {means.min():.4g} to {means.max():.4g} "
+                f"{file_of(rows)}: the {quoted(source)} weights run "
+                f"from {means.min():.4g} to {means.max():.4g} "
                 "kg, which looks like grams. If so, give the table scale = 0.001."
             )
         elif means.max() < 0.002:
-            yield f"{file_of(rows)}: no {quoted(source)} weight reaches 2 g. Weights are read as kg, not tonnes."
+            yield (
+                f"{file_of(rows)}: no {quoted(source)} weight reaches 2 g. Weights are read as kg, "
+                "not tonnes."
+            )
         elif (odd := rows["value"] > 100 * rows["age"].map(means)).any():
             yield (
                 f"{rows[PLACE][odd].iloc[0]}: this weight is over 100 times the usual one at its age. "
@@ -96,7 +102,8 @@ def _shifts(tables: Tables) -> Iterator[str]:
             yield f"{file}: {quoted(name)} never has a fish at its oldest age. Are its ages shifted by one?"
         if years := _shifted_years(wide):
             yield (
-                f"{file}: the ages of {quoted(name)} in {spans(years)} look shifted by one: year classes line up "
+                f"{file}: the ages of {quoted(name)} in {spans(years)} look shifted by one: "
+                "year classes line up "
                 "with the years on either side only if they are moved. Check the columns of that year."
             )
     anomalies = {key: _anomalies(wide) for key, wide in list(series.items())[:20]}
@@ -108,7 +115,8 @@ def _shifts(tables: Tables) -> Iterator[str]:
             gains = [pair for pair in gains if not np.isnan(pair).any()]
             if gains and all(shifted > max(0.3, as_given + 0.15) for shifted, as_given in gains):
                 yield (
-                    f"{file}: the ages of {quoted(name)} look shifted, one too {word}: its strong year classes "
+                    f"{file}: the ages of {quoted(name)} look shifted, one too {word}: "
+                    "its strong year classes "
                     "match those of the other age data only if they are moved. Check the age headers of each."
                 )
 
@@ -162,15 +170,19 @@ def _magnitudes(tables: Tables) -> Iterator[str]:
             positive = rows[rows["value"] > 0].sort_values("value")
             if len(positive) > 4 and positive["value"].iloc[-1] > 100 * positive["value"].iloc[-2]:
                 yield (
-                    f"{positive[PLACE].iloc[-1]}: the {kind} of {quoted(name)} in {positive['year'].iloc[-1]:.0f} "
+                    f"{positive[PLACE].iloc[-1]}: "
+                    f"the {kind} of {quoted(name)} in {positive['year'].iloc[-1]:.0f} "
                     "is over 100 times that of any other year. Check its unit and decimal mark."
                 )
             if rows["sd"].notna().any() and rows["sd"].median() > 2:
                 yield (
-                    f"{file_of(rows)}: the errors of {quoted(name)} are very large. `sd` is on the log scale and "
+                    f"{file_of(rows)}: the errors of {quoted(name)} are very large. "
+                    "`sd` is on the log scale and "
                     "`cv` is a proportion: neither is a percentage or in the units of the data."
                 )
     if "natural_mortality" in tables and tables["natural_mortality"]["value"].median() > 3:
-        yield f"{file_of(tables['natural_mortality'])}: natural mortality is over 3 a year. Is it a percentage?"
+        yield (
+            f"{file_of(tables['natural_mortality'])}: natural mortality is over 3 a year. Is it a percentage?"
+        )
     if "maturity" in tables and not tables["maturity"]["value"].any():
         yield f"{file_of(tables['maturity'])}: no age is mature, so the spawning biomass is zero."

@@ -180,7 +180,8 @@ class Stock:
 
     def __repr__(self) -> str:
         return (
-            f"Stock({self.name!r}, years {self.years[0]}-{self.years[-1]}, ages {self.ages[0]}-{self.ages[-1]}+, "
+            f"Stock({self.name!r}, years {self.years[0]}-{self.years[-1]}, "
+            f"ages {self.ages[0]}-{self.ages[-1]}+, "
             f"fleets {list(self.fleets)}, surveys {list(self.surveys)}, tables {list(self.tables)})"
         )
 
@@ -231,7 +232,8 @@ def check_span(given: Any, what: str) -> Span | None:
         )
     if given[-1] > most or given[-1] - given[0] >= limits.YEARS:
         raise InputError(
-            f"{what} {quoted(f'{given[0]}-{given[-1]}')} are past the limits: at most {limits.YEARS:,} years, "
+            f"{what} {quoted(f'{given[0]}-{given[-1]}')} are past the limits: "
+            f"at most {limits.YEARS:,} years, "
             f"to year {limits.LATEST_YEAR}, and ages to {limits.AGE}.\nLook for a typing mistake."
         )
     return int(given[0]), int(given[-1])

@@ -156,7 +156,8 @@ def check_duplicates(rows: pd.DataFrame, kind: Kind) -> None:
             repeated,
             lambda row: (
                 f"{_describe(row, keys)} appears twice "
-                f"(first on {earlier.rsplit(', ', 1)[-1] if same_file else earlier}).\nRemove one row{remedy}."
+                f"(first on {earlier.rsplit(', ', 1)[-1] if same_file else earlier}).\n"
+                f"Remove one row{remedy}."
             ),
         )
 

@@ -98,7 +98,8 @@ def _fleet(file: AsapFile, found: Collector, number: int, name: str) -> Settings
     totals = catch.values[:, -1]
     if (totals < 0).any():
         found.warn(
-            f"the catch of {quoted(name)} is negative in {spans(file.years[totals < 0])}; it is taken as zero.",
+            f"the catch of {quoted(name)} is negative in {spans(file.years[totals < 0])}; "
+            "it is taken as zero.",
             catch.places[totals < 0][0],
         )
     sd = sd_of(file.catch_cv[number])

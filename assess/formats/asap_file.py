@@ -134,12 +134,9 @@ class AsapFile:
     def _controls(self, tokens: Tokens) -> None:
         fleets, indices = self.fleet_count, self.index_count
         penalties = {}
-        for name, count in (("f", fleets), ("f_steps", fleets), ("numbers", 1), ("recruits", 1)) + (
-            ("q", indices),
-            ("q_steps", indices),
-            ("steepness", 1),
-            ("scale", 1),
-        ):
+        counts = {"f": fleets, "f_steps": fleets, "numbers": 1, "recruits": 1}
+        counts |= {"q": indices, "q_steps": indices, "steepness": 1, "scale": 1}
+        for name, count in counts.items():
             weights = tokens.array("the lambdas of the penalties", count, low=0)
             cvs = np.zeros(1) if name == "recruits" else tokens.array("the CVs of the penalties", count)
             penalties[name] = weights, cvs

@@ -121,7 +121,7 @@ def population(file: AsapFile, found: Collector) -> Settings:
         "F is reported as the plain mean over its ages, not weighted.": file.f_weighting != 1,
         "the projection is not run; a study's procedures take its place.": file.projects,
         "every fleet counts as directed in reference points and projections.": not file.directed.all(),
-        "fixed parameters keep their guesses, although the file says to ignore guesses.": file.ignores_guesses,
+        "fixed parameters keep their guesses, which the file says to ignore.": file.ignores_guesses,
     }
     for message, applies in unused.items():
         if applies:
@@ -140,7 +140,10 @@ def _recruitment(file: AsapFile, found: Collector) -> Settings:
     steepness = file.steepness
     settings: Settings = {"type": "MeanRecruitment"}
     if steepness.estimated and steepness.weight > 0:
-        prior = f"TruncatedNormal({steepness.guess:g}, {steepness.guess * _spread(steepness):.4g}, low=0.2001, high=1)"
+        prior = (
+            f"TruncatedNormal({steepness.guess:g}, {steepness.guess * _spread(steepness):.4g}, "
+            "low=0.2001, high=1)"
+        )
         settings = {"type": "BevertonHolt", "steepness": prior}
         found.warn("the penalty on steepness is a normal prior with the same CV, not a lognormal one.")
     elif steepness.estimated or steepness.guess < 1:

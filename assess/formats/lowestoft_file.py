@@ -46,7 +46,7 @@ class Lines:
         return line
 
     def _split(self, line: str) -> list[str]:
-        """A comma between digits separates values only if nothing else does: otherwise it is a decimal mark."""
+        """A comma between digits separates values only if nothing else does; it may be a decimal mark."""
         if self._commas or (line.count(",") > 1 and not re.search(r"[\s;]", line)):
             return re.split(r"\s*,\s*|\s+", line.rstrip(", \t"))
         return re.split(r"\s*;\s*|\s*,\s+|\s+", line.rstrip(",; \t"))
@@ -55,7 +55,7 @@ class Lines:
         return self._split(self._lines[-1][1]) if self._lines else []
 
     def numbers(self, what: str, count: int, wrapped: bool = False) -> np.ndarray:
-        """The first `count` values of the next line, NaN where missing. Any more are ignored, as in Fortran."""
+        """The first `count` values of the next line, NaN where missing. Fortran ignores any more."""
         words = self._split(self.text(what))
         short = self.place, len(words)
         while wrapped and len(words) < count and 0 < len(self.upcoming()) <= count - len(words):
@@ -111,14 +111,16 @@ def read_quantity(path: Path) -> Quantity:
     (layout,) = lines.numbers("the layout code", 1)
     if layout not in (BY_YEAR_AND_AGE, BY_AGE, CONSTANT, BY_YEAR):
         raise lines.error(
-            f"the layout code is {layout:g}.\nGive 1 (by year and age), 2 (by age), 3 (one value) or 5 (by year)."
+            f"the layout code is {layout:g}.\nGive 1 (by year and age), 2 (by age), "
+            "3 (one value) or 5 (by year)."
         )
     count = len(years) if layout in (BY_YEAR_AND_AGE, BY_YEAR) else 1
     rows = lines.rows("a year's values", count, len(ages) if layout in (BY_YEAR_AND_AGE, BY_AGE) else 1)
     if lines.left and to_number(lines.upcoming()[0]) is not None and count > 1:
         lines.text("")
         raise lines.error(
-            f"there are more rows than the years {years[0]}-{years[-1]}.\nCorrect the years, or remove the rows."
+            f"there are more rows than the years {years[0]}-{years[-1]}.\nCorrect the years, "
+            "or remove the rows."
         )
     values = np.broadcast_to(rows.values, (len(years), len(ages)))
     return Quantity(

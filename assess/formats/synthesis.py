@@ -26,7 +26,9 @@ TO_FILL_IN = {
     "growth": 'Length and weight at age, such as {type = "VonBertalanffy", asymptote = 70, rate = 0.15, '
     "start_age = -1, cv = 0.1, weight_scale = 1e-5, weight_exponent = 3}.",
     "maturity": 'Maturity at age, such as {type = "LogisticMaturity", half = 5, spread = 2}.',
-    "initial": 'The file has an equilibrium catch. Give its F, such as {type = "FishedEquilibrium", f = 0.05}.',
+    "initial": (
+        'The file has an equilibrium catch. Give its F, such as {type = "FishedEquilibrium", f = 0.05}.'
+    ),
     "spawner_fraction": "The share of spawners that are female, such as 0.5.",
     "apportionment": "How recruits divide among the areas, such as {log_ratios = {area2 = 0}}. "
     "Give movement too if fish move.",
@@ -273,7 +275,7 @@ def _weights(file: SynthesisFile, found: Collector, path: Path, gears: dict[int,
             found.add_grid(
                 "weight", rows.places, file.years, file.ages, source=source, sex=label, value=rows.values
             )
-    # The file gives only maturity times fecundity, so the split between the two is ours; the product is exact.
+    # The file gives only maturity times fecundity, so the split is ours; the product is exact.
     fecundity, weight = table(FECUNDITY, 1), table(STOCK_WEIGHT, 1).values
     spawning = np.maximum(weight, fecundity.values)
     maturity = fecundity.values / np.maximum(spawning, 1e-30)

@@ -28,9 +28,9 @@ class FleetLine:
 class Compositions:
     """Samples in bins with these lower `edges`.
 
-    A row is year, month, fleet, sex, partition, any further codes, the sample size and the bins. `controls` has
-    a row for each fleet: tail compression, added constant, bins in which the sexes are pooled, top bins pooled,
-    error distribution, its parameter, and the smallest sample size.
+    A row is year, month, fleet, sex, partition, any further codes, the sample size and the bins.
+    `controls` has a row for each fleet: tail compression, added constant, bins in which the sexes are pooled,
+    top bins pooled, error distribution, its parameter, and the smallest sample size.
     """
 
     edges: np.ndarray
@@ -87,7 +87,7 @@ class SynthesisFile:
     def _totals(self, tokens: Tokens) -> None:
         count = len(self.fleets)
         self.catch = tokens.listed("the catches", 5)
-        # Early releases of 3.30 have one column fewer here, in the mean sizes and in the composition controls.
+        # Early releases of 3.30 have one column fewer here, in the mean sizes and in the controls.
         self.index_codes = tokens.integers("the index units and errors", count, tokens.width(4, 3))[:, 1:3]
         self.indices = tokens.listed("the indices", 5)
         discarding = tokens.integer("the number of fleets with discards", 0, count)

@@ -20,7 +20,8 @@ def fitted_rows(file: SynthesisFile, found: Collector, rows: Block, what: str) -
     year, month, fleet = rows.values[:, :3].T
     rows.refuse(
         (year >= 0) & (~np.isin(np.abs(fleet), np.arange(len(file.fleets)) + 1) | (year % 1 != 0)),
-        f"this row of the {what} does not start with a year, a month and one of the {len(file.fleets)} fleets.\n"
+        f"this row of the {what} does not start with a year, "
+        f"a month and one of the {len(file.fleets)} fleets.\n"
         "Correct it, or look above it for a missing or surplus value.",
     )
     # A super-period runs from one negative month to the next.

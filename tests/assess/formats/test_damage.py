@@ -18,9 +18,8 @@ from tests.assess.formats.simulated import FIXTURES, asap
 from tests.assess.formats.test_synthesis import TWO_SEXES
 
 EXAMPLES = int(os.environ.get("BARANOV_DAMAGE_EXAMPLES", 25))
-WORDS = (
-    '0 1 2 3 -1 -2 0.5 7 -999 -9999 999 1e9 -1e9 1e29 1e-320 1e999 nan inf NA x 1,5 9+ " # = [ ; \0'.split()
-)
+WORDS = [*map(str, (0, 1, 2, 3, -1, -2, 0.5, 7, -999, -9999, 999, 1e9, -1e9, 1e29, 1e-320)), *'"#=[;x\0']
+WORDS += ["1e999", "nan", "inf", "NA", "1,5", "9+", ""]
 PLACES = st.integers(0, 10**6).map(lambda seed: np.random.default_rng(seed).random())
 
 
