@@ -68,7 +68,8 @@ class EmpiricalResult:
         self._classes, self._spawners, self._recruits = histories.pairs(settings.year_classes)
         if len(self._classes) < FEWEST_PAIRS:
             raise InputError(
-                f"There are only {len(self._classes)} pairs of spawners and recruits. Give at least {FEWEST_PAIRS}."
+                f"There are only {len(self._classes)} pairs of spawners and recruits. "
+                f"Give {FEWEST_PAIRS} or more."
             )
         pairs = list(zip(self._spawners, self._recruits, strict=True))
         self._razors = np.array([methods.ragos_razor(*pair, settings.smallest_group) for pair in pairs])

@@ -17,7 +17,7 @@ NAMES = {
 
 
 def plot_pairs(pairs: pd.DataFrame, points: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Recruits against spawners, with the median of each reference point that lies within reach of the data."""
+    """Recruits against spawners, with the median of each reference point that lies near the data."""
     ax = style.axes(ax)
     ax.scatter(pairs["ssb"], pairs["recruitment"], s=14, color=style.GREY, linewidths=0, zorder=3)
     for _, row in pairs.nlargest(4, "recruitment").iterrows():
@@ -30,7 +30,10 @@ def plot_pairs(pairs: pd.DataFrame, points: pd.DataFrame, ax: Axes | None = None
         if value < reach:
             ax.axvline(value, linewidth=1.1, label=translate(NAMES[name]), **style.line(index))
     ax.set_xlim(0, reach)
-    style.log_scale(ax)
+    if pairs["recruitment"].max() > 50 * pairs["recruitment"].min():
+        style.log_scale(ax)
+    else:
+        ax.set_ylim(bottom=0)
     style.legend(ax)
     return style.label(ax, "Spawning biomass", "Recruitment", x_unit="t", y_unit="thousands")
 

@@ -132,7 +132,7 @@ class VPAFit:
         )
 
     def retrospective(self, peels: int = 5) -> pd.DataFrame:
-        """The time series with 0 to `peels` years removed. `mohns_rho` is each quantity's mean relative error."""
+        """The time series with 0 to `peels` years removed, and each quantity's Mohn's rho."""
         if peels < 1:
             raise InputError(f"A retrospective has {peels} peels. Give 1 or more.")
         last, full = self._problem.years[-1], self.timeseries()
@@ -206,8 +206,9 @@ class VPAFit:
     def _warnings(self, raised: np.ndarray) -> list[str]:
         problem, cohorts = self._problem, self._problem.cohorts
         empty = (cohorts.catch[-2] == 0) & (cohorts.assigned == 0)
+        given = cohorts.empty_survivors
         notes = {
-            f"Age {problem.ages[-2]} had no catch, and was given {cohorts.empty_survivors:g} thousand survivors": empty,
+            f"Age {problem.ages[-2]} had no catch, and was given {given:g} thousand survivors": empty,
             f"Age {problem.ages[-1]} had too few survivors to supply its catch, and was raised": raised,
         }
         warnings = [

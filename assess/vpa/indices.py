@@ -44,7 +44,7 @@ class VPAIndex:
 
 @dataclass(frozen=True)
 class Calibration:
-    """Every positive index value. Row i of `counted` turns numbers at age into what observation i measures."""
+    """Every positive index value. Each row of `counted` turns numbers at age into what one measures."""
 
     rows: pd.DataFrame
     counted: Float[np.ndarray, "observation age"]

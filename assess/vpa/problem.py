@@ -76,7 +76,7 @@ class Problem:
         if not np.isfinite(residual).all():
             row = self.calibration.rows[~np.isfinite(residual)].iloc[0]
             raise InputError(
-                f"VPA: the catches give no abundance for {row['survey']} at age {row['age']} in {row['year']}, "
+                f"VPA: the catches give no fish for {row['survey']} at age {row['age']} in {row['year']}, "
                 "because a catch that ends a cohort is zero. Change reference_ages or plus_group, or leave "
                 "that age out of the index."
             )
@@ -104,8 +104,9 @@ class Problem:
         )
         _, singular, directions = np.linalg.svd(best.jac, full_matrices=False)
         if not best.success or singular[-1] < 1e-4 * singular[0]:
+            weakest = self.names[np.abs(directions[-1]).argmax()]
             raise ConvergenceError(
-                f'The VPA did not converge: the indices do not determine "{self.names[np.abs(directions[-1]).argmax()]}". '
+                f'The VPA did not converge: the indices do not determine "{weakest}". '
                 "Narrow estimated_ages, share catchabilities, or fix the blocks of M."
             )
         return best
