@@ -118,7 +118,7 @@ class Marginal:
                 continue
         raise np.linalg.LinAlgError
 
-    def _inner_mode(self, point: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, Factor] | None:
+    def inner_mode(self, point: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, Factor] | None:
         """Newton's method on the random effects. An old factor serves for as long as it converges quickly."""
         value, gradient = self.objective(point)
         factor, previous = self.factor, np.inf
@@ -166,7 +166,7 @@ class Marginal:
         moved = plain.copy()
         moved[self.random] += self.sensitivity @ (fixed - self.point[self.fixed])
         try:
-            found = self._inner_mode(min(plain, moved, key=lambda point: self.objective(point)[0]))
+            found = self.inner_mode(min(plain, moved, key=lambda point: self.objective(point)[0]))
         except np.linalg.LinAlgError:
             found = None
         if found is None:
