@@ -57,7 +57,7 @@ class Forecaster(Marginal):
         """The mean and covariance of `predictors`, taken as linear about the mode, from the data before `year`."""
         self.objective, self.factor = Objective(self.engine.peeled(len(self.engine.active) - year)), None
         try:
-            found = self._inner_mode(self.point) or self._inner_mode(self.mode)
+            found = self.inner_mode(self.point) or self.inner_mode(self.mode)
         except np.linalg.LinAlgError:
             found = None
         if found is None:
