@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from baranov.analyses.empirical import Empirical
     from baranov.analyses.life_history import LifeHistory
     from baranov.analyses.reference_fit import ReferenceFit
+    from baranov.analyses.retrospective import Retrospective
     from baranov.analyses.risk_search import RiskSearch
     from baranov.analyses.stored import saved
     from baranov.analyses.vpa import Vpa
@@ -22,6 +23,7 @@ __all__ = [
     "LifeHistory",
     "PastDecline",
     "ReferenceFit",
+    "Retrospective",
     "RiskSearch",
     "Vpa",
     "saved",
