@@ -11,6 +11,7 @@ import typer
 from assess.errors import ConvergenceError, InputError
 from baranov.commands.check import check
 from baranov.commands.circumstances import circumstances
+from baranov.commands.diagnose import diagnose
 from baranov.commands.examples import examples
 from baranov.commands.fit import fit
 from baranov.commands.init import init
@@ -33,6 +34,7 @@ for _command in (
     run,
     fit,
     check,
+    diagnose,
     mse,
     tune,
     circumstances,
