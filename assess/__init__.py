@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from assess.lazy import exports
 
 if TYPE_CHECKING:
-    from assess import life_history
+    from assess import diagnostics, life_history
     from assess.catch_at_age import CatchAtAge
     from assess.data.stock import Stock
     from assess.design import Sampling
@@ -111,6 +111,7 @@ __all__ = [
     "VaryingM",
     "VaryingSelectivity",
     "VonBertalanffy",
+    "diagnostics",
     "example",
     "life_history",
     "load",
