@@ -4,7 +4,17 @@ from collections.abc import Callable
 
 from baranov.report.blocks import Blocks
 from baranov.report.results import Results
-from baranov.report.sections import analyses, comparisons, data, fits, models, procedures, provenance, status
+from baranov.report.sections import (
+    analyses,
+    checks,
+    comparisons,
+    data,
+    fits,
+    models,
+    procedures,
+    provenance,
+    status,
+)
 
 SECTIONS: dict[str, Callable[[Results], Blocks]] = {
     "Stock status": status.blocks,
@@ -12,6 +22,7 @@ SECTIONS: dict[str, Callable[[Results], Blocks]] = {
     "Comparison with published results": comparisons.blocks,
     "Data": data.blocks,
     "Fit to the data": fits.blocks,
+    "Model checks": checks.blocks,
     "The model": models.blocks,
     "Further analyses": analyses.blocks,
     "How this report was made": provenance.blocks,
