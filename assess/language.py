@@ -12,10 +12,11 @@ from importlib import resources
 from assess.errors import InputError, suggest
 
 LANGUAGES = ("en", "fr")
+LONGEST_MATCH = 1000
 
 _state: ContextVar[tuple[str, set[str] | None]] = ContextVar("language", default=("en", None))
 _FIELD = re.compile(r"\{(\w+)\}")
-_SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z\"])")
+_SENTENCE_END = re.compile(r"(?<=[.?]) +(?=[A-Z\"`])|\s*\n\s*")
 
 
 @contextlib.contextmanager
@@ -43,10 +44,10 @@ def catalogue(code: str) -> dict[str, str]:
 
 @functools.cache
 def _patterns(code: str) -> list[tuple[re.Pattern[str], str]]:
-    """The entries that have fields, the most specific first."""
+    """The entries that have fields and enough words to tell them by, the most specific first."""
     found = []
     for english in sorted(catalogue(code), key=lambda text: -len(_FIELD.sub("", text))):
-        if len(pieces := _FIELD.split(english)) > 1:
+        if len(pieces := _FIELD.split(english)) > 1 and len(_FIELD.sub("", english)) > 10:
             pieces[::2] = map(re.escape, pieces[::2])
             pieces[1::2] = [f"(?P<{name}>.+?)" for name in pieces[1::2]]
             found.append((re.compile("".join(pieces)), catalogue(code)[english]))
@@ -58,15 +59,26 @@ def _filled(template: str, values: dict[str, object]) -> str:
 
 
 def _lookup(text: str, code: str) -> str | None:
+    """The translation of one sentence, whose fields may be filled and which may follow a place."""
     if text in catalogue(code):
         return catalogue(code)[text]
-    for pattern, template in _patterns(code) if len(text) < 500 else ():
-        if match := pattern.fullmatch(text):
-            return _filled(template, {name: _field(value) for name, value in match.groupdict().items()})
+    if len(text) > LONGEST_MATCH:
+        return None
+    place, _, rest = text.partition(": ")
+    for start, sentence in [(f"{place}\u00a0: ", rest), ("", text)] if rest else [("", text)]:
+        if sentence in catalogue(code):
+            return start + catalogue(code)[sentence]
+        for pattern, template in _patterns(code):
+            if match := pattern.fullmatch(sentence):
+                return start + _filled(
+                    template, {key: _field(key, value) for key, value in match.groupdict().items()}
+                )
     return None
 
 
-def _field(value: str) -> str:
+def _field(name: str, value: str) -> str:
+    if name == "phrase":
+        return "; ".join(map(translate, value.split("; ")))
     return local_digits(value) if re.fullmatch(r"-?[\d,]*\.\d+%?|\d+%|\d{1,3}(,\d{3})+", value) else value
 
 
@@ -77,10 +89,10 @@ def translate(text: str, /, **values: object) -> str:
     Text with no translation stays in English.
     """
     code, missing = _state.get()
+    if code != "en" and text in catalogue(code):
+        return _filled(catalogue(code)[text], values)
     if code == "en" or not re.search(r"[A-Za-z]{2}", _FIELD.sub("", text)):
         return _filled(text, values)
-    if text in catalogue(code):
-        return _filled(catalogue(code)[text], values)
     found = [(each, _lookup(each, code)) for each in _SENTENCE_END.split(text)]
     if missing is not None:
         missing.update(english for english, translated in found if translated is None)
