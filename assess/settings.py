@@ -140,7 +140,8 @@ def require_known(table: Iterable[str], known: Collection[str], place: Place) ->
 
 def _changes(part: Any, value: Any) -> bool:
     """Whether `value` is a table that changes some fields of `part`, and names no type of its own."""
-    return isinstance(value, Mapping) and "type" not in value and bool(set(value) & set(_parameters(type(part))))
+    untyped = isinstance(value, Mapping) and "type" not in value
+    return untyped and bool(set(value) & set(_parameters(type(part))))
 
 
 def _parameters(target: Any) -> dict[str, inspect.Parameter]:

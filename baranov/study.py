@@ -125,7 +125,8 @@ class Study(_Heading):
     def fingerprint(self) -> str:
         """A digest of the settings that decide the results. Words for the report may change freely."""
         sections = {name: self.section(name) for name in (*_TABLES, *_NAMED) if name != "published"}
-        text = json.dumps([self.seed, self.draft, sections], default=str)
+        used = {name: section for name, section in sections.items() if section}
+        text = json.dumps([self.seed, self.draft, used], default=str)
         return hashlib.sha256(text.encode()).hexdigest()
 
     def fitted_by(self, method: str) -> "Study":
