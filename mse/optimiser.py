@@ -8,8 +8,10 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.stats import qmc
 
-PRECISION = 2e-4
+PRECISION = 3e-5
 """The relative change in the goal at which the search stops: far below any Monte Carlo error."""
+STRIDE = 10.0
+"""Scales the goal. SLSQP first assumes unit curvature, and would stop short on a flat ridge."""
 MOST_REPAIRS = 6
 
 
@@ -63,6 +65,7 @@ def maximise(
 
     begin = min(seen, key=lambda each: each.order).point
     sizes = np.nanmax(np.abs([each.values for each in seen]), axis=0, initial=1e-12)
+    sizes /= STRIDE
     limits = {
         "type": "ineq",
         "fun": lambda point: at(point).values[1:] / sizes[1:],
@@ -78,7 +81,7 @@ def maximise(
                 method="SLSQP",
                 bounds=[(0, 1)] * len(start),
                 constraints=[limits] if len(sizes) > 1 else [],
-                options={"ftol": PRECISION},
+                options={"ftol": PRECISION * STRIDE},
             )
     except _Exhausted:
         pass
