@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from assess.execution import Execution
     from assess.fit import Fit
     from assess.inference.fitting import optimise, sample
+    from assess.language import translated
     from assess.observations.amounts import Lognormal, StudentT
     from assess.observations.compositions import (
         DirichletMultinomial,
@@ -120,6 +121,7 @@ __all__ = [
     "rivard_weights",
     "sample",
     "simulate",
+    "translated",
 ]
 
 __getattr__, __dir__ = exports(__name__)

@@ -20,7 +20,7 @@ _SENTENCE_END = re.compile(r"(?<=[.?]) +(?=[A-Z\"`])|\s*\n\s*")
 
 
 @contextlib.contextmanager
-def language(code: str) -> Iterator[set[str]]:
+def translated(code: str) -> Iterator[set[str]]:
     """Draw plots in English ("en") or French ("fr"). Yields the set of texts found to have no translation."""
     if code not in LANGUAGES:
         raise InputError(f'There is no language "{code}". {suggest(code, LANGUAGES)}')
@@ -95,8 +95,8 @@ def translate(text: str, /, **values: object) -> str:
         return _filled(text, values)
     found = [(each, _lookup(each, code)) for each in _SENTENCE_END.split(text)]
     if missing is not None:
-        missing.update(english for english, translated in found if translated is None)
-    return _filled(" ".join(translated or english for english, translated in found), values)
+        missing.update(english for english, other in found if other is None)
+    return _filled(" ".join(other or english for english, other in found), values)
 
 
 def translate_name(text: str) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 import jinja2
 
 from assess.files import atomic
-from assess.language import language, translate
+from assess.language import translate, translated
 from assess.progress import progress_bar
 from baranov.folder import Folder
 from baranov.report import images
@@ -18,7 +18,7 @@ from baranov.report.sections import SECTIONS, answer
 def write_report(folder: Folder | str | Path, lang: str = "en", progress: bool = False) -> Path:
     """Write `report.html` in an output folder, in English ("en") or French ("fr"), and return its path."""
     folder = folder if isinstance(folder, Folder) else Folder(folder)
-    with language(lang):
+    with translated(lang):
         page = render(Results(folder), lang, progress)
     with atomic(path := folder.path / "report.html") as temporary:
         temporary.write_text(page, encoding="utf-8", newline="\n")

@@ -1,0 +1,44 @@
+site_name: Baranov
+site_description: Bayesian fish stock assessment and management strategy evaluation
+strict: true
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - Start:
+      - Overview: index.md
+      - Tutorial: tutorial.md
+      - Coming from other tools: coming-from.md
+  - The order of work:
+      - Data: data.md
+      - Other programs' files: formats.md
+      - Model: model.md
+      - Fit: fit.md
+      - Check: diagnostics.md
+      - Condition: conditioning.md
+      - Project: projection.md
+      - Procedures and metrics: procedures.md
+      - Tune: tuning.md
+      - Reports and plots: report.md
+  - Other methods:
+      - Surplus production: surplus-production.md
+      - Virtual population analysis: vpa.md
+      - Empirical reference points: empirical-reference-points.md
+      - Life history: life-history.md
+  - Reference:
+      - Commands: commands.md
+      - The study file: study-file.md
+      - Python interface: api.md
+      - Equations: equations.md
+      - Your own parts: extending.md
+  - About:
+      - Bundled studies: studies.md
+      - Validation: validation.md
+      - Performance: performance.md
+      - Limits: limits.md
+      - Architecture: architecture.md
