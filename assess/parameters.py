@@ -45,6 +45,16 @@ class Latent(eqx.Module):
     """Likewise for an age axis."""
 
 
+class StartedUniform(dist.Uniform):
+    """A uniform prior whose estimation begins at `start`, for a likelihood with more than one peak."""
+
+    pytree_data_fields = ("start",)
+
+    def __init__(self, low: Any, high: Any, start: Any) -> None:
+        super().__init__(low, high)
+        self.start = start
+
+
 def is_free(node: Any) -> bool:
     return isinstance(node, dist.Distribution | Latent)
 
@@ -160,7 +170,7 @@ def unconstrain(tree: Any, values: Mapping[str, Any]) -> Float[Array, " paramete
 
 def centre(free: Any) -> Array:
     """A central value of a prior, where estimation starts."""
-    if isinstance(free, Latent):
+    if isinstance(free, Latent | StartedUniform):
         return as_array(free.start)
     if isinstance(free, dist.ExpandedDistribution | dist.Independent):
         return jnp.broadcast_to(centre(free.base_dist), free.shape())

@@ -26,7 +26,7 @@ class Description(Options):
     ages: tuple[int, int] | None = None
     sexes: tuple[str, ...] = ("combined",)
     areas: tuple[str, ...] = ("all",)
-    notes: tuple[str, ...] | str = ()
+    notes: tuple[str | dict[str, str], ...] | str = ()
     warnings: tuple[str, ...] = ()
 
 
@@ -71,7 +71,9 @@ def read_stock(
             tables[kind] = Table(rows, [warning for part in parts for warning in part.warnings])
     if not {"catch", "catch_at_age"} & set(tables):
         raise place.error('there are no catches.\nAdd catch = "catch.csv", or a catch_at_age table.')
-    return Stock(**(dict(description) | {"warnings": warnings} | tables))
+    notes = [description.notes] if isinstance(description.notes, str) else description.notes
+    english = [note if isinstance(note, str) else note.get("en", " ".join(note.values())) for note in notes]
+    return Stock(**(dict(description) | {"notes": english, "warnings": warnings} | tables))
 
 
 def _check(description: Description, places: dict[str, Place]) -> None:

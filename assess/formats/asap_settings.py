@@ -39,6 +39,15 @@ def _parameter(quantity: Quantity, unpenalised: str, scale: float = 1.0) -> floa
     return unpenalised
 
 
+def _bounded(quantity: Quantity, low: float, high: float, scale: float = 1.0) -> float | str:
+    """A parameter within ASAP's bounds. Selectivity can have several optima, so it starts from the guess."""
+    margin = 0.05 * (high - low)
+    start = min(max(quantity.guess, low + margin), high - margin)
+    return _parameter(
+        quantity, f"Uniform({low * scale:.4g}, {high * scale:.4g}, start={start * scale:.4g})", scale
+    )
+
+
 def _curve(file: AsapFile, found: Collector, curve: Curve, span: tuple[int, int] | None = None) -> Settings:
     if not curve.parameters:
         raise InputError(
@@ -51,7 +60,7 @@ def _curve(file: AsapFile, found: Collector, curve: Curve, span: tuple[int, int]
             found.warn(
                 "penalised selectivities at age have lognormal priors, without ASAP's upper bound of 1."
             )
-        values = [_parameter(each, "Uniform(0, 1)") for each in counted]
+        values = [_bounded(each, 0, 1) for each in counted]
         return {
             "type": "FreeSelectivity",
             "values": [0.0] * (first - 1) + values + [0.0] * (last < len(file.ages)),
@@ -61,7 +70,7 @@ def _curve(file: AsapFile, found: Collector, curve: Curve, span: tuple[int, int]
     return {
         "type": "LogisticSelectivity" if curve.shape == LOGISTIC else "DoubleLogisticSelectivity",
         **{
-            name: _parameter(each, f"Uniform(0, {len(file.ages) * scale:.4g})", scale)
+            name: _bounded(each, 0, len(file.ages), scale)
             for name, scale, each in zip(names, scales, curve.parameters, strict=False)
         },
         "normalise": True,
@@ -147,7 +156,7 @@ def _recruitment(file: AsapFile, found: Collector) -> Settings:
         settings = {"type": "BevertonHolt", "steepness": prior}
         found.warn("the penalty on steepness is a normal prior with the same CV, not a lognormal one.")
     elif steepness.estimated or steepness.guess < 1:
-        settings = {"type": "BevertonHolt", "steepness": _parameter(steepness, "Uniform(0.2001, 1)")}
+        settings = {"type": "BevertonHolt", "steepness": _bounded(steepness, 0.2001, 1)}
     if (scale := _parameter(file.scale, "none")) != "none":
         settings["unfished_recruits" if file.scale_is_recruits else "unfished_biomass"] = scale
     settings["reference_years"] = [int(file.years[-1])] * 2

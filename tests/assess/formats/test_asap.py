@@ -93,3 +93,35 @@ def test_repeated_names_are_told_apart(edited):
 def test_a_damaged_file_names_the_line(edited, old, new, message):
     with pytest.raises(InputError, match=message):
         edited(old, new)
+
+
+def fitted_error(imported, truth):
+    from assess.model_settings import model_from_settings, model_to_settings
+
+    model = model_from_settings(imported.model, imported.stock)
+    stored = model_to_settings(model)
+    assert stored["fleets"]["trawl"]["selectivity"]["half"] == "Uniform(0.0, 6.0, start=2.0)"
+    fit = assess.optimise(model, draws=2)
+    assert fit.mode.found
+    return np.abs(fit.at_mode["ssb"].to_numpy().ravel() / truth - 1)
+
+
+def test_exact_data_with_discards_return_the_simulated_biomass(edited):
+    # The prior on recruitment still pulls on the last year classes, which few data have seen.
+    errors = fitted_error(edited(text=simulated.asap(0.4, noise=0)), simulated.simulate(0.4)["ssb"])
+    assert np.median(errors) < 0.01
+    assert errors.max() < 0.05
+
+
+@pytest.mark.extended
+def test_penalties_and_yearly_settings_build_a_model_that_fits(edited):
+    imported = edited(
+        "1 2 2 2 1 -1 1 -1", "1 2 2 2 1 3 1 3",
+        "CV\n0.55 0.55", "CV\n0.9 0.7",
+        "numbers\n0 1\n0 1\n0 1", "numbers\n1 1\n1 0.5\n1 1",
+        "steps\n0 0\n1 1\n0 0\n1 1", "steps\n1 0\n1 1\n1 0\n0.02 1",
+        "size\n0 1\n0 1", "size\n1 0.2\n1 1",
+        "Use index\n1 0", "Use index\n1 1",
+    )  # fmt: skip
+    # The survey's CV is 0.15, and twenty years of it should halve that at least.
+    assert np.median(fitted_error(imported, simulated.simulate()["ssb"])) < 0.075
