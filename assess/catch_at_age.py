@@ -10,6 +10,7 @@ import pandas as pd
 
 from assess.age_engine import UNITS, AgeEngine
 from assess.biology import biology_tables
+from assess.compatibility import check_biology, check_kinds, check_links
 from assess.data.stock import Stock
 from assess.engine import Model
 from assess.errors import InputError, suggest
@@ -18,7 +19,7 @@ from assess.observations.assembly import kinds_of, observations_of, rows_for, wi
 from assess.parameters import Latent, Parameter, check_range, check_sexes, is_estimated, traced
 from assess.parts.apportionment import Apportionment
 from assess.parts.deviations import Deviations
-from assess.parts.fishing import EstimatedF, Fishing, Pulses
+from assess.parts.fishing import EstimatedF, Fishing
 from assess.parts.gear import Fleet, Survey
 from assess.parts.growth import Growth
 from assess.parts.initial import FreeNumbers, Initial
@@ -62,15 +63,28 @@ class CatchAtAge(Model):
         spawner_fraction: float = 1.0,
         f_ages: tuple[int, int] | None = None,
     ) -> None:
-        self.stock, self.frame = stock, Frame.of(stock)
         self._warnings: list[str] = []
+        check_kinds(
+            stock=(stock, Stock),
+            recruitment=(recruitment, Recruitment),
+            mortality=(mortality, Mortality),
+            fleets=(fleets, Fleet),
+            surveys=(surveys, Survey),
+            initial=(initial, Initial),
+            fishing=(fishing, Fishing),
+            growth=(growth, Growth),
+            maturity=(maturity, Maturity),
+            survival=(survival, Deviations),
+            apportionment=(apportionment, Apportionment),
+        )
+        self.stock, self.frame = stock, Frame.of(stock)
         check_range("spawning_time", spawning_time, 0, 1)
         check_range("spawner_fraction", spawner_fraction, 1e-3, 1)
         check_range("fecundity_exponent", fecundity_exponent, 0, 5)
         check_sexes("Growth", growth, stock.sexes)
         growth = dict(growth) if isinstance(growth, Mapping) else growth
         tables = biology_tables(stock, spawning_time)
-        self._check_biology(tables, growth, maturity)
+        self._warnings += check_biology(self.frame, tables, growth, maturity)
         rows = stock.table("catch")
         catch = (
             rows.pivot(index="fleet", columns="year", values="value").loc[list(stock.fleets)].to_numpy(float)
@@ -104,24 +118,8 @@ class CatchAtAge(Model):
             "f_ages": f_ages,
         }
         self.engine = traced(self._with_states(self._engine(tables, catch, counted, rough), rough))
-        self._check_links(tables)
+        self._warnings += check_links(self.engine, self.settings)
         self.warnings = tuple(self._warnings)
-
-    def _check_biology(self, tables: dict[str, np.ndarray], growth: Any, maturity: Maturity | None) -> None:
-        if not growth and not any(f"weight:{source}" in tables for source in ("stock", "spawning", "catch")):
-            raise InputError("The model has no weights at age. Give the stock a weight table, or set growth.")
-        if maturity is None and "maturity" not in tables:
-            raise InputError(
-                "The model has no maturity at age. Give the stock a maturity table, or set maturity."
-            )
-        if maturity is None and self.frame.ages[0] == 0 and tables["maturity"][:, 0].any():
-            raise InputError(
-                "Age 0 is mature, so recruits would be their own parents. Set its maturity to zero."
-            )
-        if maturity is None and not tables["maturity"].any(axis=(0, 1)).all():
-            raise InputError("In some year no age is mature. Correct the maturity table.")
-        if maturity is not None and "maturity" in tables:
-            self._warnings.append("The maturity table is not used: the model has a maturity curve.")
 
     def _default_mortality(self, tables: dict[str, np.ndarray]) -> Mortality:
         if "natural_mortality" in tables:
@@ -134,10 +132,6 @@ class CatchAtAge(Model):
         for name in given:
             if name not in names:
                 raise InputError(f'{_place(name)}The stock has no {role} "{name}". {suggest(name, names)}')
-            if not isinstance(given[name], kind):
-                raise InputError(
-                    f'The {role} "{name}" is a {type(given[name]).__name__}. Give a {kind.__name__}.'
-                )
         gears = {}
         for name in names:
             gear, warnings = with_likelihoods(
@@ -170,7 +164,7 @@ class CatchAtAge(Model):
         return LogisticSelectivity(half=half, spread=_vague(span / 4, 0.7))
 
     def _scaled(self, name: str, survey: Survey, rough: Guess, survival: Deviations | None) -> Survey:
-        """The survey with its unit, and with a catchability where an analytic one would tie all years together."""
+        """The survey with its unit, and a catchability where an analytic one would tie all years together."""
         at_age = self.stock.table("index_at_age")
         if survey.unit is None:
             supplied = self.stock.supplied().get("index", pd.DataFrame({"survey": []}))
@@ -256,53 +250,6 @@ class CatchAtAge(Model):
             changes["survival"] = survival.replace(latent=None)
         return dataclasses.replace(engine, **changes)
 
-    def _check_links(self, tables: dict[str, np.ndarray]) -> None:
-        """Refuse settings that are each valid but do not fit together."""
-        engine, settings = self.engine, self.settings
-        for name, gear in [*settings["fleets"].items(), *settings["surveys"].items()]:
-            if isinstance(shared := gear.selectivity, str):
-                everyone = [*settings["surveys"].items(), *settings["fleets"].items()]
-                owners = [
-                    key for key, each in dict(everyone).items() if not isinstance(each.selectivity, str)
-                ]
-                if shared not in owners:
-                    raise InputError(
-                        f'"{name}" shares the selectivity of "{shared}", which has none of its own. {suggest(shared, owners)}'
-                    )
-            rules = gear.retention_rules if isinstance(gear, Fleet) else []
-            if not engine.growth and (
-                engine.selectivity_of(gear).by != "age" or rules or gear.lengths or gear.sex_ratio
-            ):
-                raise InputError(
-                    f'"{name}" has lengths, or selects or keeps fish by length. Set the model\'s growth.'
-                )
-            if isinstance(gear, Fleet):
-                self._check_fleet(name, gear, bool(rules) or f"released:{name}" in tables)
-        for name, survey in settings["surveys"].items():
-            owners = [
-                key
-                for key, each in settings["surveys"].items()
-                if not isinstance(each.catchability, str | None)
-            ]
-            if isinstance(shared := survey.catchability, str) and shared not in owners:
-                raise InputError(
-                    f'"{name}" shares the catchability of "{shared}", which needs a value or a prior. {suggest(shared, owners)}'
-                )
-        if (movement := settings["movement"]) is not None:
-            _check_movement(movement, len(self.frame.areas))
-        if "natural_mortality" in tables and not isinstance(
-            getattr(settings["mortality"], "base", settings["mortality"]), TabulatedM
-        ):
-            self._warnings.append(
-                "The natural_mortality table is not used: the model sets its own mortality."
-            )
-
-    def _check_fleet(self, name: str, fleet: Fleet, releases: bool) -> None:
-        if not releases and (fleet.releases or fleet.release_ages):
-            raise InputError(f'Fleet "{name}" has data on releases but keeps every fish. Set its retention.')
-        if isinstance(self.settings["fishing"], Pulses):
-            check_range(f'With pulses, the release_mortality of "{name}"', fleet.release_mortality, 0, 1)
-
 
 def _place(key: Any) -> str:
     """Where a study file gave this key, as the start of a message."""
@@ -311,16 +258,3 @@ def _place(key: Any) -> str:
 
 def _vague(median: float, sd: float) -> dist.Distribution:
     return dist.LogNormal(round(float(np.log(median)), 2), sd)
-
-
-def _check_movement(movement: list[list[Any]], areas: int) -> None:
-    if len(movement) != areas or any(len(row) != areas for row in movement):
-        raise InputError(f"movement must have {areas} rows of {areas} shares, one for each area.")
-    check_range("A share in movement", movement, 0, 1)
-    for place, row in enumerate(movement):
-        if is_estimated(row[place]):
-            raise InputError(
-                "The share that stays is whatever does not move. Give a number on movement's diagonal."
-            )
-        if not is_estimated(row) and abs(sum(row) - 1) > 1e-6:
-            raise InputError(f"Row {place + 1} of movement sums to {sum(row):g}. Make it sum to 1.")
