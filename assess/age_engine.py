@@ -90,6 +90,7 @@ class AgeEngine(Engine):
     """Which fleets' catches are in numbers."""
     f_ages: tuple[int, int] | None = eqx.field(static=True)
     fished_at_start: bool = eqx.field(static=True)
+    start: dict[str, Any] | None = None
     length_edges: Any = None
     log_recruits: Any = None
     log_numbers: Any = None

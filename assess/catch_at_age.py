@@ -16,7 +16,7 @@ from assess.engine import Model
 from assess.errors import InputError, suggest
 from assess.frame import Frame
 from assess.observations.assembly import kinds_of, observations_of, rows_for, with_likelihoods
-from assess.parameters import Latent, Parameter, check_range, check_sexes, is_estimated, traced
+from assess.parameters import Latent, Parameter, check_range, check_sexes, check_start, is_estimated, traced
 from assess.parts.apportionment import Apportionment
 from assess.parts.deviations import Deviations
 from assess.parts.fishing import EstimatedF, Fishing
@@ -38,6 +38,9 @@ class CatchAtAge(Model):
     `spawning_time` is a fraction of the year. Spawning output is maturity times weight to the
     `fecundity_exponent`, and counts females, or `spawner_fraction` of a one-sex stock. The reported F is the
     mean over `f_ages`, or else that of the most fished age. `settings` holds all of these as resolved.
+
+    The search for the mode begins at the priors' centres, or for the parameters named in `start` at those
+    values. That matters only where the posterior has several modes.
     """
 
     engine: AgeEngine
@@ -62,6 +65,7 @@ class CatchAtAge(Model):
         fecundity_exponent: Parameter | None = None,
         spawner_fraction: float = 1.0,
         f_ages: tuple[int, int] | None = None,
+        start: Mapping[str, float] | None = None,
     ) -> None:
         self._warnings: list[str] = []
         check_kinds(
@@ -116,9 +120,11 @@ class CatchAtAge(Model):
             "fecundity_exponent": fecundity_exponent,
             "spawner_fraction": spawner_fraction,
             "f_ages": f_ages,
+            "start": None if start is None else {str(name): float(value) for name, value in start.items()},
         }
         self.engine = traced(self._with_states(self._engine(tables, catch, counted, rough), rough))
         self._warnings += check_links(self.engine, self.settings)
+        check_start(self.engine)
         self.warnings = tuple(self._warnings)
 
     def _default_mortality(self, tables: dict[str, np.ndarray]) -> Mortality:
@@ -213,6 +219,7 @@ class CatchAtAge(Model):
             counted=tuple(counted.tolist()),
             f_ages=None if settings["f_ages"] is None else frame.age_span(settings["f_ages"]),
             fished_at_start=is_estimated(initial.f) or bool(initial.f != 0),
+            start=settings["start"],
             length_edges=np.arange(0, rough.longest + width, width) if settings["growth"] else None,
             **{
                 key: settings[key]

@@ -17,7 +17,7 @@ from jaxtyping import Array, Float
 from numpyro.distributions.transforms import biject_to
 
 import assess.runtime  # noqa: F401
-from assess.errors import InputError
+from assess.errors import InputError, suggest
 
 Parameter: TypeAlias = (
     float | int | dist.Distribution | Array | np.ndarray | Sequence[Any] | Mapping[str, Any]
@@ -157,6 +157,7 @@ def constrain(tree: Any, point: Float[Array, " parameter"]) -> tuple[dict[str, A
 
 def unconstrain(tree: Any, values: Mapping[str, Any]) -> Float[Array, " parameter"]:
     """The point with these `values`. Parameters that are left out take their starting values."""
+    values = {**(getattr(tree, "start", None) or {}), **values}
     pieces = [jnp.zeros(0)]
     for slot in slots(tree):
         value = jnp.broadcast_to(
@@ -166,6 +167,16 @@ def unconstrain(tree: Any, values: Mapping[str, Any]) -> Float[Array, " paramete
             (value if isinstance(slot.free, Latent) else biject_to(slot.free.support).inv(value)).ravel()
         )
     return jnp.concatenate(pieces)
+
+
+def check_start(tree: Any) -> None:
+    """Refuse a starting value in `tree.start` that no estimated parameter can take."""
+    priors = {slot.name: slot.free for slot in slots(tree) if not isinstance(slot.free, Latent)}
+    for name, value in (tree.start or {}).items():
+        if name not in priors:
+            raise InputError(f'start names "{name}", which has no prior. {suggest(name, priors)}')
+        if not np.all(priors[name].support(value)):
+            raise InputError(f'start puts "{name}" at {value:g}, outside its prior. Give a value within it.')
 
 
 def centre(free: Any) -> Array:
