@@ -35,7 +35,7 @@ def calibrate(
     seed: int = 1,
     execution: Execution | None = None,
 ) -> Diagnostic:
-    """Draw parameters from the priors, simulate data, fit them, and rank the truth among the posterior's draws.
+    """Draw parameters from the priors, simulate data, fit them, and rank the truth among the posterior's.
 
     If inference is right the ranks are uniform. The model's own data give only the design, so its priors must
     describe plausible stocks. `truth` simulates from another model. No fit is left out. Columns: simulation,
@@ -50,7 +50,7 @@ def calibrate(
         name for name, observation in source.observations.items() if has_analytic_sd(observation)
     ]:
         raise InputError(
-            f'"{analytic[0]}" has an analytic sd, which has no prior to draw from. Give it a value or a prior.'
+            f'"{analytic[0]}" has an analytic sd, which has no prior to draw from. Give it a prior.'
         )
     points = prior_points(source, simulations, seed)
     true, simulated = _quantities(source, points), replicas(source, points, seed)

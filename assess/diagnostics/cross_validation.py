@@ -22,7 +22,10 @@ K_RULE = (
     "Share of samples whose Pareto k is above 0.7: each sways the fit too much for its score to be reliable. "
     "Pass if there are none; otherwise warn."
 )
-GAP_RULE = "Expected log predictive density below the best model's. Pass within 4, or within 2 standard errors; fail beyond 4."
+GAP_RULE = (
+    "Expected log predictive density below the best model's. Pass within 4 units or 2 standard errors; "
+    "fail beyond both 4 units and 4 standard errors."
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -113,7 +116,8 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
     for name, fit in others:
         if difference := data_difference(reference, fit):
             raise InputError(
-                f'"{first}" and "{name}" are fitted to different data: {difference}. Compare only fits to the same data.'
+                f'"{first}" and "{name}" are fitted to different data: {difference}. '
+                "Compare only fits to the same data."
             )
     results = {name: loo(fit) for name, fit in fits.items()}
     pointwise = np.array([result.table["elpd"] for result in results.values()])
@@ -137,7 +141,7 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
 
 
 def stacking_weights(pointwise: np.ndarray) -> np.ndarray:
-    """The mixture of models, along the first axis, with the best log score. Each EM step can only raise it."""
+    """The mixture of models, along the first axis, with the best log score. Each EM step raises it."""
     densities, weights = special.softmax(pointwise, axis=0), np.full(len(pointwise), 1 / len(pointwise))
     for _ in range(20_000):
         growth = (densities / (weights @ densities)).mean(axis=1)

@@ -46,7 +46,7 @@ class Advice(Diagnostic):
 def advice(fit: Fit) -> Advice:
     """Whether the fit converged, and any direction that is flat, confounded, slow to mix or divergent.
 
-    Columns: direction (a number), problem, parameter, share (its part in that direction, from 0 to 1), remedy.
+    Columns: direction (a number), problem, parameter, share (its part in it, from 0 to 1), remedy.
     """
     found = slots(fit.model.engine)
     names = np.array([slot.name for slot in found for _ in range(slot.span.start, slot.span.stop)])
@@ -62,7 +62,7 @@ def advice(fit: Fit) -> Advice:
         gate = (
             "R-hat is at most 1.01, effective size at least 400 and divergences at most 0.5%; otherwise fail."
         )
-    weak = "Directions that are flat, confounded, slow to mix or divergent. Pass if there are none; otherwise warn."
+    weak = "Directions that are flat, confounded, slow to mix or divergent. Warn for any."
     checks = [
         Check("converged", float(converged), graded(converged, False), gate),
         Check("weak_directions", len(findings), graded(not findings), weak),

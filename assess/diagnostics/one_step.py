@@ -54,7 +54,7 @@ class Forecaster(Marginal):
         self.engine, self.mode = engine, mode
 
     def forecast(self, predictors: np.ndarray, year: int) -> tuple[np.ndarray, np.ndarray] | None:
-        """The mean and covariance of `predictors`, taken as linear about the mode, from the data before `year`."""
+        """Mean and covariance of `predictors`, taken as linear about the mode, from data before `year`."""
         self.objective, self.factor = Objective(self.engine.peeled(len(self.engine.active) - year)), None
         try:
             found = self.inner_mode(self.point) or self.inner_mode(self.mode)

@@ -19,7 +19,7 @@ SDNR_RULE = (
 
 
 def runs_test(residuals: Any) -> float:
-    """The exact probability of so few runs of one sign, if the signs came in random order (Wald-Wolfowitz)."""
+    """The exact probability of so few runs of one sign, if signs came in random order (Wald-Wolfowitz)."""
     signs = np.asarray(residuals)[np.asarray(residuals) != 0] > 0
     above, below = int(signs.sum()), int((~signs).sum())
     if not above or not below:

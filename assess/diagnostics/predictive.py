@@ -35,7 +35,7 @@ def posterior_predictive(fit: Fit, draws: int = 500, *, seed: int = 1) -> Diagno
         checks.append(_tail(f"predictive_spread:{name}", larger.mean(), what))
         if len(observation.year) >= FEWEST_FOR_TREND:
             longer = _persistence(observation, new) >= _persistence(observation, real)
-            what = "Share of simulated data sets whose residuals persist from year to year as much as the real ones."
+            what = "Share of simulated data sets whose residuals are as autocorrelated as the real ones."
             checks.append(_tail(f"predictive_correlation:{name}", longer.mean(), what))
     return Diagnostic("posterior_predictive", _bands(fit.model, simulated), checks)
 

@@ -17,7 +17,7 @@ from assess.runtime import jit
 
 DRAWS = 20_000
 SHARES = (0.5, 0.025, 0.975)
-RULE = "Distance of the posterior median from the prior's, as a normal score under the prior. Pass up to 2; fail above 3.3."
+RULE = "The posterior median as a normal score under the prior. Pass within 2; fail beyond 3.3."
 
 
 @jit
@@ -29,7 +29,7 @@ def _prior_draws(priors: list[Any], key: Any) -> list[Any]:
 def prior_shift(fit: Fit) -> Diagnostic:
     """Each parameter's posterior beside its prior. Yearly deviations are left out.
 
-    `shift` is the posterior median as a normal score under the prior. `contraction` is the share of the prior's
+    `shift` is the posterior median as a normal score under the prior. `contraction` is the share of prior
     variance that the data removed, on the unconstrained scale: near zero, the prior decides the estimate.
     Other columns: parameter, prior_median, prior_lower, prior_upper, median, lower, upper (95%).
     """

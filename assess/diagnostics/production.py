@@ -20,8 +20,8 @@ from assess.production.model import ProductionEngine
 from assess.runtime import jit
 
 RULE = (
-    "Root mean square difference in log SSB between the fit and its production model. Pass up to 0.3; otherwise "
-    "warn: the trend then rests on recruitment and compositions, not on the catches."
+    "Root mean square difference in log SSB between the fit and its production model. Pass up to 0.3; "
+    "otherwise warn: the trend then rests on recruitment and compositions, not on the catches."
 )
 _FREE = ("unfished_recruits", "unfished_biomass", "catchability", "log_f", "f", "recruits")
 
@@ -29,8 +29,9 @@ _FREE = ("unfished_recruits", "unfished_biomass", "catchability", "log_f", "f", 
 def production_check(fit: Fit) -> Diagnostic:
     """Refit to the landings and indices alone, with recruitment on its curve and survival as expected.
 
-    Only the stock's scale, its first equilibrium, catchability and F are estimated again. A surplus production
-    model loses its process error. Columns: run ("fit" or "production"), quantity, year, value, lower, upper, unit.
+    Only the stock's scale, its first equilibrium, catchability and F are estimated again. A surplus
+    production model loses its process error. Columns: run ("fit" or "production"), quantity, year, value,
+    lower, upper, unit.
     """
     model, engine = fit.model, fit.model.engine
     values = parameters_at(engine, mode_of(fit).point)

@@ -51,8 +51,8 @@ def profile(
     """Refit with `parameter` held at each of `values`. It may be estimated or fixed in the model.
 
     The default parameter is the stock's scale. The default values span three standard errors either way, or
-    30% for a fixed parameter. Name a yearly one as in "log_recruits[2010]". Columns: parameter, value, source,
-    change (in minus the log density, from that source's best), and the last year's ssb.
+    30% for a fixed parameter. Name a yearly one as in "log_recruits[2010]". Columns: parameter, value,
+    source, change (in minus the log density, from that source's best), and the last year's ssb.
     """
     mode, places = mode_of(fit), coordinates(fit)
     parameter = parameter or next((name for name in SCALES if name in places), next(iter(places)))
@@ -156,7 +156,7 @@ def _with_fixed(
 
 
 def _checked(node: Any, original: Any) -> Any:
-    """Settings rebuilt through their constructors, since unflattening skips their checks and sorts their keys."""
+    """Settings rebuilt by their constructors, since unflattening skips their checks and sorts keys."""
     if isinstance(node, dict):
         return {key: _checked(node[key], value) for key, value in original.items()}
     if isinstance(node, list | tuple):
@@ -171,5 +171,5 @@ def _checked(node: Any, original: Any) -> Any:
 
 def _conflict(parameter: str, changes: pd.DataFrame) -> Check:
     gain = changes.drop(columns=[TOTAL, PRIORS]).loc[changes[TOTAL].idxmin()].to_numpy().max(initial=0)
-    rule = "The most log-likelihood that one source of data gives up at the best value. Pass up to 5; fail above 15."
+    rule = "The most log-likelihood that one source gives up at the best value. Pass up to 5; fail above 15."
     return Check(f"profile_conflict:{parameter}", gain, graded(gain <= 5, gain <= 15), rule)

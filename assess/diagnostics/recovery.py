@@ -14,8 +14,8 @@ from assess.inference.mode import Mode, find_mode
 from assess.inference.objective import Objective
 
 RULE = (
-    "Median relative error in the last year. Pass within 10% and fail beyond 20%, each plus two standard errors "
-    "of the simulation."
+    "Median relative error in the last year. Pass within 10% and fail beyond 20%, each plus two standard "
+    "errors of the simulation."
 )
 
 

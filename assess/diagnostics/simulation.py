@@ -38,7 +38,7 @@ def _replicas(engine: Engine, points: Any, keys: Any) -> dict[str, Replica]:
         result, found = engine.evaluate(point), {}
         for place, (name, real) in enumerate(result.engine.observations.items()):
             values = real.simulate(jax.random.fold_in(key, place), result.predictions[name])
-            # Predicting again gives an analytic catchability or SD the same freedom that it had with the real data.
+            # Predicting again lets an analytic catchability or SD fit these data as it did the real ones.
             simulated = real.observing(values)
             residuals = simulated.residuals(simulated.predict(result.engine, result.history))
             found[name] = Replica(values, residuals, real.residuals(result.predictions[name]))

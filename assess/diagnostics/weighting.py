@@ -32,7 +32,7 @@ class Reweighting(Diagnostic):
 
 
 def francis(observation: Observation, expected: np.ndarray) -> tuple[float, int]:
-    """The factor that gives mean age or length the right variance (Francis 2011, TA1.8); degrees of freedom."""
+    """The factor that gives mean age or length its variance (Francis 2011, TA1.8); degrees of freedom."""
     observed, expected, sizes, bins = _used(observation, expected)
     mean = (expected * bins).sum(axis=1)
     variance = (expected * bins**2).sum(axis=1) - mean**2
@@ -74,7 +74,7 @@ def weighable(engine: Engine) -> list[str]:
 def reweight(
     fit: Fit, method: Literal["francis", "mcallister_ianelli"] = "francis", *, rounds: int = 5
 ) -> Reweighting:
-    """Scale each multinomial's sample sizes to match its residuals, and refit, until they settle or `rounds` end.
+    """Scale each multinomial's sample sizes to match its residuals, and refit, for up to `rounds`.
 
     The checks judge the fit's own weights, and `.model` has the new ones. Columns: round, observation, factor
     with its 95% limits (lower, upper), and weight (the likelihood's weight after that round).

@@ -106,7 +106,8 @@ def _diagnostic(results: Results, kind: str, caption: str, checks: pd.DataFrame)
     )
     if kind == "advice" and len(table):
         lines = [
-            f"{translate(rows['problem'].iloc[0])} – {', '.join(rows['parameter'])}. {translate(rows['remedy'].iloc[0])}"
+            f"{translate(rows['problem'].iloc[0])} – {', '.join(rows['parameter'])}. "
+            + translate(rows["remedy"].iloc[0])
             for _, rows in table.groupby("direction")
         ]
         yield Bullets(translate("What to try"), lines)

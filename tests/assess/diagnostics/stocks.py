@@ -17,7 +17,7 @@ LATE = YEARS >= 2013
 def simulated_stock(
     seed=1, *, mortality=M, reported=1.0, catchability=1.0, independent_fish=FISH_AGED, regime=1.0
 ):
-    """`mortality`, the share of the catch `reported`, `catchability` and recruitment's `regime` may vary by year."""
+    """`mortality`, the share of catch `reported`, `catchability` and recruits' `regime` may vary by year."""
     generator = np.random.default_rng(seed)
     mortality, reported, catchability, regime = np.broadcast_arrays(
         mortality, reported, catchability, regime, YEARS

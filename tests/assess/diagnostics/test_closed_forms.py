@@ -21,7 +21,7 @@ def at_mode():
 
 
 def sampled(**settings):
-    return assess.sample(Walk(**{"logs": LOGS} | settings), draws=500, progress=False)
+    return assess.sample(Walk(**{"logs": LOGS} | settings), draws=1000, progress=False)
 
 
 @pytest.fixture(scope="module")
@@ -149,6 +149,14 @@ def test_calibration_passes_exact_inference_and_fails_an_understated_sd(drawn):
     assert right.verdict != "fail"
     assert list(wrong.checks["verdict"]) == ["fail", "fail"]
     assert drawn(right) == "Simulations"
+
+
+def test_self_test_catches_a_model_too_stiff_for_its_own_last_year(at_mode):
+    jumping = assess.optimise(Walk(logs=LOGS + 3.0 * (np.arange(COUNT) == COUNT - 1)), draws=2)
+    assert (diagnostics.self_test(at_mode, 20).verdict, diagnostics.self_test(jumping, 20).verdict) == (
+        "pass",
+        "fail",
+    )
 
 
 def test_advice_names_confounded_parameters(at_mode, by_nuts, drawn):

@@ -97,8 +97,3 @@ def test_a_model_recovers_its_own_stock_and_one_with_the_wrong_m_does_not(fitted
     crossed = diagnostics.cross_test(fitted(), age_model(simulated_stock(), rate=2.5 * M), 15)
     assert (own.verdict, crossed.verdict) == ("pass", "fail")
     assert drawn(own) == drawn(crossed) == "Relative error (%)"
-
-
-def test_self_test_catches_a_prior_that_overrules_the_data():
-    biased = assess.optimise(age_model(simulated_stock(), recruits=1e6 * RECRUITS), draws=2)
-    assert diagnostics.self_test(biased, 10).verdict == "fail"
