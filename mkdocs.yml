@@ -19,7 +19,7 @@ nav:
       - Other programs' files: formats.md
       - Model: model.md
       - Fit: fit.md
-      - Check: diagnostics.md
+      - Check: check.md
       - Condition: conditioning.md
       - Project: projection.md
       - Procedures and metrics: procedures.md
