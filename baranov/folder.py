@@ -30,12 +30,12 @@ FROM_FITS = ("model_checks.csv", "checks")
 FROM_RUN = (
     *("timeseries.csv", "reference_points.csv", "parameters.csv", "status.csv", "truth.csv"),
     *("performance.csv", "objectives.csv", "events.csv", "findings.csv", "forecast.csv", "projection.nc"),
-    *("operating_models", "analyses", "published", "tuning", "exceptional_circumstances.csv"),
+    *("operating_models", "published", "tuning", "exceptional_circumstances.csv"),
     *("status_by_year.csv", "diagnostics.json", "report.html"),
 )
 """What each run clears before it starts, so that nothing stale stands beside new results."""
 
-_KEPT = ("study.toml", "fits", "superseded", "tables", "inputs", "checkpoints")
+_KEPT = ("study.toml", "fits", "superseded", "tables", "inputs", "checkpoints", "analyses")
 _LABELS = ("model", "operating_model", "procedure", "metric", "objective", "quantity", "parameter", "unit")
 
 

@@ -114,7 +114,7 @@ class Run:
 
     def is_saved(self, name: str, model: Model | None = None) -> bool:
         """Whether the folder holds this variant's fit, made from the same data, settings and seed."""
-        saved, wanted = self._stamps.get(name, {}), self._stamp(name, model or self.plan.variants[name].model)
+        saved, wanted = self._stamps.get(name, {}), self.stamp(name, model)
         compared = wanted if self.refit else ["settings"]
         path = self.folder.fit_path(name)
         return (
@@ -164,10 +164,12 @@ class Run:
         path = self.folder.fit_path(name)
         fit.save(path)
         with self._saving:
-            self._stamps[name] = self._stamp(name, fit.model) | {"file": _digest(path)}
+            self._stamps[name] = self.stamp(name, fit.model) | {"file": _digest(path)}
             self.folder.write_json(_STAMPS, self._stamps)
 
-    def _stamp(self, name: str, model: Model) -> dict[str, str]:
+    def stamp(self, name: str, model: Model | None = None) -> dict[str, str]:
+        """What a variant's fit is made from. `model` is its model with simulated data, if it has those."""
+        model = model or self.plan.variants[name].model
         stock = model.stock
         made_from = {
             "axes": [stock.years.tolist(), stock.ages.tolist(), stock.sexes, stock.areas],

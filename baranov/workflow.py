@@ -12,6 +12,7 @@ from assess.data.stock import Stock
 from assess.errors import ConvergenceError
 from assess.execution import Execution, find_devices
 from assess.progress import progress_bar
+from baranov.analyses.running import clear_stale, run_analyses
 from baranov.folder import FORMAT, FROM_RUN, SUMMARY, Folder
 from baranov.outputs import finish
 from baranov.plan import Plan
@@ -50,7 +51,7 @@ def carry_out(
             raise
         if project and plan.entries:
             _project(run, summary)
-        _analyse(run, project)
+        run_analyses(run, project)
         folder.remove("checkpoints")
         _finish(run, summary, lang)
 
@@ -75,6 +76,7 @@ def _begin(run: Run) -> dict[str, Any]:
     folder.write_json(SUMMARY, summary)
     folder.remove(*FROM_RUN)
     write_resolved(plan, folder)
+    clear_stale(run)
     for name in (path.stem for path in list((folder.path / "fits").glob("*.nc"))):
         if name not in plan.fits or not (plan.variants[name].simulate_from or run.is_saved(name)):
             folder.set_aside(name)
@@ -159,18 +161,6 @@ def _project(run: Run, summary: dict[str, Any]) -> None:
     folder.write_table("events", projection.events())
     if plan.objectives:
         folder.write_table("objectives", mse.check_objectives(performance, plan.objectives))
-
-
-def _analyse(run: Run, project: bool) -> None:
-    for name, analysis in run.plan.analyses.items():
-        if project or not analysis.projects:
-            with (
-                progress_bar(f"Analysis {name}", 1) as advance,
-                run.plan.study.place("analyses", name).blamed(),
-            ):
-                for key, table in analysis.run(run).items():
-                    run.folder.write_table(f"analyses/{name}/{key}", table)
-                advance(1)
 
 
 def _finish(run: Run, summary: dict[str, Any], lang: str) -> None:

@@ -28,7 +28,7 @@ class Analysis(abc.ABC):
     note: Text = ""
 
     projects: ClassVar[bool] = False
-    """Whether it runs the closed loop, so that `baranov fit` leaves it out and `baranov mse` repeats it."""
+    """Whether it runs the closed loop, so that `baranov fit` leaves it out and every run repeats it."""
 
     def check(self, plan: "Plan") -> None:  # noqa: B027
         """Raise `InputError`, before anything is fitted, for a name that the study does not have."""

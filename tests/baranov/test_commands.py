@@ -224,6 +224,27 @@ def test_a_fit_to_other_settings_or_data_is_never_used(results, capsys, file, ol
     assert not {"performance.csv", "projection.nc", "model_checks.csv"} & {p.name for p in results.iterdir()}
 
 
+def test_an_analysis_is_kept_until_its_input_changes(results, tmp_path):
+    fit = Folder(results).fit("base")
+    history = fit.histories([0])
+    cells = pd.MultiIndex.from_product([fit.model.stock.ages, fit.model.stock.years], names=["age", "year"])
+    other = pd.DataFrame({"numbers_thousands": history.numbers.ravel(), "f": 0.1, "m": 0.25}, cells)
+    other.to_csv(tmp_path / "other.csv")
+    entry = {"type": "ReferenceFit", "file": str(tmp_path / "other.csv")}
+    edit(results / "study.toml", lambda settings: settings.update(analyses={"other": entry}))
+
+    def analysed():
+        assert baranov("fit", results) == 0
+        ssb = Folder(results).table("analyses/other/timeseries").query("quantity == 'ssb'")["reference"]
+        return ssb.to_numpy(), (results / "analyses/other/timeseries.csv").stat().st_mtime_ns
+
+    ssb, written = analysed()
+    assert ssb == pytest.approx(fit.draws("ssb")[0].to_numpy())
+    assert analysed()[1] == written
+    (2 * other).to_csv(next((results / "inputs").glob("*/other.csv")))
+    assert analysed()[0] == pytest.approx(2 * ssb)
+
+
 def test_a_damaged_fit_is_made_again(first_run, results):
     (results / "fits" / "base.nc").write_bytes(b"cut short")
     assert baranov("fit", results) == 0
