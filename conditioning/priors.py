@@ -1,55 +1,42 @@
-"""Histories from the catch and priors alone: stochastic stock reduction analysis (Walters et al. 2006)."""
+"""Histories from the catch and priors alone: stochastic stock reduction analysis (Walters et al. 2006).
 
-import copy
+The histories that neither collapse nor overshoot lie on a thin, curved sheet, along which NUTS crawls.
+Weighting independent draws from the priors is far quicker, and takes priors of any shape.
+"""
+
 import dataclasses
 import re
 from collections.abc import Mapping
 from typing import Any
 
-import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array
 
 from assess.age_engine import AgeEngine
 from assess.catch_at_age import CatchAtAge
-from assess.dynamics import History
-from assess.engine import Evaluation, Model
+from assess.engine import Model
 from assess.errors import InputError
 from assess.frame import Frame
-from assess.inference.fitting import sample
-from assess.parameters import slots
+from assess.parameters import unconstrain, with_values
 from assess.parts.fishing import EstimatedF
+from assess.progress import progress_bar
+from assess.runtime import jit
 from conditioning.draws import Draws
-from conditioning.options import require_known
+from conditioning.options import require_count, require_known
 
 QUANTITIES = ("depletion", "ssb", "biomass", "recruitment", "f", "harvest_rate")
-NOTE = "The histories come from the catch and from priors. No survey or composition was fitted."
+LARGEST_SHORTFALL = 0.01
+"""A history is rejected if in some year it leaves more than this share of a fleet's catch untaken."""
+NEGLIGIBLE = 15.0
+"""A history is forgotten when its log weight is this far below the best."""
+CHUNK, CHUNKS = 64, 64
+BATCH = CHUNK * CHUNKS
 
-
-class _Belief(eqx.Module):
-    """A prior on the mean of a series over some years. It is held in pieces, lest it be taken for a parameter."""
-
-    quantity: str = eqx.field(static=True)
-    span: tuple[int, int] = eqx.field(static=True)
-    structure: Any = eqx.field(static=True)
-    leaves: list[Any]
-
-    def value(self, series: dict[str, Array]) -> Array:
-        series = series | {"depletion": series["ssb"] / series["unfished_ssb"]}
-        return series[self.quantity][self.span[0] : self.span[1] + 1].mean()
-
-    def log_density(self, series: dict[str, Array]) -> Array:
-        return self.structure.unflatten(self.leaves).log_prob(self.value(series))
-
-
-class _BelievingEngine(AgeEngine):
-    beliefs: tuple[_Belief, ...] = ()
-
-    def process_log_density(self, history: History) -> Array:
-        series = self.series(history)
-        return super().process_log_density(history) + sum(each.log_density(series) for each in self.beliefs)
+Target = tuple[str, int, int]
+"""A quantity, and the positions of the first and last of the years that it is averaged over."""
 
 
 def from_priors(
@@ -57,118 +44,135 @@ def from_priors(
     *,
     depletion: dist.Distribution | None = None,
     quantities: Mapping[str, dist.Distribution] | None = None,
-    draws: int | None = None,
+    draws: int = 1000,
+    max_trials: int = 5_000_000,
     seed: int = 1,
 ) -> Draws:
-    """Draws of the histories that can supply the model's catches and agree with what is believed of the stock.
+    """Histories that can supply the model's catches and agree with what is believed of the stock.
 
-    The priors on B0, steepness, M and the rest are the model's own, and no data but its catches are fitted.
+    The priors on B0, steepness, M and the rest are the model's own, and none of its observations is fitted.
     `depletion` is a prior on SSB over B0 in the last year. `quantities` holds priors on other results, keyed
-    "harvest_rate:2016" or, for a mean, "f:2010-2020". Each multiplies the joint prior, as an observation would.
-    Sampling goes on until it converges, or raises `ConvergenceError`; `draws` instead fixes each chain's length.
+    "harvest_rate:2016" or, for a mean, "f:2010-2020". Each multiplies the joint prior, as a datum would.
+    Trials go on until their effective number is half of `draws`, which are then resampled from them.
     """
     if not isinstance(model, CatchAtAge):
-        raise InputError(
-            f"An operating model needs ages, which a {type(model).__name__} lacks. Give a CatchAtAge."
-        )
+        raise InputError(f"A {type(model).__name__} has no ages to condition. Give a CatchAtAge model.")
+    if isinstance(model.engine.fishing, EstimatedF):
+        raise InputError("Without a fit, the catches must be exact. Set the model's fishing to SolvedF.")
+    require_count("draws", draws)
+    require_count("max_trials", max_trials, BATCH)
+    require_count("seed", seed, 0)
     last = {} if depletion is None else {f"depletion:{model.frame.years[-1]}": depletion}
     if twice := set(last) & set(quantities or ()):
         raise InputError(f'"{twice.pop()}" has two priors. Remove it from the quantities.')
     priors = last | dict(quantities or {})
-    prior_key, *keys = jax.random.split(jax.random.key(seed), 1 + len(priors))
-    typical = {
-        name: _sampled(name, prior, key) for (name, prior), key in zip(priors.items(), keys, strict=True)
-    }
-    sampled = {name: _without_bounds(prior, typical[name]) for name, prior in priors.items()}
-    reduced = copy.copy(model)
-    reduced.engine = _believing(
-        model.engine, [_belief(name, each, model.frame) for name, each in sampled.items()]
-    )
-    fit = sample(reduced, seed=seed, draws=draws, target_acceptance=0.9)
-    if draws is None:
-        fit.check()
-    values = dict(zip(priors, fit.map(_believed), strict=True))
-    rows = _resampled(priors, sampled, values, len(fit.flat_points), seed)
-    notes = [NOTE, *(each for each in fit.warnings if each not in (*model.warnings, *fit.notes))]
-    notes += [] if fit.convergence.converged else [fit.convergence.message]
-    for name, found in values.items():
-        (low, high), median = np.quantile(typical[name], [0.025, 0.975]), np.median(found[rows])
+    targets = tuple(_target(name, prior, model.frame) for name, prior in priors.items())
+    found = _weigh(model.engine, targets, priors, draws / 2, max_trials, seed)
+    generator = np.random.default_rng(seed)
+    places = (generator.random() + generator.permutation(draws)) / draws
+    rows = np.searchsorted(np.cumsum(found.weights)[:-1], places)
+    notes = [
+        f"The histories come from the catch and priors, with no survey or composition fitted. They are "
+        f"resampled from {found.trials:,} trials, whose effective number is {found.effective:,.0f}."
+    ]
+    for (name, prior), median in zip(priors.items(), np.median(found.values[rows], axis=0), strict=True):
+        low, high = _limits(prior)
         if not low <= median <= high:
             notes.append(
-                f"The catches and other priors put {name} at {median:.3g}, against its prior's {low:.3g}-{high:.3g}."
+                f"The catches and other priors put {name} at {median:.3g}, outside its own {low:.3g}-{high:.3g}."
             )
-    return Draws(
-        model, _completed(model.engine, reduced.engine, fit.flat_points[rows], prior_key), tuple(notes)
-    )
+    return Draws(model, found.points[rows], tuple(notes))
 
 
-def _sampled(name: str, prior: Any, key: Array) -> np.ndarray:
+def _target(name: str, prior: Any, frame: Frame) -> Target:
     if not isinstance(prior, dist.Distribution) or prior.shape() != ():
         raise InputError(f'"{name}" needs a prior on one number, such as LogNormal(median=0.4, sd=0.2).')
-    return np.asarray(prior.sample(key, (4000,)))
-
-
-def _without_bounds(prior: dist.Distribution, typical: np.ndarray) -> dist.Distribution:
-    """The prior, or a normal stand-in if it has a bound that a positive quantity could cross and halt a chain."""
-    if (
-        getattr(prior.support, "lower_bound", 0) <= 0
-        and getattr(prior.support, "upper_bound", np.inf) == np.inf
-    ):
-        return prior
-    return dist.Normal(typical.mean(), 1.2 * typical.std())
-
-
-def _belief(name: str, prior: dist.Distribution, frame: Frame) -> _Belief:
     if not (match := re.fullmatch(r"(\w+):(\d+)(?:-(\d+))?", name)):
-        raise InputError(
-            f'"{name}" does not name a quantity and its years. Write "ssb:2016" or "f:2010-2020".'
-        )
+        raise InputError(f'"{name}" is not a quantity and its years. Write "ssb:2016" or "f:2010-2020".')
     require_known([match[1]], QUANTITIES, "There is a prior on")
-    leaves, structure = jax.tree.flatten(prior)
-    span = frame.year_span((int(match[2]), int(match[3] or match[2])))
-    return _Belief(match[1], span, structure, [np.asarray(leaf, float) for leaf in leaves])
+    return match[1], *frame.year_span((int(match[2]), int(match[3] or match[2])))
 
 
-def _believing(engine: AgeEngine, beliefs: list[_Belief]) -> _BelievingEngine:
-    catches = {name: each for name, each in engine.observations.items() if name.endswith(".catch")}
-    if isinstance(engine.fishing, EstimatedF) and len(catches) < engine.catch.any(axis=1).sum():
-        raise InputError("Some fleet's catch is not fitted, so nothing would decide its F. Use SolvedF.")
-    fields = {field.name: getattr(engine, field.name) for field in dataclasses.fields(engine)}
-    return _BelievingEngine(**fields | {"observations": catches}, beliefs=tuple(beliefs))
+def _limits(prior: dist.Distribution) -> np.ndarray:
+    return np.quantile(np.asarray(prior.sample(jax.random.key(0), (BATCH,))), [0.025, 0.975])
 
 
-def _believed(result: Evaluation) -> list[Array]:
-    series = result.engine.series(result.history)
-    return [each.value(series) for each in result.engine.beliefs]
+@jit
+def _trials(engine: AgeEngine, targets: tuple[Target, ...], key: Array) -> tuple[Array, Array, Array]:
+    """A batch of points from the prior, their values of the targets, and their log weights before those."""
+
+    def trial(key: Array) -> tuple[Array, Array, Array]:
+        parameters = engine.draw_prior(key)
+        drawn = with_values(engine, parameters)
+        series = drawn.series(drawn.history())
+        series["depletion"] = series["ssb"] / series["unfished_ssb"]
+        values = jnp.array([series[name][first : last + 1].mean() for name, first, last in targets])
+        supplied = series["catch_shortfall"] < LARGEST_SHORTFALL
+        weight = jnp.where(supplied, drawn.mortality.log_penalty(engine.frame), -jnp.inf)
+        return unconstrain(engine, parameters), values, weight
+
+    return jax.lax.map(trial, jax.random.split(key, BATCH), batch_size=CHUNK)
 
 
-def _resampled(
-    priors: dict[str, Any], sampled: dict[str, Any], values: dict[str, np.ndarray], count: int, seed: int
-) -> np.ndarray:
-    """The rows to keep: all, or where a prior had a stand-in, a sample weighted by the ratio of the two."""
-    weights = np.ones(count)
-    for name in (replaced := [name for name in priors if sampled[name] is not priors[name]]):
-        inside = np.asarray(priors[name].support(values[name]))
-        ratio = priors[name].log_prob(values[name][inside]) - sampled[name].log_prob(values[name][inside])
-        weights[~inside] = 0
-        weights[inside] *= np.exp(ratio)
-    if not replaced:
-        return np.arange(count)
-    if weights.sum() ** 2 <= 0.05 * count * np.square(weights).sum():
-        raise InputError(
-            f"Hardly any history that supplies the catches has {' and '.join(replaced)} within the prior's "
-            "bounds. Widen them, or the priors on the stock's size."
-        )
-    return np.random.default_rng(seed).choice(count, count, p=weights / weights.sum())
+@jit
+def _log_density(priors: list[dist.Distribution], values: Array) -> Array:
+    densities = [
+        jnp.where(prior.support(each), prior.log_prob(each), -jnp.inf)
+        for prior, each in zip(priors, values.T, strict=True)
+    ]
+    return sum(densities, jnp.zeros(len(values)))
 
 
-def _completed(engine: AgeEngine, reduced: AgeEngine, points: np.ndarray, key: Array) -> np.ndarray:
-    """Points of the whole model. The parameters of the data that were not fitted come from their priors."""
-    spans, columns = {slot.name: slot.span for slot in slots(reduced)}, []
-    for place, slot in enumerate(slots(engine)):
-        if slot.name in spans:
-            columns.append(points[:, spans[slot.name]])
-        else:
-            values = slot.free.sample(jax.random.fold_in(key, place), (len(points),))
-            columns.append(np.reshape(dist.biject_to(slot.free.support).inv(values), (len(points), -1)))
-    return np.hstack(columns)
+@dataclasses.dataclass(frozen=True)
+class _Weighted:
+    points: np.ndarray
+    values: np.ndarray
+    weights: np.ndarray
+    trials: int
+
+    @property
+    def effective(self) -> float:
+        return float(1 / np.square(self.weights).sum()) if len(self.weights) else 0.0
+
+
+def _weigh(
+    engine: AgeEngine, targets: tuple[Target, ...], priors: dict[str, Any], wanted: float, most: int, seed: int
+) -> _Weighted:
+    kept: list[np.ndarray] = []
+    supplying, best, shown = [], -np.inf, 0
+    with progress_bar("Conditioning on the catch", 100) as advance:
+        for batch in range(most // BATCH):
+            key = jax.random.fold_in(jax.random.key(seed), batch)
+            points, values, logs = jax.device_get(_trials(engine, targets, key))
+            supplying += [values[np.isfinite(logs)]] * (batch < 10)
+            logs = logs + np.asarray(_log_density(list(priors.values()), values))
+            best = logs.max(initial=best, where=np.isfinite(logs))
+            new = [points, values, logs]
+            kept = [np.concatenate(pair) for pair in zip(kept, new, strict=True)] if kept else new
+            useful = np.isfinite(kept[2]) & (kept[2] > best - NEGLIGIBLE)
+            kept = [each[useful] for each in kept]
+            weights = np.exp(kept[2] - best)
+            found = _Weighted(kept[0], kept[1], weights / weights.sum(), (batch + 1) * BATCH)
+            done = max(shown, min(100, int(100 * found.effective / wanted)))
+            advance(done - shown)
+            shown = done
+            if found.effective >= wanted:
+                return found
+            # Give up once even a generous extrapolation falls short.
+            if 5 * (found.effective + 3) * most / found.trials < wanted:
+                break
+    raise InputError(_failure(found, np.concatenate(supplying), priors, wanted))
+
+
+def _failure(found: _Weighted, supplying: np.ndarray, priors: dict[str, Any], wanted: float) -> str:
+    if not len(supplying):
+        return "Hardly any history can supply the catches. Let the priors allow a larger stock."
+    ranges = "".join(
+        f" {name} is {low:.3g}-{high:.3g}, and its prior {_limits(prior)[0]:.3g}-{_limits(prior)[1]:.3g}."
+        for (name, prior), low, high in zip(priors.items(), *np.quantile(supplying, [0.025, 0.975], 0), strict=True)
+    )
+    return (
+        f"Too few histories agree with the catches and priors: in effect {found.effective:.0f} of "
+        f"{found.trials:,} trials, where {wanted:.0f} are needed. In 95% of those that supply the catches:{ranges}\n"
+        "Widen the priors that disagree, ask for fewer draws, or raise max_trials."
+    )
