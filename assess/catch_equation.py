@@ -29,7 +29,7 @@ def baranov_catch(
 def solve_f(
     steps: int, catch: ByFleet, max_f: Array, numbers: AtAge, natural: AtAge, killed: ByGear, landed: ByGear
 ) -> ByFleet:
-    """The F, at most `max_f`, at which `baranov_catch` is `catch`, by Newton steps from Pope's approximation."""
+    """The F, at most `max_f`, that gives `catch`, by Newton steps from Pope's approximation."""
     rate = catch / (over_cells(landed, numbers * jnp.exp(-0.5 * natural)) + TINY)
     fishing = jnp.minimum(rate * (1 + 0.5 * rate), max_f)
     for _ in range(steps):

@@ -32,14 +32,17 @@ class Convergence:
 def judge_mode(mode: Mode, names: list[str], draws: int, seconds: float) -> Convergence:
     message = "The mode was found, and its Hessian is positive definite."
     if not mode.found:
-        cause = f"it is still {mode.distance:.2g} standard errors away"
+        cause = "the Hessian is not positive definite"
+        if mode.positive_definite:
+            cause = f"it is still {mode.distance:.2g} standard errors away"
         widest = np.linalg.svd(mode.factor)[0][:, 0]
         along = dict.fromkeys(
             names[place] for place in np.argsort(-np.abs(widest))[:3] if abs(widest[place]) > 0.05
         )
         message = (
-            f"The mode was not found: {cause if mode.positive_definite else 'the Hessian is not positive definite'}.\n"
-            f"The flattest direction runs along {', '.join(along)}. Fix one of these, or give it a tighter prior."
+            f"The mode was not found: {cause}.\n"
+            f"The flattest direction runs along {', '.join(along)}. "
+            "Fix one of these, or give it a tighter prior."
         )
     return Convergence(mode.found, message, None, None, 0, draws, seconds)
 
@@ -86,8 +89,9 @@ def _advice(values: np.ndarray, names: list[str], ess: np.ndarray, diverging: np
         shift = standard[diverging].mean(axis=0)
         place = int(np.abs(shift).argmax())
         return (
-            f"Divergences gather where {names[place]} is {'high' if shift[place] > 0 else 'low'}. Give it a prior "
-            "that keeps it from there, set centred=false on deviations that it scales, or raise target_acceptance."
+            f"Divergences gather where {names[place]} is {'high' if shift[place] > 0 else 'low'}. "
+            "Give it a prior that keeps it from there, set centred=false on deviations that it scales, "
+            "or raise target_acceptance."
         )
     worst = int(ess.argmin())
     if ess[worst] > 0.1 * len(values):

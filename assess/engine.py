@@ -141,7 +141,7 @@ class Model(abc.ABC):
 
     @property
     def plot(self) -> "ModelPlots":
-        """`model.plot()` draws biology at the centre of the priors, and `model.plot.selectivity()` the gear."""
+        """`model.plot()` draws biology at the priors' centres, and `model.plot.selectivity()` the gear."""
         from assess.plots.models import ModelPlots
 
         return ModelPlots(self)

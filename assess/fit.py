@@ -156,7 +156,7 @@ class Fit:
         return pd.concat(tables, ignore_index=True)
 
     def fitted(self, draws: int = 400) -> pd.DataFrame:
-        """Every observed value beside what the model expects, with 95% limits, and its standardised residual."""
+        """Every observed value beside its expectation, with 95% limits, and its standardised residual."""
         points = np.vstack([self.flat_points[self.thinned(draws - 1)], self.mode.point])
         tables = []
         for name, (prediction, residuals) in map_points(self.model.engine, predicted, points).items():
@@ -245,7 +245,7 @@ class Fit:
 
     @cached_property
     def plot(self) -> "FitPlots":
-        """`fit.plot()` draws the history; `fit.plot.indices()`, `fit.plot.kobe()` and others draw the rest."""
+        """`fit.plot()` draws the history; `fit.plot.kobe()` and others draw the rest."""
         from assess.plots.models import FitPlots
 
         return FitPlots(self)

@@ -30,7 +30,7 @@ def _batched(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def map_points(engine: Engine, function: Callable[..., Any], points: np.ndarray, *arguments: Any) -> Any:
-    """`function(evaluation, *arguments)` at each row of `points`, as NumPy arrays with the rows on a last axis.
+    """`function(evaluation, *arguments)` at each row of `points`, in NumPy, with the rows on a last axis.
 
     Compiled code is kept for each `function` object, so define it once rather than in a loop.
     """

@@ -143,7 +143,7 @@ class Marginal:
         return None
 
     def _log_determinant_gradient(self, point: np.ndarray, factor: Factor) -> np.ndarray:
-        """The gradient of half the log determinant: half the trace of the inverse times the Hessian's change."""
+        """For half the log determinant: half the trace of the inverse times the Hessian's change."""
         diagonal, below = factor.inverse_blocks()
         inverse = np.zeros((len(self.probes), len(self.random)))
         for place, (colours, span) in enumerate(zip(self.colours, self.spans, strict=True)):

@@ -152,7 +152,7 @@ class Chains:
         ]
 
     def run(self, count: int, advance: Callable[[int], None], target: float | None = None) -> Draws:
-        """Take `count` transitions in each chain, adapting the step to a `target` acceptance rate if given."""
+        """Take `count` transitions in each chain, adapting the step to any `target` acceptance rate."""
         function, size = transitions(self.objective.program), len(self.centre)
         shared = self.objective.constants, jnp.asarray(self.centre), jnp.asarray(self.factor)
         stopped = False

@@ -63,7 +63,7 @@ def _program(structure: Any, static: tuple[Any, ...], shapes: tuple[Any, ...], s
 
 
 def _split(closed: Any) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """Split a traced function of (point, *arrays) into the steps that need the point and those that do not."""
+    """Split a traced function of (point, *arrays) into the steps that need the point and the rest."""
     graph = closed.jaxpr
 
     def variables(atoms: Any) -> list[Any]:

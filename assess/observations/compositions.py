@@ -24,7 +24,7 @@ def _closed(values: Any, mask: Any) -> Any:
 
 
 class Composition(Likelihood):
-    """Fits each sample's proportions. `constant` is added to each, observed and expected, before rescaling."""
+    """Fits each sample's proportions. `constant` is added to each, observed and expected alike."""
 
     constant: float = dataclasses.field(default=0.0, kw_only=True)
 
@@ -58,8 +58,8 @@ class Multinomial(Composition):
             data = dataclasses.replace(data, spread=np.full(len(data.active), float(self.sample_size)))
         if data.spread is None:
             raise InputError(
-                f"{type(self).__name__} needs a sample size for every year. Set sample_size, fill that column "
-                "of the table, or use LogisticNormal."
+                f"{type(self).__name__} needs a sample size for every year. Set sample_size, "
+                "fill that column of the table, or use LogisticNormal."
             )
         return super().prepared(data, labels)
 
@@ -113,7 +113,7 @@ class DirichletMultinomial(Multinomial):
 
 
 class LogisticNormal(Composition):
-    """Normal errors in the log proportions, with lag-1 `correlation` between neighbouring bins (Francis 2014).
+    """Normal errors in the log proportions, with lag-1 `correlation` between bins (Francis 2014).
 
     `sd` is a parameter, one for each sex, "analytic", or None for an estimate. `year_weights` scales it by
     the square root of mean sample size over the year's. A bin holding `minimum` of its sample or less is a

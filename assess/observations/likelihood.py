@@ -87,7 +87,7 @@ class Likelihood(Part):
 
     @abc.abstractmethod
     def predict(self, data: Data, expected: Cells, scaled: bool = False) -> Prediction:
-        """The prediction from the model's `expected` values. If `scaled`, they are known only up to a factor."""
+        """The prediction from `expected` values, which if `scaled` are known only up to a factor."""
 
     @abc.abstractmethod
     def log_likelihood(self, data: Data, prediction: Prediction) -> Pointwise:

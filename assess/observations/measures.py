@@ -34,7 +34,7 @@ class GearMeasure(Measure):
         return _row(history.present if self.survey else history.met, self.place)
 
     def share(self, history: History) -> Array:
-        """Fish landed, released or surveyed per fish met, and per unit of fishing intensity or catchability."""
+        """Fish landed, released or surveyed per fish met, at unit intensity or catchability."""
         rates = history.dynamics.rates
         caught = _row(rates.survey_selectivity if self.survey else rates.selectivity, self.place)
         if self.survey or rates.retention is None:

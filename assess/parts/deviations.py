@@ -89,7 +89,8 @@ class Deviations(Part):
             raise InputError("These deviations run over years alone. Remove their ages and age_correlation.")
         if isinstance(self.sd, list | tuple) and len(self.sd) != sizes.get("age"):
             raise InputError(
-                f"The deviations have {len(self.sd)} SDs for {sizes.get('age', 0)} ages. Give one, or one for each age."
+                f"The deviations have {len(self.sd)} SDs for {sizes.get('age', 0)} ages. "
+                "Give one, or one for each age."
             )
         if self.random_walk and _varies(self.correlation):
             raise InputError("A random walk takes no correlation over years. Remove one of the two.")

@@ -58,8 +58,8 @@ class Survey(Gear):
     """An index of "numbers" (thousands) or "biomass" (tonnes), at `timing` of the year or its "average".
 
     `catchability` is a parameter, the name of a survey to share it with, or None for the value that best
-    fits each set of other parameters. `drift` lets it vary by year. `age_range` is the first and last age that
-    the survey counts, whatever its selectivity.
+    fits each set of other parameters. `drift` lets it vary by year. `age_range` is the first and last age
+    that the survey counts, whatever its selectivity.
     """
 
     timing: float | Literal["average"] = eqx.field(default=0.5, kw_only=True, static=True)

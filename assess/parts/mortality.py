@@ -60,7 +60,8 @@ class TabulatedM(Mortality):
     def __call__(self, frame: Frame, table: Schedule | None) -> Schedule:
         if table is None:
             raise InputError(
-                "The stock has no natural_mortality table. Add one, or set mortality, such as ConstantM(rate=0.2)."
+                "The stock has no natural_mortality table. Add one, or set mortality, "
+                "such as ConstantM(rate=0.2)."
             )
         return _rate(self.scale, frame) * table
 

@@ -47,7 +47,7 @@ class Recruitment(Part):
         """Recruitment as a share of unfished, when spawning output is `depletion` times unfished."""
 
     def equilibrium_recruitment(self, spr: Array) -> Array:
-        """The relative recruitment that replaces itself at this spawning potential ratio; zero if none does."""
+        """The relative recruitment that replaces itself at this spawning potential ratio, or zero."""
 
         def halve(_: Any, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
             middle = 0.5 * (bracket[0] + bracket[1])

@@ -136,7 +136,8 @@ class FreeSelectivity(Selectivity):
     def setup(self, frame: Frame) -> Self:
         if len(self.values) > len(frame.ages):
             raise InputError(
-                f"FreeSelectivity has {len(self.values)} values for {len(frame.ages)} ages. Remove the extra ones."
+                f"FreeSelectivity has {len(self.values)} values for {len(frame.ages)} ages. "
+                "Remove the extra ones."
             )
         return self
 
