@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -47,7 +48,9 @@ def plot_priors(fit: "Fit", names: Sequence[str] | None = None, ax: Any = None) 
             np.linspace(low, min(high + margin, float(getattr(support, "upper_bound", np.inf))), 121)
         )
     middles = np.array([0.5 * (grid[1:] + grid[:-1]) for grid in grids])
-    densities = [np.exp(priors[name].log_prob(grid)) for name, grid in zip(names, middles, strict=True)]
+    # NumPyro's densities broadcast across ranks.
+    with jax.numpy_rank_promotion("allow"):
+        densities = [np.exp(priors[name].log_prob(grid)) for name, grid in zip(names, middles, strict=True)]
     panels = style.panels(len(names), ax, columns=3, height=1.35)
     for panel, name, values, grid, density in zip(panels, names, draws, grids, densities, strict=True):
         heights = np.histogram(values, grid[::3])[0] / len(values) / np.diff(grid[::3])
