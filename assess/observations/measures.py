@@ -70,7 +70,11 @@ class GearMeasure(Measure):
             reduce(add, by_sex) if sex == "combined" else by_sex[("female", "male").index(sex)]
             for sex in observation.data.sexes
         ]
-        return self.picked(jnp.concatenate(series), observation, observation.data.series * by_sex.shape[1])
+        rows = jnp.concatenate(series)
+        # Samples run by sex and then year. If none is missing, picking them would only slow the gradient.
+        if len(rows) == len(observation.year) == len(series) * (self.span[1] - self.span[0]):
+            return rows
+        return self.picked(rows, observation, observation.data.series * by_sex.shape[1])
 
 
 class Amount(GearMeasure):
