@@ -71,11 +71,17 @@ class Equilibrium(eqx.Module):
     f_ages: tuple[int, int] | None = eqx.field(static=True, default=None)
 
     @classmethod
-    def of(cls, history: History, weights: Any, allocation: Array | None = None) -> "Equilibrium":
+    def of(
+        cls, history: History, weights: Any, allocation: Array | None = None, mortality_weights: Any = None
+    ) -> "Equilibrium":
         """With the mean biology, selectivity and fleet mix of the years that `weights` marks."""
         dynamics = history.dynamics
         rates = dynamics.rates.replace(recruit_share=history.usual_share)
         rates, recent, abundance = average_rates((rates, history.fishing, history.numbers), weights)
+        if mortality_weights is not None:
+            rates = rates.replace(
+                natural_mortality=average_rates(dynamics.rates.natural_mortality, mortality_weights)
+            )
         # Years without fishing have no mix of their own.
         mix = jnp.where(recent.sum() > 0, recent, history.fishing.mean(axis=-1) + TINY)
         others = dynamics.survey_timing, dynamics.f_ages

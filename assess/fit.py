@@ -179,48 +179,69 @@ class Fit:
     def _references(self) -> dict[str, xr.Dataset]:
         return {}
 
-    def _reference(self, years: Years, allocation: Allocation, spr: Sequence[float]) -> xr.Dataset:
+    def _reference(
+        self, years: Years, allocation: Allocation, spr: Sequence[float], mortality_years: Years
+    ) -> xr.Dataset:
         """The reference points of every draw, followed by those at the mode."""
-        if (key := repr((years, allocation, spr))) not in self._references:
+        if (key := repr((years, allocation, spr, mortality_years))) not in self._references:
             points = np.vstack([self.flat_points, self.mode.point])
-            self._references[key] = reference.reference_draws(self.model, points, years, allocation, spr)
+            self._references[key] = reference.reference_draws(
+                self.model, points, years, allocation, spr, mortality_years
+            )
         return self._references[key]
 
     def reference_draws(
-        self, years: Years = None, allocation: Allocation = None, spr: Sequence[float] = (0.4,)
+        self,
+        years: Years = None,
+        allocation: Allocation = None,
+        spr: Sequence[float] = (0.4,),
+        mortality_years: Years = None,
     ) -> xr.Dataset:
         """Each draw's reference points, under the mean biology, selectivity and fleet mix of `years`.
 
         `years` is (first, last), by default the last year. `allocation` fixes each fleet's share of the
         landings in place of the mix of F. `spr` lists spawning potential ratios, as in "f40%".
+        `mortality_years` takes natural mortality from another period than the rest.
         """
-        return self._reference(years, allocation, spr).isel(draw=slice(-1))
+        return self._reference(years, allocation, spr, mortality_years).isel(draw=slice(-1))
 
     def reference_points(
-        self, years: Years = None, allocation: Allocation = None, spr: Sequence[float] = (0.4,)
+        self,
+        years: Years = None,
+        allocation: Allocation = None,
+        spr: Sequence[float] = (0.4,),
+        mortality_years: Years = None,
     ) -> pd.DataFrame:
         """`reference_draws` as a table: quantity, median, lower, upper, unit."""
         rows = []
-        for name, variable in self._reference(years, allocation, spr).items():
+        for name, variable in self._reference(years, allocation, spr, mortality_years).items():
             limits = self._limits(variable.to_numpy()[:-1], variable[-1].to_numpy)
             rows.append(pd.DataFrame({"quantity": name} | limits | {"unit": variable.attrs["units"]}))
         return pd.concat(rows, ignore_index=True)
 
     def status(
-        self, years: Years = None, allocation: Allocation = None, spr: Sequence[float] = (0.4,)
+        self,
+        years: Years = None,
+        allocation: Allocation = None,
+        spr: Sequence[float] = (0.4,),
+        mortality_years: Years = None,
     ) -> pd.DataFrame:
         """The last year against each draw's own reference points: median ratios, and probabilities."""
         ssb, f = (self.draws(name).to_numpy()[:, -1] for name in ("ssb", "f"))
-        return reference.status_table(ssb, f, self.reference_draws(years, allocation, spr))
+        return reference.status_table(ssb, f, self.reference_draws(years, allocation, spr, mortality_years))
 
     def status_by_year(
-        self, years: Years = None, allocation: Allocation = None, spr: Sequence[float] = (0.4,)
+        self,
+        years: Years = None,
+        allocation: Allocation = None,
+        spr: Sequence[float] = (0.4,),
+        mortality_years: Years = None,
     ) -> pd.DataFrame:
         """SSB/B0, SSB/BMSY and F/FMSY in every year, with the columns of `timeseries`."""
         ssb, f = (self.draws(name).to_numpy() for name in ("ssb", "f"))
         tables = []
         for name, ratio in reference.status_ratios(
-            ssb, f, self.reference_draws(years, allocation, spr)
+            ssb, f, self.reference_draws(years, allocation, spr, mortality_years)
         ).items():
             # A ratio is infinite where its reference point is zero, and infinities cannot be interpolated.
             median, lower, upper = np.quantile(ratio, [0.5, 0.025, 0.975], axis=0, method="nearest")
@@ -234,14 +255,27 @@ class Fit:
         years: Years = None,
         allocation: Allocation = None,
         draws: int = 200,
+        mortality_years: Years = None,
     ) -> xr.Dataset:
         """Equilibrium landings, SSB, recruits, SPR and yield per recruit, by F and draw."""
         if f is None:
             f = np.linspace(
-                0, min(4 * float(self.reference_draws(years, allocation)["fmsy"].median()), 5), 60
+                0,
+                min(
+                    4
+                    * float(
+                        self.reference_draws(years, allocation, mortality_years=mortality_years)[
+                            "fmsy"
+                        ].median()
+                    ),
+                    5,
+                ),
+                60,
             ).tolist()
         points = self.flat_points[self.thinned(draws)]
-        return reference.yield_curves(self.model, points, np.asarray(f, dtype=float), years, allocation)
+        return reference.yield_curves(
+            self.model, points, np.asarray(f, dtype=float), years, allocation, mortality_years
+        )
 
     @cached_property
     def plot(self) -> "FitPlots":

@@ -10,7 +10,7 @@ import xarray as xr
 
 from assess.dynamics import History
 from assess.engine import Evaluation, Model
-from assess.equilibrium import MAX_F, Equilibrium, average_rates
+from assess.equilibrium import MAX_F, Equilibrium
 from assess.errors import InputError, suggest
 from assess.frame import Frame
 from assess.mapping import map_points
@@ -48,9 +48,7 @@ def _points(
 ) -> dict[str, Any]:
     if not isinstance(result.history, History):
         return result.engine.reference_points()
-    stock = Equilibrium.of(result.history, weights, shares)
-    mortality = average_rates(result.history.dynamics.rates.natural_mortality, mortality_weights)
-    return stock.replace(rates=stock.rates.replace(natural_mortality=mortality)).reference_points(spr)
+    return Equilibrium.of(result.history, weights, shares, mortality_weights).reference_points(spr)
 
 
 def reference_draws(
@@ -99,17 +97,30 @@ def reference_warnings(draws: xr.Dataset) -> list[str]:
     return warnings
 
 
-def _curve(result: Evaluation, weights: Any, shares: Any, fishing: Any) -> dict[str, Any]:
-    points = jax.vmap(Equilibrium.of(result.history, weights, shares).at)(fishing)
+def _curve(
+    result: Evaluation, weights: Any, shares: Any, fishing: Any, mortality_weights: Any
+) -> dict[str, Any]:
+    points = jax.vmap(Equilibrium.of(result.history, weights, shares, mortality_weights).at)(fishing)
     return {name: getattr(points, name) for name in _CURVES}
 
 
 def yield_curves(
-    model: Model, points: np.ndarray, f: np.ndarray, years: Years, allocation: Allocation
+    model: Model,
+    points: np.ndarray,
+    f: np.ndarray,
+    years: Years,
+    allocation: Allocation,
+    mortality_years: Years = None,
 ) -> xr.Dataset:
     frame = Frame.of(model.stock)
     found = map_points(
-        model.engine, _curve, points, year_weights(frame, years), allocation_shares(frame, allocation), f
+        model.engine,
+        _curve,
+        points,
+        year_weights(frame, years),
+        allocation_shares(frame, allocation),
+        f,
+        year_weights(frame, mortality_years or years),
     )
     return xr.Dataset(
         {name: (("f", "draw"), found[name], {"units": unit}) for name, unit in _CURVES.items()}, {"f": f}

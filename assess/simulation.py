@@ -1,9 +1,11 @@
 """A stock's tables, simulated from a known truth."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import numpy as np
 import pandas as pd
@@ -31,9 +33,11 @@ from assess.observations.observation import Observation
 from assess.parameters import is_estimated, traced, unconstrain
 from assess.parts.fishing import EstimatedF
 from assess.parts.gear import Fleet, Gear
-from assess.runtime import jit
 
 NOTE = "The observations are simulated from a model. They are not real data."
+
+# These functions run once, so optimising them would take longer than it saves.
+_unoptimised = functools.partial(eqx.filter_jit, compiler_options={"xla_backend_optimization_level": 0})
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -65,7 +69,7 @@ def simulate(
 
     They have the catchabilities and errors of the source's model; for data that it does not fit, the errors
     are the tables' SDs and sample sizes. The years, bins and sample sizes are those of `design`: a stock, by
-    default the model's own, or samplings to put in it. Catches that the model takes as exact stay as they are.
+    default the model's own, or samplings to put in it. Catches that the model takes as exact are kept.
     """
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed is {seed!r}. Give a whole number, at least 0.")
@@ -75,9 +79,7 @@ def simulate(
     _require_same_axes(model.frame, Frame.of(stock))
     engine, history, predictions, series, parameters = jax.device_get(_evaluate(model.engine, point))
     if not np.isfinite(series["ssb"]).all():
-        raise InputError(
-            "The history to simulate from is not finite. Choose another draw, or narrow the priors."
-        )
+        raise InputError("The true history is not finite. Choose another draw, or narrow the priors.")
     planned, skipped = _plan(model, stock, engine, predictions)
     observations = traced([(each.observation, each.catchability) for each in planned])
     drawn = jax.device_get(_draw(engine, history, observations, key))
@@ -104,10 +106,7 @@ def _truth_of(source: Any, draw: int, key: Any) -> tuple[CatchAtAge, Any]:
         )
     if source is model:
         return model, _prior_point(model.engine, key)
-    if isinstance(source, Fit):
-        points = source.flat_points
-    else:
-        points = getattr(source, "draws", source).points
+    points = source.flat_points if isinstance(source, Fit) else getattr(source, "draws", source).points
     if draw not in range(len(points)):
         raise InputError(f"draw is {draw!r}. Give a whole number from 0 to {len(points) - 1}.")
     return model, points[draw]
@@ -123,19 +122,19 @@ def _require_same_axes(truth: Frame, design: Frame) -> None:
                 raise InputError(f'The model to simulate from has no "{name}". {suggest(name, known)}')
 
 
-@jit
+@_unoptimised
 def _prior_point(engine: Engine, key: Any) -> Any:
     return unconstrain(engine, engine.draw_prior(key))
 
 
-@jit
+@_unoptimised
 def _evaluate(engine: Engine, point: Any) -> Any:
     result = engine.evaluate(point)
     series = result.engine.series(result.history)
     return result.engine, result.history, result.predictions, series, result.parameters
 
 
-@jit
+@_unoptimised
 def _draw(engine: Engine, history: Any, observations: list[Any], key: Any) -> list[Any]:
     """For each observation, the true values in its raw bins and simulated ones in its pooled bins."""
     drawn = []

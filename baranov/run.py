@@ -56,6 +56,7 @@ class Run:
         self.conditioned: dict[str, Conditioned] = {}
         self.truths: dict[str, pd.DataFrame] = {}
         self.prior_draws: dict[str, Any] = {}
+        self._simulations: dict[tuple[str, int], Any] = {}
         self._waiting: list[str] = []
         self._saving = threading.Lock()
         self._stamps = folder.read_json(_STAMPS) if (folder.path / _STAMPS).is_file() else {}
@@ -189,7 +190,9 @@ class Run:
             return variant.model
         source = self.operating_model(variant.simulate_from)
         with variant.place.blamed():
-            simulation = assess.simulate(source, design=variant.model.stock, seed=self.seed)
+            if (key := (variant.simulate_from, id(variant.model.stock))) not in self._simulations:
+                self._simulations[key] = assess.simulate(source, design=variant.model.stock, seed=self.seed)
+            simulation = self._simulations[key]
             self.truths[name] = simulation.truth
             return variant.model.replace(stock=simulation.stock)
 

@@ -95,6 +95,8 @@ class OperatingModel:
         )
         if "overrides" not in changes:
             vars(changed)["facts"] = self.facts
+        if set(changes) <= {"overrides"}:
+            vars(changed)["reference_draws"] = self.reference_draws
         _ = changed.world
         return changed
 

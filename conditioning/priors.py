@@ -32,8 +32,9 @@ LARGEST_SHORTFALL = 0.01
 """A history is rejected if in some year it leaves more than this share of a fleet's catch untaken."""
 NEGLIGIBLE = 15.0
 """A history is forgotten when its log weight is this far below the best."""
-CHUNK, CHUNKS = 64, 64
-BATCH = CHUNK * CHUNKS
+BATCH = 4096
+CHUNK = 64
+"""Trials are stepped this many at a time, which keeps them in the processor's cache."""
 
 Target = tuple[str, int, int]
 """A quantity, and the positions of the first and last of the years that it is averaged over."""
@@ -79,7 +80,8 @@ def from_priors(
         low, high = _limits(prior)
         if not low <= median <= high:
             notes.append(
-                f"The catches and other priors put {name} at {median:.3g}, outside its own {low:.3g}-{high:.3g}."
+                f"The catches and other priors put {name} at {median:.3g}, "
+                f"outside the {low:.3g}-{high:.3g} of its own."
             )
     return Draws(model, found.points[rows], tuple(notes))
 
@@ -136,7 +138,12 @@ class _Weighted:
 
 
 def _weigh(
-    engine: AgeEngine, targets: tuple[Target, ...], priors: dict[str, Any], wanted: float, most: int, seed: int
+    engine: AgeEngine,
+    targets: tuple[Target, ...],
+    priors: dict[str, Any],
+    wanted: float,
+    most: int,
+    seed: int,
 ) -> _Weighted:
     kept: list[np.ndarray] = []
     supplying, best, shown = [], -np.inf, 0
@@ -168,11 +175,13 @@ def _failure(found: _Weighted, supplying: np.ndarray, priors: dict[str, Any], wa
     if not len(supplying):
         return "Hardly any history can supply the catches. Let the priors allow a larger stock."
     ranges = "".join(
-        f" {name} is {low:.3g}-{high:.3g}, and its prior {_limits(prior)[0]:.3g}-{_limits(prior)[1]:.3g}."
-        for (name, prior), low, high in zip(priors.items(), *np.quantile(supplying, [0.025, 0.975], 0), strict=True)
+        "{} is {:.3g}-{:.3g} in most trials that supply the catches, and {:.3g}-{:.3g} in its prior.\n".format(
+            name, *np.quantile(values, [0.025, 0.975]), *_limits(prior)
+        )
+        for (name, prior), values in zip(priors.items(), supplying.T, strict=True)
     )
     return (
         f"Too few histories agree with the catches and priors: in effect {found.effective:.0f} of "
-        f"{found.trials:,} trials, where {wanted:.0f} are needed. In 95% of those that supply the catches:{ranges}\n"
+        f"{found.trials:,} trials, where {wanted:.0f} are needed.\n{ranges}"
         "Widen the priors that disagree, ask for fewer draws, or raise max_trials."
     )

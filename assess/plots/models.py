@@ -41,14 +41,17 @@ class ModelPlots:
         self._model, self._points, self._frame = model, points, Frame.of(model.stock)
         self._found: dict[str, dict[str, Any]] = {}
 
-    def _schedules(self, years: Years = None, allocation: Allocation = None) -> dict[str, Any]:
+    def _schedules(
+        self, years: Years = None, allocation: Allocation = None, mortality_years: Years = None
+    ) -> dict[str, Any]:
         engine = self._model.engine
         if not isinstance(engine, AgeEngine):
             raise InputError("This plot needs an age-structured model. Use a CatchAtAge.")
-        if (key := repr((years, allocation))) not in self._found:
+        if (key := repr((years, allocation, mortality_years))) not in self._found:
             points = np.asarray(unconstrain(engine, {}))[None] if self._points is None else self._points
             choice = year_weights(self._frame, years), allocation_shares(self._frame, allocation)
-            self._found[key] = map_points(engine, schedules, points, *choice)
+            mortality = year_weights(self._frame, mortality_years or years)
+            self._found[key] = map_points(engine, schedules, points, *choice, mortality)
         return self._found[key]
 
     @property
@@ -201,9 +204,16 @@ class FitPlots(ModelPlots):
         """Recruitment deviations, and each area's share of the recruits."""
         return biology.plot_recruitment(self.schedules, self._frame, ax)
 
-    def yield_curve(self, years: Years = None, allocation: Allocation = None, ax: Any = None) -> list[Axes]:
+    def yield_curve(
+        self,
+        years: Years = None,
+        allocation: Allocation = None,
+        ax: Any = None,
+        *,
+        mortality_years: Years = None,
+    ) -> list[Axes]:
         """Equilibrium landings against F and against SSB."""
-        found = self._schedules(years, allocation)
+        found = self._schedules(years, allocation, mortality_years)
         return history.plot_yield(FISHING, found["landings"], found["ssb"], ax)
 
     def equilibrium_ages(

@@ -13,7 +13,7 @@ FISHING = np.append(0, np.geomspace(1e-3, MAX_F, 149))
 _RELATIVE_OUTPUT = 4 * np.linspace(1e-3, 1, 120) ** 2
 
 
-def schedules(result: Evaluation, weights: Any, shares: Any) -> dict[str, Any]:
+def schedules(result: Evaluation, weights: Any, shares: Any, mortality_weights: Any) -> dict[str, Any]:
     """One draw's curves, all in one function so that they share one compilation.
 
     Those at age have axes (sex, age, year), any of which may have length 1. The equilibria are those of
@@ -48,7 +48,7 @@ def schedules(result: Evaluation, weights: Any, shares: Any) -> dict[str, Any]:
         found["deviations"] = history.processes["recruitment"].values.ravel()
     outputs = _RELATIVE_OUTPUT * history.spawning_output.max()
     return found | {
-        **_equilibria(result, weights, shares),
+        **_equilibria(result, weights, shares, mortality_weights),
         "weight": rates.weight[0],
         "mortality": rates.natural_mortality[0],
         "recruits": history.numbers[:, :, 0].sum(axis=1),
@@ -57,9 +57,9 @@ def schedules(result: Evaluation, weights: Any, shares: Any) -> dict[str, Any]:
     }
 
 
-def _equilibria(result: Evaluation, weights: Any, shares: Any) -> dict[str, Any]:
+def _equilibria(result: Evaluation, weights: Any, shares: Any, mortality_weights: Any) -> dict[str, Any]:
     """At each F of `FISHING`: SSB, landings, and the numbers at age that each survey would select."""
-    equilibrium = Equilibrium.of(result.history, weights, shares)
+    equilibrium = Equilibrium.of(result.history, weights, shares, mortality_weights)
     points = jax.vmap(equilibrium.at)(FISHING)
     selected = equilibrium.rates.survey_selectivity[:, None] * points.numbers[None]
     return {"ssb": points.ssb, "landings": points.landings, "selected": selected.sum(axis=(2, 3))}

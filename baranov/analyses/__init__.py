@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from baranov.analyses.reference_fit import ReferenceFit
     from baranov.analyses.retrospective import Retrospective
     from baranov.analyses.risk_search import RiskSearch
+    from baranov.analyses.sensitivity import Sensitivity
     from baranov.analyses.stored import saved
     from baranov.analyses.vpa import Vpa
 
@@ -25,6 +26,7 @@ __all__ = [
     "ReferenceFit",
     "Retrospective",
     "RiskSearch",
+    "Sensitivity",
     "Vpa",
     "saved",
 ]

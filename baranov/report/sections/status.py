@@ -63,6 +63,9 @@ def _reference(results: Results) -> Blocks:
         years = chosen.get("years") or [fit.model.stock.years[-1]]
         text = "Reference points are equilibria under the mean biology, selectivity and fleet mix of {years}."
         yield Paragraph(translate(text, years="–".join(dict.fromkeys(map(str, years)))))
+        if period := chosen.get("mortality_years"):
+            text = "Natural mortality is instead its mean over {years}."
+            yield Paragraph(translate(text, years="–".join(map(str, period))))
     caption = translate("Reference points by model: medians, with 95% limits beneath.")
     yield cross_table(caption, results.table("reference_points"), ["quantity", "unit"], "model", interval)
     caption = translate(
@@ -74,7 +77,12 @@ def _reference(results: Results) -> Blocks:
         draw = plot_models if len(results.models) > 1 else plot_history
         yield Figure(caption, partial(draw, ratios, list(ratios["quantity"].unique())))
     if aged:
-        draw_yield = partial(fit.plot.yield_curve, chosen.get("years"), chosen.get("allocation"))
+        draw_yield = partial(
+            fit.plot.yield_curve,
+            chosen.get("years"),
+            chosen.get("allocation"),
+            mortality_years=chosen.get("mortality_years"),
+        )
         yield Figure(translate("Equilibrium yield."), draw_yield)
 
 
