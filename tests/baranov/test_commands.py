@@ -339,3 +339,31 @@ def test_the_haddock_replay_returns_the_fitted_history(tmp_path, reference_data)
     fitted = Folder(tmp_path).operating_models()["base"].history().sel(quantity="ssb", year=2018)
     assert performance["procedure"].nunique() == 10
     assert replayed["history", "final_ssb"] == pytest.approx(float(fitted.mean()), rel=1e-8)
+
+
+def test_a_procedure_tuned_to_a_target_can_be_added_to_the_study(results):
+    assert baranov("tune", results, "=1+1", "--vary", "catch=100:900", "--target", "mean_catch=400") == 0
+    tuned = tomllib.loads((results / "tuning" / "procedure.toml").read_text())["procedures"]["=1+1_tuned"]
+    assert tuned["catch"] == pytest.approx(400, rel=1e-4)
+    assert Folder(results).table("tuning/performance")["procedure"].unique().tolist() == ["=1+1_tuned"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--vary catch=1:2", "one aim"),
+        ("--vary catch=1-2 --target mean_catch=1", "cannot be read"),
+        ("--vary catch=0,5:2 --target mean_catch=1", "not a number"),
+        ("--vary catch=1:2 --maximise mean_catch --limit p_above_lrp=0.9", "in quotes"),
+        ("--vary cath=1:2 --maximise mean_catch", 'Did you mean "catch"'),
+    ],
+)
+def test_mistakes_in_tuning_are_explained(results, capsys, options, message):
+    assert baranov("tune", results, "=1+1", *options.split()) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_a_catch_far_from_the_projected_one_is_exceptional(results, tmp_path):
+    (tmp_path / "new.csv").write_text("year,quantity,value\n2025,catch,1000\n2026,catch,5000\n")
+    assert baranov("circumstances", results, tmp_path / "new.csv") == 0
+    assert Folder(results).table("exceptional_circumstances")["outside"].fillna("").tolist() == ["", "above"]
