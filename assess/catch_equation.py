@@ -15,7 +15,8 @@ TINY = 1e-30
 
 def mean_survival(mortality: AtAge) -> AtAge:
     """Average share alive over a year at a constant rate of `mortality`."""
-    return -jnp.expm1(-mortality) / mortality
+    # Unlike expm1, this shares its exponential with the year's survival. It is good to 1e-16 / mortality.
+    return (1 - jnp.exp(-mortality)) / mortality
 
 
 def baranov_catch(

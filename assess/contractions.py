@@ -4,6 +4,10 @@ A cell is an area, sex and age. Where a gear's schedule is the same all along th
 matrix products, which on a CPU are several times faster than a sum over a leading axis.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -13,13 +17,37 @@ from assess.rates import AtAge, ByGear
 ByFleet = Float[Array, "_fleet ..."]
 
 
+_SIDE_BY_SIDE = ContextVar("side_by_side", default=False)
+
+
+@contextmanager
+def side_by_side() -> Iterator[None]:
+    """Trace sums over cells as products with a row of ones, which suits a long batch of replicates.
+
+    XLA would vectorise such a sum along the cells, one replicate at a time. That halves a projection's speed.
+    """
+    token = _SIDE_BY_SIDE.set(True)
+    try:
+        yield
+    finally:
+        _SIDE_BY_SIDE.reset(token)
+
+
 def per_cell(by_fleet: ByFleet) -> ByGear:
     return by_fleet[:, None, None, None]
 
 
 def total(by_gear: ByGear) -> ByFleet:
     """Sum over areas, sexes and ages."""
-    return by_gear.sum(axis=(1, 2, 3))
+    if by_gear.ndim != 5 or not len(by_gear) or not _SIDE_BY_SIDE.get():
+        return by_gear.sum(axis=(1, 2, 3))
+    rows = by_gear.reshape(len(by_gear), -1, by_gear.shape[-1])
+    return jnp.stack([jnp.ones(len(row), row.dtype) @ row for row in rows])
+
+
+def cell_total(at_age: AtAge) -> Array:
+    """`total` for one array."""
+    return total(at_age[None])[0]
 
 
 def _is_matrix(by_gear: ByGear) -> bool:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from assess.contractions import over_younger_ages
+from assess.contractions import cell_total, over_younger_ages
 from assess.population import Shock, State, StockRecruit, Year, step, surveyed
 from assess.rates import AtAge, ByGear, Rates
 from assess.removals import TINY, ByFleet, Removals, fishing_at_age
@@ -109,7 +109,7 @@ def legal_biomass(numbers: AtAge, rates: Rates, removals: Removals) -> Array:
     biomass = numbers * jnp.exp(-removals.opening() * rates.natural_mortality) * rates.weight
     if rates.retention is not None:
         biomass = biomass * rates.retention.max(axis=0)
-    return biomass.sum(axis=(0, 1, 2))
+    return cell_total(biomass)
 
 
 def present_at(

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from assess.catch_equation import mean_survival
-from assess.contractions import over_younger_ages
+from assess.contractions import cell_total, over_younger_ages, total
 from assess.rates import AtAge, Rates
 from assess.removals import ByFleet, Removals
 
@@ -66,10 +66,10 @@ def spawn(numbers: AtAge, rates: Rates, removals: Removals, fishing: ByFleet) ->
         numbers = numbers * removals.survival(
             rates, fishing, rates.fishing_before_spawning, rates.natural_before_spawning
         )
-    biomass = (numbers * rates.spawning_weight).sum(axis=(1, 2))
+    biomass = total((numbers * rates.spawning_weight)[:, None])
     if rates.fecundity is None:
         return biomass, biomass.sum(axis=0)
-    return biomass, (numbers * rates.fecundity).sum(axis=(0, 1, 2))
+    return biomass, cell_total(numbers * rates.fecundity)
 
 
 def with_recruits(survivors: AtAge, rates: Rates, recruits: Array) -> AtAge:

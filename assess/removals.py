@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from assess.catch_equation import TINY, mean_survival, solve_f
-from assess.contractions import ByFleet, over_fleets, over_own_cells, per_cell, total
+from assess.contractions import ByFleet, cell_total, over_fleets, over_own_cells, per_cell, total
 from assess.rates import AtAge, ByGear, Rates
 
 __all__ = ["TINY", "ByFleet", "Continuous", "Pulsed", "Removals", "fishing_at_age", "total"]
@@ -93,7 +93,7 @@ class Continuous(Removals):
         self, rates: Rates, fishing: ByFleet, time: Time = 1.0, natural: Time | None = None
     ) -> AtAge:
         natural = time if natural is None else natural
-        return jnp.exp(-natural * rates.natural_mortality - time * fishing_at_age(rates, fishing))
+        return jnp.exp(-(natural * rates.natural_mortality + time * fishing_at_age(rates, fishing)))
 
     def exposure(self, rates: Rates, fishing: ByFleet) -> ByGear:
         return mean_survival(rates.natural_mortality + fishing_at_age(rates, fishing))[None]
@@ -162,7 +162,7 @@ class Pulsed(Removals):
         shares = {}
         for fleet in self._order():
             met = numbers * jnp.exp(-self.times[fleet] * rates.natural_mortality)
-            wanted = landings[fleet] / ((landed[fleet] * met).sum(axis=(0, 1, 2)) + TINY)
+            wanted = landings[fleet] / (cell_total(landed[fleet] * met) + TINY)
             shares[fleet] = _smooth_cap(wanted, -jnp.expm1(-max_f))
             numbers = numbers * (1 - shares[fleet][None, None, None] * killed[fleet])
         return -jnp.log1p(-jnp.stack([shares[fleet] for fleet in range(len(self.times))]))

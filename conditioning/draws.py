@@ -34,7 +34,7 @@ class Draws:
         size = sum(slot.span.stop - slot.span.start for slot in slots(self.model.engine))
         if np.ndim(self.points) != 2 or len(self.points) == 0 or self.points.shape[1] != size:
             raise InputError(
-                f"The draws have the shape {np.shape(self.points)}. Give one or more rows of {size} parameters."
+                f"The draws have shape {np.shape(self.points)}. Give one or more rows of {size} parameters."
             )
 
     def __repr__(self) -> str:

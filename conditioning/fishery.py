@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from assess.contractions import cell_total
 from assess.dynamics import legal_biomass, reported_f, survey_numbers
 from assess.errors import InputError
 from assess.frame import Frame
@@ -73,7 +74,7 @@ class Fishery(eqx.Module):
         catch = self.landings(year, rates).sum(axis=0)
         series = {
             "ssb": year.spawning_biomass.sum(axis=0),
-            "biomass": (numbers * rates.weight).sum(axis=(0, 1, 2)),
+            "biomass": cell_total(numbers * rates.weight),
             "recruitment": numbers[:, :, 0].sum(axis=(0, 1)),
             "f": reported_f(numbers, rates, year.fishing, self.f_ages),
             "harvest_rate": catch.sum(axis=0) / (legal_biomass(numbers, rates, self.removals) + TINY),
@@ -82,8 +83,8 @@ class Fishery(eqx.Module):
         }
         ages = np.array(frame.ages, float)[None, None, :, None]
         for survey, selected in zip(frame.surveys, self.surveyed(year, rates), strict=True):
-            count = selected.sum(axis=(0, 1, 2))
-            series[f"mean_age:{survey}"] = (selected * ages).sum(axis=(0, 1, 2)) / (count + TINY)
+            count = cell_total(selected)
+            series[f"mean_age:{survey}"] = cell_total(selected * ages) / (count + TINY)
         series |= self.by_area("ssb", year.spawning_biomass) | self.by_area("catch", catch)
         return series | self.by_area("f", self.f_by_area(rates, year.fishing))
 

@@ -97,7 +97,7 @@ def mean_over_years(tree: Any, weights: np.ndarray) -> Any:
 
 
 def or_else(by_fleet: np.ndarray, history: np.ndarray, fishery: Fishery) -> np.ndarray:
-    """`by_fleet`, except that an area without fishing gets a trace, in the proportions of its whole `history`.
+    """`by_fleet`, except that an area without fishing gets a trace, shared as in its whole `history`.
 
     The trace does not draw on a total TAC, but lets the area be reopened by advice of its own.
     """

@@ -52,7 +52,7 @@ def past_world(
     fishery, dynamics, frame = world.fishery, facts.dynamics, world.fishery.frame
     if first_year not in frame.years[1:]:
         raise InputError(
-            f"A replay cannot start in {first_year!r}. Give a year from {frame.years[1]} to {frame.years[-1]}."
+            f"A replay cannot start in {first_year!r}. Give one from {frame.years[1]} to {frame.years[-1]}."
         )
     years = frame.years.index(first_year)
     watched = monitoring(model, facts, Settings(surveys=()), {})

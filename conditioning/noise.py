@@ -15,7 +15,7 @@ LARGEST_ESTIMATED_CORRELATION = 0.95
 
 
 class Noise(eqx.Module):
-    """Normal deviations on the log scale: independent, AR(1), or a random walk. Ages are the second last axis."""
+    """Log deviations: independent, AR(1), or a random walk. Ages are the second last axis."""
 
     last: Float[ArrayLike, "..."]
     """The deviations in the last historical year."""

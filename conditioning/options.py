@@ -64,7 +64,7 @@ class FutureRecruitment:
 
     Deviations are AR(1) with a stationary log `sd`, and continue from each draw's last one. `mean_one` makes
     the curve their mean in place of their median; None follows the fit's bias correction. With `resample`
-    they are instead drawn from each draw's own. `years` limits the history that is resampled or estimated from.
+    they are instead drawn from each draw's own. `years` limits the history that is used for either.
     """
 
     sd: Estimated = "fitted"

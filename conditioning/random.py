@@ -14,10 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, UInt64
 
-import assess.runtime  # noqa: F401
+from conditioning.arithmetic import log
 
 GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 CELL_BITS = 32
+SINE = [(-1) ** term / math.factorial(2 * term + 1) for term in reversed(range(11))]
+"""The Taylor series of sin(x) / x in x², exact to rounding up to π/2. Unlike XLA's sine, it is vectorised."""
 
 
 def _mix(state: Array) -> Array:
@@ -57,7 +59,13 @@ class Randomness(eqx.Module):
 
     def normal(self, process: str, shape: tuple[int, ...] = ()) -> Float[Array, "*cell replicate"]:
         """Standard normal, with a last axis of replicates after `shape`."""
-        return math.sqrt(2.0) * jax.lax.erf_inv(2.0 * self.uniform(process, shape) - 1.0)
+        # Box and Muller (1958). Half a turn gives every value of the sine, and keeps its series short.
+        radius = jnp.sqrt(2 * jnp.abs(log(self.uniform(process, shape))))
+        angle = np.pi * (self.uniform(f"{process} angle", shape) - 0.5)
+        series = 0.0 * angle
+        for coefficient in SINE:
+            series = series * (angle * angle) + coefficient
+        return radius * angle * series
 
     def jax_keys(self, process: str) -> Array:
         """A JAX key for each replicate, for distributions that only `jax.random` offers."""

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
         Regulations,
     )
     from mse.procedures.areas import ByArea
+    from mse.procedures.assessment import CatchAtAgeEstimator
     from mse.procedures.constant import ConstantCatch, ConstantF, NoFishing, TrueFmsy
     from mse.procedures.constraints import Cap, ChangeLimit, Floor, MinimumChange, StatusChangeLimit
     from mse.procedures.estimators import IndexBiomass, TrueBiomass
@@ -51,6 +52,7 @@ __all__ = [
     "Benchmark",
     "ByArea",
     "Cap",
+    "CatchAtAgeEstimator",
     "ChangeLimit",
     "ConstantCatch",
     "ConstantF",

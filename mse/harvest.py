@@ -51,7 +51,7 @@ def at_cap(fishing: ByFleet, rates: Rates, world: World) -> Bool[Array, " replic
 
 
 def _cap(rates: Rates, world: World, by_fleet: bool = False) -> Float[Array, "*fleet replicate"]:
-    """The cap on each fleet's F. It holds at the fleet's most selected age, whatever the scale of its curve."""
+    """The cap on each fleet's F, which holds at its most selected age whatever the scale of its curve."""
     if isinstance(world.fishery.removals, Continuous):
         return world.max_f[None] / (rates.selectivity.max(axis=(1, 2, 3)) + TINY)
     return world.max_f[None] if by_fleet else world.max_f

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Int
 
+from assess.contractions import side_by_side
 from assess.population import State, Year, step
 from assess.rates import AtAge
 from assess.removals import ByFleet
@@ -35,6 +36,7 @@ class Outcome(eqx.Module):
     events: dict[str, Array]
 
 
+@side_by_side()
 def simulate(
     world: World,
     procedure: Procedure,
@@ -80,7 +82,9 @@ def simulate(
 
     state = whole(world.start)
     history, deviations = whole(observed_history(world, needs, random))
-    truth = whole(truth_of(world, needs, state, world.conditions({}, random.at(first)), random.at(first)))
+    truth = whole(
+        truth_of(world, needs, state, world.conditions(deviations, random.at(first)), random.at(first))
+    )
     managed = each(management.begin, -1, -1)(history, truth)
     managed = dataclasses.replace(managed, tac_by_area=whole(world.past.tac))
     events = dict.fromkeys(("capped", "uncaught", "failed", "shortfall"), jnp.zeros(len(replicates)))

@@ -147,8 +147,8 @@ class Projection:
 
     def __repr__(self) -> str:
         return (
-            f"Projection of {len(self.procedures)} procedures in {len(self.operating_models)} operating models, "
-            f"{self.years[0]}-{self.years[-1]}, {max(self.replicates.values())} replicates"
+            f"Projection of {self.years[0]}-{self.years[-1]}. Procedures: {len(self.procedures)}; "
+            f"operating models: {len(self.operating_models)}; replicates: {max(self.replicates.values())}."
         )
 
     def _repr_html_(self) -> str:

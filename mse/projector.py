@@ -106,14 +106,20 @@ def named_procedures(procedures: Procedures) -> dict[str, Procedure]:
     return {str(name): as_procedure(procedure) for name, procedure in procedures.items()}
 
 
-def prepared(procedure: Procedure, model: OperatingModel, last_year: int) -> Procedure:
+def prepared(
+    procedure: Procedure, model: OperatingModel, last_year: int, first_year: int | None = None
+) -> Procedure:
     """`procedure` as `simulate` takes it. A stage with `for_model` gets to build what it needs first."""
 
     def builds(node: Any) -> bool:
         return hasattr(node, "for_model")
 
     def built(node: Any) -> Any:
-        return node.for_model(model.model, last_year) if builds(node) else node
+        return (
+            node.for_model(model.model, first_year or model.world.first_year, last_year)
+            if builds(node)
+            else node
+        )
 
     return traced(jax.tree.map(built, procedure, is_leaf=builds))
 
@@ -136,16 +142,17 @@ def run(
     first_year = starts.pop()
     counts = {name: int(options.replicates or model.replicates) for name, model in models.models.items()}
     quantities = None if options.quantities is None else tuple(options.quantities)
+    labels = [f'Procedure "{name}" in operating model "{model}"' for model, name in pairs]
     jobs, tasks = [], list[Task]()
     for number, (model, name) in enumerate(pairs):
-        procedure = prepared(procedures[name], models.models[model], first_year + years - 1)
+        with _blaming(labels[number]):
+            procedure = prepared(procedures[name], models.models[model], first_year + years - 1, first_year)
         jobs.append(Job(worlds[model, name], procedure, metrics, word(options.seed), int(years), quantities))
         tasks += plan(number, counts[model], options.chunk or _chunk(jobs[-1].world, counts[model], options))
-    # With every job's first task ahead of the rest, different jobs compile side by side and mistakes show early.
+    # With every job's first task ahead of the rest, jobs compile side by side and mistakes show early.
     tasks.sort(key=lambda task: task.start > 0)
     collectors = [Collector(counts[model], options.keep) for model, _ in pairs]
     total = sum(task.stop - task.start for task in tasks)
-    labels = [f'Procedure "{name}" in operating model "{model}"' for model, name in pairs]
     with progress_bar("Projecting", total, options.progress) as advance:
         for task, part in _parts(tasks, jobs, labels, options):
             collectors[task.job].add(task, part)

@@ -23,6 +23,13 @@ from mse.procedure import Procedure
 LEVELS = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
 BLOCK = 4096
 """Quantiles are exact within a block of this many replicates, and are averaged over blocks."""
+# Replicates fill the widest vectors. The library fusions and split sums that XLA would choose cost more to
+# launch than arrays of this size take to compute.
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+}
 Part = dict[str, np.ndarray]
 
 
@@ -91,8 +98,9 @@ def _compiled(static: _Static) -> Any:
         # A common shape lets one specification shard every result.
         return {name: jnp.atleast_2d(value) for name, value in static.job(arrays)(replicates).items()}
 
+    options = _CPU_OPTIONS if static.devices[0].platform == "cpu" else None
     if len(static.devices) == 1:
-        return jax.jit(run_chunk)
+        return jax.jit(run_chunk, compiler_options=options)
     specifications = PartitionSpec(), PartitionSpec("replicate")
     sharded = jax.shard_map(
         run_chunk,
@@ -101,7 +109,7 @@ def _compiled(static: _Static) -> Any:
         out_specs=PartitionSpec(None, "replicate"),
         check_vma=False,
     )
-    return jax.jit(sharded)
+    return jax.jit(sharded, compiler_options=options)
 
 
 def program(job: Job, devices: Sequence[Any]) -> tuple[Any, list[Any]]:

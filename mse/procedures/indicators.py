@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from conditioning.arithmetic import log
+
 
 def observed_mean(values: Float[Array, " year"]) -> tuple[Float[Array, ""], Bool[Array, ""]]:
     """The mean over the years with an observation, and whether there was one. If not, the mean is 1."""
@@ -16,14 +18,15 @@ def observed_mean(values: Float[Array, " year"]) -> tuple[Float[Array, ""], Bool
 
 def log_slope(values: Float[Array, " year"]) -> tuple[Float[Array, ""], Bool[Array, ""]]:
     """The least-squares slope of the logarithm (per year), and whether two years gave it. If not, 0."""
-    seen = values > 0
-    weight = seen.astype(values.dtype)
-    time = jnp.arange(len(values), dtype=values.dtype)
-    count = weight.sum()
-    centred = weight * (time - (weight * time).sum() / jnp.maximum(count, 1))
-    slope = (centred * jnp.log(jnp.where(seen, values, 1))).sum() / jnp.where(
-        count > 1, (centred**2).sum(), 1
+    # Year by year, each step is one vector operation over all replicates; a sum along the years is not.
+    weights = [(value > 0).astype(values.dtype) for value in values]
+    count = jnp.asarray(sum(weights))
+    middle = sum(year * weight for year, weight in enumerate(weights)) / jnp.maximum(count, 1)
+    centred = [weight * (year - middle) for year, weight in enumerate(weights)]
+    rise = sum(
+        time * log(jnp.where(value > 0, value, 1)) for time, value in zip(centred, values, strict=True)
     )
+    slope = rise / jnp.where(count > 1, sum(time * time for time in centred), 1)
     return slope, count > 1
 
 

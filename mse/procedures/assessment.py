@@ -1,0 +1,188 @@
+"""Full feedback: the catch-at-age model as an estimator, refitted at its mode whenever advice is due."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, PyTree
+
+from assess.catch_at_age import CatchAtAge
+from assess.equilibrium import Equilibrium
+from assess.errors import InputError
+from assess.inference.mode import find_mode
+from assess.observations.compositions import Composition
+from assess.observations.observation import Observation
+from assess.parameters import Latent, slots
+from assess.parts.gear import Fleet, Survey
+from assess.parts.mortality import Mortality
+from assess.parts.recruitment import Recruitment
+from conditioning.options import require_count, require_known
+from mse.procedure import Needs, Observed
+from mse.procedures.extension import extended
+from mse.procedures.quasi_newton import minimise
+from mse.procedures.stages import Estimate, Estimator
+
+SMALLEST_PROPORTION = 1e-4
+"""An age that a simulated sample lacks gets this share, where the likelihood cannot take a zero."""
+
+
+class CatchAtAgeEstimator(Estimator):
+    """Spawning biomass in the year of advice, and reference points, from a catch-at-age model at its mode.
+
+    The model is `model`, by default the operating model's own, with any of the parts given here in place of
+    its own. It is fitted to the real history and to simulated catches, indices and ages. Until the year of
+    advice, unreported catches are taken to be the last TAC. A fit that has not converged after `evaluations`
+    of the gradient counts as failed, and the last good estimate stands.
+    """
+
+    model: CatchAtAge | None = None
+    recruitment: Recruitment | None = eqx.field(default=None, kw_only=True)
+    mortality: Mortality | None = eqx.field(default=None, kw_only=True)
+    fleets: Mapping[str, Fleet] | None = eqx.field(default=None, kw_only=True)
+    surveys: Mapping[str, Survey] | None = eqx.field(default=None, kw_only=True)
+    evaluations: int = eqx.field(default=500, kw_only=True)
+
+    def __check_init__(self) -> None:
+        require_count("evaluations", self.evaluations)
+        if not isinstance(self.model, CatchAtAge | None):
+            raise InputError(f"The estimator's model is a {type(self.model).__name__}. Give a CatchAtAge.")
+
+    def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Estimate]:
+        raise InputError(
+            "A CatchAtAgeEstimator needs its operating model. Run it with mse.project or mse.replay."
+        )
+
+    def for_model(self, operating: CatchAtAge, first_year: int, last_year: int) -> "Refit":
+        """The estimator that runs from `first_year` to `last_year`, starting from a fit to the history."""
+        model = self.model or operating
+        changes: dict[str, Any] = {
+            name: getattr(self, name) or model.settings[name] for name in ("recruitment", "mortality")
+        }
+        changes |= {
+            name: model.settings[name] | dict(getattr(self, name) or {}) for name in ("fleets", "surveys")
+        }
+        model = model.replace(**changes)
+        _check(model, operating)
+        engine = extended(model, first_year, last_year).engine
+        mode = find_mode(engine.peeled(last_year - first_year + 1))
+        if not mode.positive_definite:
+            raise InputError(
+                "The estimator's model has no clear mode on the real history. Fit it with assess.optimise, "
+                "and fix or give priors to the parameters that it names."
+            )
+        start = first_year - engine.frame.years[0]
+        aged = tuple(
+            name
+            for name, each in engine.observations.items()
+            if name.endswith((".ages", ".survey_ages")) and np.max(each.year) >= start
+        )
+        return Refit(engine, mode.point, mode.factor @ mode.factor.T, aged, first_year, self.evaluations)
+
+
+def _check(model: CatchAtAge, operating: CatchAtAge) -> None:
+    ours, theirs = model.engine.frame, operating.engine.frame
+    if (ours.years, ours.ages, ours.sexes, ours.fleets) != (
+        theirs.years,
+        theirs.ages,
+        theirs.sexes,
+        theirs.fleets,
+    ):
+        raise InputError(
+            "The estimator's stock has other years, ages, sexes or fleets than the operating model's. "
+            "Make them agree."
+        )
+    require_known(ours.surveys, theirs.surveys, "The estimator fits survey")
+    if any(isinstance(slot.free, Latent) and slot.free.hierarchical for slot in slots(model.engine)):
+        raise InputError(
+            "The estimator has deviations whose SD or correlation is estimated, so it has no joint mode. "
+            "Fix them at their fitted values."
+        )
+    if any(model.engine.counted):
+        raise InputError(
+            "The estimator has a catch in numbers, but the loop reports tonnes. Give it a stock in tonnes."
+        )
+    for name, each in model.engine.observations.items():
+        if name.endswith((".ages", ".survey_ages")) and not each.likelihood.proportions:
+            raise InputError(
+                f'The estimator fits "{name}" as numbers at age. Use LogisticNormal or Multinomial.'
+            )
+
+
+class Refit(Estimator):
+    """Its engine spans all years. Those to come are switched off, and their parameters rest at the priors."""
+
+    engine: Any
+    start: Array | np.ndarray
+    inverse_hessian: Array | np.ndarray
+    aged: tuple[str, ...] = eqx.field(static=True)
+    first_year: int = eqx.field(static=True)
+    evaluations: int = eqx.field(static=True)
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(None, ages=frozenset(self.engine.observations[name].measure.gear for name in self.aged))
+
+    def init(self, history: Observed) -> PyTree:
+        estimate = self._estimate(self.informed(history), self.start, history)
+        return jnp.asarray(self.start), jnp.asarray(self.inverse_hessian), estimate
+
+    def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Estimate]:
+        engine = self.informed(observed)
+        found = minimise(lambda point: -engine.log_density(point), state[0], state[1], self.evaluations)
+        estimate = self._estimate(engine, found.point, observed)
+        good = found.converged & jnp.isfinite(sum(estimate.values()))
+        # A search that failed goes on next time from where it got to, with its first curvature.
+        inverse_hessian = jnp.where(good, found.inverse_hessian, self.inverse_hessian)
+        estimate = jax.tree.map(lambda new, old: jnp.where(good, new, old), estimate, state[2])
+        reference = {name: value for name, value in estimate.items() if name != "ssb"}
+        return (found.point, inverse_hessian, estimate), Estimate(estimate["ssb"], reference, ~good)
+
+    def informed(self, observed: Observed) -> Any:
+        """The engine with the data of `observed`."""
+        frame, known = self.engine.frame, observed.years <= observed.latest
+        landings = jnp.stack([observed.data.landings[fleet] for fleet in frame.fleets])
+        latest = landings[:, observed.latest - frame.years[0]] + 1e-30
+        assumed = (observed.tac * latest / latest.sum())[:, None] * (observed.years <= observed.year)[None]
+        catch = jnp.where(known[None], landings, assumed)
+        totals = {f"{fleet}.catch": row for fleet, row in zip(frame.fleets, catch, strict=True)}
+        totals |= {f"{survey}.index": observed.data.index[survey] for survey in frame.surveys}
+        observations = {}
+        for name, observation in self.engine.observations.items():
+            if name in totals:
+                values = totals[name][observation.year]
+                observations[name] = observation.observing(jnp.where(values > 0, values, 1.0)[:, None]).using(
+                    values > 0
+                )
+            elif name in self.aged:
+                observations[name] = self._with_ages(observation, observed).using(known[observation.year])
+            else:
+                observations[name] = observation.using(known[observation.year])
+        return dataclasses.replace(self.engine, observations=observations, catch=catch, active=1.0 * known)
+
+    def _with_ages(self, observation: Observation, observed: Observed) -> Observation:
+        data, likelihood = observation.data, observation.likelihood
+        sampled = observed.data.ages[observation.measure.gear]
+        measure: Any = observation.measure
+        raw = measure.rows(measure.by_sample(jnp.nan_to_num(sampled), observation), observation)
+        simulated = observation.year >= self.first_year - self.engine.frame.years[0]
+        present = raw.sum(axis=1) > 0
+        shares = observation.pool(raw / jnp.where(present, raw.sum(axis=1), 1.0)[:, None])
+        floor = (
+            1e-30 if data.spread is not None and hasattr(likelihood, "sample_size") else SMALLEST_PROPORTION
+        )
+        filled = dataclasses.replace(data, observed=jnp.maximum(shares, floor))
+        values = Composition.prepared(likelihood, filled, np.array(observation.labels))[1].observed  # type: ignore[arg-type]
+        return observation.observing(jnp.where(simulated[:, None], values, data.observed)).using(
+            present | ~simulated
+        )
+
+    def _estimate(self, engine: Any, point: Any, observed: Observed) -> dict[str, Array]:
+        history = engine.evaluate(point).history
+        points = Equilibrium.of(history, observed.years == observed.latest).reference_points(())
+        ssb = history.spawning_biomass.sum(axis=0)[observed.year - engine.frame.years[0]]
+        found = {name: points[name] for name in ("b0", "bmsy", "msy", "fmsy")}
+        return found | {"ssb": ssb, "umsy": points["msy"] / (points["bmsy"] + 1e-30)}
