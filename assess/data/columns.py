@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -39,7 +40,7 @@ def extract(
 ) -> pd.DataFrame:
     """The chosen rows of `sheet`, with those of our columns that it has. It must have `values`."""
     values = kind.values if values is None else values
-    mapping = _match_headers(sheet, kind, source)
+    mapping, written = _match_headers(sheet, kind, source), sheet.headers
     across = source.across or (kind.bin if kind.bin not in mapping and "value" not in mapping else None)
     if across and tuple(values) == ("value",):
         sheet = _lengthen(sheet, across, mapping, source)
@@ -50,11 +51,11 @@ def extract(
     optional = {*TEXT_DEFAULTS, *(("year", "age") if kind.biology else ())}
     for column in (*(kind.keys if values == kind.values else ("year",)), *values):
         if column not in cells and column not in optional:
-            spare = [header for header in sheet.headers if header not in mapping.values()]
+            spare = [header for header in written if header not in mapping.values()]
             example = (difflib.get_close_matches(column, spare, 1) or spare[-1:] or ["..."])[0]
             raise InputError(
                 f"{sheet.header_place}: column {quoted(column)} is missing; the headers are "
-                f"{', '.join(map(quoted, sheet.headers[:12]))}.\n"
+                f"{', '.join(map(quoted, written[:12]))}.\n"
                 f"Add it, or say which one it is: columns = {{{column} = {quoted(example)}}}."
             )
     for column, names in source.rename.items():
@@ -105,6 +106,8 @@ def _lengthen(sheet: Sheet, across: str, mapping: dict[str, str], source: Source
             for header, match in matches.items()
             if match
         }
+        if labels and not source.columns:
+            _refuse_stray_bin(sheet, across, spare, labels)
     if not labels:
         return sheet
     kept = sheet.cells.drop(columns=list(labels))
@@ -113,6 +116,22 @@ def _lengthen(sheet: Sheet, across: str, mapping: dict[str, str], source: Source
     cells["(across)"] = list(labels.values()) * len(kept)
     cells["(value)"] = sheet.cells[list(labels)].to_numpy().ravel()
     return Sheet(cells, sheet.header_place, sheet.decimal, sheet.forced)
+
+
+def _refuse_stray_bin(sheet: Sheet, across: str, spare: list[str], labels: dict[str, str]) -> None:
+    """A column of numbers among the ages, or one like "10-14" after them, must not be dropped in silence."""
+    last = max(map(spare.index, labels))
+    for position, header in enumerate(spare):
+        among = position < last or re.search(r"\d|\+|plus|older", header, re.IGNORECASE)
+        numeric = any(readings(cell_text(cell)) for cell in sheet.cells[header].head(20))
+        row_numbers = header == sheet.headers[0] == "(column 1)"
+        if header not in labels and among and numeric and not row_numbers and header_key(header) != "total":
+            raise InputError(
+                f"{sheet.header_place}: column {quoted(header)} is not one {across}, "
+                "and not a known column.\n"
+                "Head it with a number (9+ for a plus group), remove it, or name it: "
+                'columns = {year = "..."}.'
+            )
 
 
 def _warn_of_unused(
@@ -207,7 +226,8 @@ def _names(cells: pd.Series, places: pd.Series, column: str) -> np.ndarray:
     codes, distinct = pd.factorize(cells.astype(object).map(cell_text))
     names = []
     for code, written in enumerate(distinct):
-        name = unguard(written) or TEXT_DEFAULTS.get(column, "")
+        name = unicodedata.normalize("NFC", unguard(written)).replace("\u00a0", " ")
+        name = name or TEXT_DEFAULTS.get(column, "")
         problem = None
         if column in WORDS:
             words = {each: word for word, others in WORDS[column].items() for each in (word, *others)}

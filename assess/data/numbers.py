@@ -83,6 +83,8 @@ def parse_numbers(
                         "Save the numbers without thousands separators, "
                         'or give the table decimal = "," or ".".',
                     )
+                if str(cell).casefold() in ("total", "totals", "sum", "mean", "average"):
+                    raise fail(cell, "is not a number.\nRemove the summary row.")
                 if (mark or ".") not in found:
                     raise fail(cell, "is not a number.\nCorrect it, or write NA if it is missing.")
                 parsed[position] = found[mark or "."]

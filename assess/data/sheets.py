@@ -26,7 +26,9 @@ Row = tuple[int, list[Any]]
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 TITLE_ROWS = 60
-BIN_HEADER = re.compile(r"(?:age|âge|length|len|[alx])?[ _.]?(\d+(?:[.,]\d+)?) ?(?:cm)?[ _]?(\+|plus)?", re.I)
+BIN_HEADER = re.compile(
+    r"(?:age|âge|length|len|[alx])?[ _.]?(\d+(?:[.,]\d+)?(?:e\+?\d\d?)?) ?(?:cm)?[ _]?(\+|plus)?", re.I
+)
 
 
 @dataclass
@@ -88,7 +90,7 @@ def read_sheet(path: Path, expected: Collection[str], sheet: str | None = None, 
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an old or locked Excel file.\nSave it as .xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
-        title, rows = _workbook_rows(content, path, sheet, kind)
+        title, rows = _workbook_rows(content, path, sheet, kind, known)
         return _tabulate(rows, known, f"{path}, sheet {quoted(title)}", "row", None)
     if sheet is not None:
         raise InputError(
@@ -140,8 +142,14 @@ def _text_rows(text: str, delimiter: str, path: Path, strict: bool = True) -> It
             ) from None
 
 
-def _workbook_rows(content: bytes, path: Path, sheet: str | None, kind: str) -> tuple[str, list[Row]]:
+def _workbook_rows(
+    content: bytes, path: Path, sheet: str | None, kind: str, known: set[str]
+) -> tuple[str, list[Row]]:
     import openpyxl
+
+    def has_header(page: Any) -> bool:
+        rows = page.iter_rows(1, TITLE_ROWS, 1, 99, values_only=True)
+        return any(_header_score([cell_text(cell) for cell in row], known) for row in rows)
 
     def load(values: bool) -> tuple[str, list[tuple[Any, ...]]]:
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values)
@@ -150,7 +158,7 @@ def _workbook_rows(content: bytes, path: Path, sheet: str | None, kind: str) -> 
         if page is None and sheet is not None:
             raise InputError(f"{path}: there is no sheet {quoted(sheet)}.\n{suggest(sheet, book.sheetnames)}")
         if page is None:
-            used = [each for each in pages.values() if any(map(any, each.iter_rows(1, 99, 1, 99, True)))]
+            used = [each for each in pages.values() if has_header(each)]
             if len(used) > 1:
                 names = ", ".join(each.title for each in used)
                 raise InputError(f'{path}: it has several sheets ({names}).\nChoose one with sheet = "...".')

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -67,7 +68,11 @@ def decode(content: bytes, place: str) -> str:
                 f"{place}: it starts as {encoding.upper()} text but is damaged or cut short.\n"
                 "Save it again as UTF-8."
             ) from None
-        text = content.decode("cp1252", errors="replace")
+        # Byte by byte, because a UTF-8 file may have had a few letters added in a Windows editor.
+        escaped = content.decode("utf-8", errors="surrogateescape")
+        text = escaped.translate(
+            {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(256)}
+        )
     # DOS editors end a file with Ctrl-Z.
     text = text.rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
@@ -75,7 +80,7 @@ def decode(content: bytes, place: str) -> str:
         raise InputError(
             f"{place}, line {line}: this is binary data, not text.\nSave the file as UTF-8 text."
         )
-    return text.lstrip("\ufeff")
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff"))
 
 
 def quoted(text: object) -> str:

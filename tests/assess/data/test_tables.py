@@ -55,7 +55,7 @@ def test_each_way_of_saving_gives_the_clean_table(tmp_path, content):
 
 def test_a_workbook_is_read_from_the_sheet_named_for_its_table(tmp_path):
     with pd.ExcelWriter(tmp_path / "stock.xlsx") as book:
-        pd.DataFrame({"notes": ["none"]}).to_excel(book, sheet_name="Read me")
+        pd.DataFrame({"year": [2001], "cpue": [1]}).to_excel(book, sheet_name="Survey")
         wide = pd.DataFrame({"Year": [2001, 2002], 1: [1234.5, 0.25], "2+": ["20", 1e6]})
         wide.to_excel(book, sheet_name="Catch at age", startrow=3, startcol=1, index=False)
     np.testing.assert_array_equal(
@@ -96,6 +96,8 @@ def test_a_missing_value_is_masked_and_named(tmp_path, mark):
         (CLEAN.replace("0.25", '"0.25'), "line 4: .*quotation mark"),
         ("year;1;2\n2001;1,234;20\n2002;5;7\n", 'line 2: value "1,234" is ambiguous'),
         ("year,1,1\n2001,1,2\n", 'column "1" appears twice'),
+        ("year,1,2-4\n2001,1,2\n", 'column "2-4" is not one age'),
+        (CLEAN + "Total,,9\n", "line 6: .*Remove the summary row"),
         ("", "it is empty"),
         (b"\xd0\xcf\x11\xe0rest", "old or locked Excel"),
     ],
@@ -103,6 +105,13 @@ def test_a_missing_value_is_masked_and_named(tmp_path, mark):
 def test_a_mistake_names_the_file_the_line_and_the_remedy(tmp_path, content, message):
     with pytest.raises(InputError, match=f"(?s)caught.csv.*{message}"):
         read(tmp_path, content, years=(2001, 2002), ages=(1, 2))
+
+
+def test_one_name_in_mixed_spellings_is_one_fleet(tmp_path):
+    names = ["Île A".encode(), "I\u0302le\u00a0A".encode(), "ÎLE A".encode("cp1252")]
+    rows = [b"%d,%s,1" % (2001 + year, name) for year, name in enumerate(names)]
+    (tmp_path / "catch.csv").write_bytes(b"\n".join([b"year,fleet,value", *rows]))
+    assert Stock(catch=tmp_path / "catch.csv", ages=(1, 2)).fleets == ("Île A",)
 
 
 def test_a_file_past_the_size_limit_is_not_read(tmp_path):
