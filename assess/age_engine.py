@@ -250,7 +250,8 @@ class AgeEngine(Engine):
             densities.append(self.recruitment.deviations.density_of(history.processes["recruitment"].values))
         if self.recruitment.free_mean is not None:
             about_mean = self.log_recruits - jnp.log(as_array(self.recruitment.free_mean))
-            densities.append(normal_log_density(about_mean, as_array(self.recruitment.free_sd)).sum())
+            # In a peeled year, a second prior would tie the curve to the mean as if it were data.
+            densities.append(self.active @ normal_log_density(about_mean, as_array(self.recruitment.free_sd)))
         if self.log_numbers is not None and self.survival is not None:
             densities.append(self.survival.density_of(history.processes["survival"].values[..., 1:]))
         if isinstance(self.fishing, EstimatedF):
@@ -261,8 +262,8 @@ class AgeEngine(Engine):
                 self.removals().limited(history.fishing, self.fishing.max_f), self._log_shortfall(history), 0
             )
             densities.append(-0.5 * jnp.square(shortfall / SHORTFALL_SD).sum())
-        fixed = self._opening(history.dynamics.rates).log_density + self.mortality.log_penalty(self.frame)
-        return sum(densities, as_array(fixed))
+        densities.append(as_array(self.mortality.log_penalty(self.frame, self.active)))
+        return sum(densities, as_array(self._opening(history.dynamics.rates).log_density))
 
     def series(self, history: History) -> dict[str, Array]:
         dynamics, numbers = history.dynamics, history.numbers

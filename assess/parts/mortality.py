@@ -23,8 +23,8 @@ class Mortality(Part):
     def __call__(self, frame: Frame, table: Schedule | None) -> Schedule:
         """M by sex, age and year. `table` is the stock's natural_mortality table, if it has one."""
 
-    def log_penalty(self, frame: Frame) -> Array | float:
-        """Any log density beyond the priors and deviations."""
+    def log_penalty(self, frame: Frame, active: Any) -> Array | float:
+        """Any log density beyond the priors and deviations. `active` is zero for a peeled year, and else 1."""
         return 0.0
 
 
@@ -136,11 +136,12 @@ class RandomWalkM(Mortality):
         )
         return _rate(self.mean, frame) * jnp.exp(walk)[None]
 
-    def log_penalty(self, frame: Frame) -> Array | float:
+    def log_penalty(self, frame: Frame, active: Any) -> Array | float:
         if self.anchor is None:
             return 0.0
-        average = self(frame, None)[:, frame.age_span(self.ages)[1] if self.ages else 0].mean(axis=-1)
-        return normal_log_density(jnp.log(average / self.anchor), self.anchor_sd).sum()
+        walk = self(frame, None)[:, frame.age_span(self.ages)[1] if self.ages else 0]
+        average = jnp.average(walk, axis=-1, weights=jnp.maximum(active, 1e-100))
+        return active[0] * normal_log_density(jnp.log(average / self.anchor), self.anchor_sd).sum()
 
 
 class VaryingM(Mortality):
@@ -155,5 +156,5 @@ class VaryingM(Mortality):
     def __call__(self, frame: Frame, table: Schedule | None) -> Schedule:
         return self.base(frame, table) * jnp.exp(self.deviations.expanded())[None]
 
-    def log_penalty(self, frame: Frame) -> Array | float:
-        return self.base.log_penalty(frame)
+    def log_penalty(self, frame: Frame, active: Any) -> Array | float:
+        return self.base.log_penalty(frame, active)
