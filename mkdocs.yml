@@ -20,10 +20,11 @@ nav:
       - Model: model.md
       - Fit: fit.md
       - Check: check.md
-      - Condition: conditioning.md
-      - Project: projection.md
+      - Condition: condition.md
+      - Project: project.md
       - Procedures and metrics: procedures.md
       - Tune: tuning.md
+      - Scale: scale.md
       - Reports and plots: report.md
   - Other methods:
       - Surplus production: surplus-production.md

@@ -14,6 +14,7 @@ from baranov.commands.circumstances import circumstances
 from baranov.commands.diagnose import diagnose
 from baranov.commands.examples import examples
 from baranov.commands.fit import fit
+from baranov.commands.forecast import forecast
 from baranov.commands.init import init
 from baranov.commands.mse import mse
 from baranov.commands.report import report
@@ -36,6 +37,7 @@ for _command in (
     check,
     diagnose,
     mse,
+    forecast,
     tune,
     circumstances,
     init,

@@ -40,8 +40,8 @@ def forecast(
     model = source if isinstance(source, OperatingModel) else condition(source, seed=options.get("seed", 1))
     limits = LIMITS if limits is None else limits
     require_known([point for _, point in limits.values()], model.world.reference, "A limit refers to")
-    for value in (*tacs, *fs):
-        require("A TAC or F option", value, 0)
+    for value in (*tacs, *fs, *(share for share, _ in limits.values())):
+        require("A TAC, F or limit", value, 0)
     if not len(tacs) and not len(fs):
         last = float(np.median(model.world.past.tac.sum(axis=0)))
         tacs = [float(f"{share * last:.3g}") for share in (0, 0.5, 0.75, 1, 1.25, 1.5)]
