@@ -31,7 +31,8 @@ def summary_html(heading: str, notes: Iterable[str], *tables: pd.DataFrame) -> s
 def _extent(stock: "Stock") -> str:
     sexes = ", two sexes" if len(stock.sexes) > 1 else ""
     areas = f", areas {', '.join(stock.areas)}" if len(stock.areas) > 1 else ""
-    return f"{stock.name}: {stock.years[0]}–{stock.years[-1]}, ages {stock.ages[0]}–{stock.ages[-1]}+{sexes}{areas}"
+    years, ages = (f"{axis[0]}–{axis[-1]}" for axis in (stock.years, stock.ages))
+    return f"{stock.name}: {years}, ages {ages}+{sexes}{areas}"
 
 
 def stock_html(stock: "Stock") -> str:

@@ -17,7 +17,7 @@ MOST_PERIODS = 5
 
 
 def _periods(medians: np.ndarray, frame: Frame) -> dict[str, int]:
-    """A label and a year's position for each run of equal years, or for a few years if there are many runs."""
+    """A label and a year's position for each run of equal years or, with many runs, for a few years."""
     changes = np.flatnonzero(np.abs(np.diff(medians, axis=-1)).max(axis=(0, 1)) > 1e-9) + 1
     if not len(changes):
         return {"": 0}
@@ -129,6 +129,18 @@ def plot_mortality(draws: np.ndarray, frame: Frame, ax: Axes | None = None) -> A
     return style.label(ax, "Year", "Natural mortality", y_unit="per year")
 
 
+def recruit_curves(found: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Spawning outputs that span the stock's history, and each draw's expected recruits at them."""
+    grid = 1.1 * np.median(found["output"], axis=-1).max() * np.linspace(0, 1, 50) ** 2
+    return grid, np.array([np.interp(grid, *curve) for curve in np.moveaxis(found["stock_recruit"], -1, 0)])
+
+
+def label_stock_recruit(ax: Axes, in_tonnes: bool) -> Axes:
+    ax.set(xlim=(0, None), ylim=(0, None))
+    name, unit = ("Spawning biomass", "t") if in_tonnes else ("Spawning output", "relative fecundity")
+    return style.label(ax, name, "Recruitment", x_unit=unit, y_unit="thousands")
+
+
 def plot_stock_recruit(
     found: Mapping[str, Any], frame: Frame, in_tonnes: bool, ax: Axes | None = None
 ) -> Axes:
@@ -136,8 +148,7 @@ def plot_stock_recruit(
     ax, lag = style.axes(ax), frame.ages[0]
     output = np.median(found["output"], axis=-1)
     recruits = np.median(found["recruits"].sum(axis=0), axis=-1)[lag:]
-    grid = 1.1 * output.max() * np.linspace(0, 1, 50) ** 2
-    curves = np.array([np.interp(grid, *curve) for curve in np.moveaxis(found["stock_recruit"], -1, 0)])
+    grid, curves = recruit_curves(found)
     style.ribbon(ax, grid, *marks.limits(curves, axis=0), colour=style.GREY)
     classes, parents = np.array(frame.years[: len(recruits)]), output[: len(recruits)]
     shades = colormaps[style.SHADES](np.linspace(0, 0.9, len(recruits)))
@@ -146,10 +157,8 @@ def plot_stock_recruit(
         ax.plot(
             [], [], "o", color=shades[at], markersize=4, label=translate("Born in {year}", year=classes[at])
         )
-    ax.set(xlim=(0, grid[-1]), ylim=(0, None))
     style.legend(ax)
-    name, unit = ("Spawning biomass", "t") if in_tonnes else ("Spawning output", "relative fecundity")
-    return style.label(ax, name, "Recruitment", x_unit=unit, y_unit="thousands")
+    return label_stock_recruit(ax, in_tonnes)
 
 
 def plot_recruitment(found: Mapping[str, Any], frame: Frame, ax: Any = None) -> list[Axes]:

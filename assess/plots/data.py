@@ -93,7 +93,7 @@ class StockPlots:
         return panels
 
     def biology(self, ax: Any = None) -> list[Axes]:
-        """The tables of weight, maturity and natural mortality: the last year, within the range of all years."""
+        """Weight, maturity and natural mortality in the last year, within the range of all years."""
         grids = {kind: grid for kind in _BIOLOGY if (grid := self._stock.grid(kind)) is not None}
         if not grids:
             raise InputError("The stock has no table of weight, maturity or mortality to plot. Add one.")

@@ -83,6 +83,15 @@ def plot_models(table: pd.DataFrame, quantities: Sequence[str], ax: Any = None) 
     return [panel for panel, _, _ in panels]
 
 
+def _quadrants(ax: Axes, right: float, top: float) -> None:
+    for low, high, colours in ((0, 1, (style.ORANGE, style.GREEN)), (1, top, (style.RED, style.ORANGE))):
+        for across, colour in zip(([0, 1], [1, right]), colours, strict=True):
+            ax.fill_between(across, low, high, color=colour, alpha=0.12, linewidth=0)
+    style.guide(ax, 1, 1)
+    ax.set(xlim=(0, right), ylim=(0, top))
+    style.label(ax, "SSB / BMSY", "F / FMSY")
+
+
 def plot_kobe(years: np.ndarray, biomass: np.ndarray, fishing: np.ndarray, ax: Axes | None = None) -> Axes:
     """The median path of SSB/BMSY and F/FMSY, which have axes (draw, year), and the last year's draws."""
     ax = style.axes(ax, (7.0, 4.2))
@@ -94,14 +103,7 @@ def plot_kobe(years: np.ndarray, biomass: np.ndarray, fishing: np.ndarray, ax: A
             for path, draws in ((x, biomass), (y, fishing))
         )
     )
-    for left, bottom, colour in (
-        (1, 0, style.GREEN),
-        (0, 1, style.RED),
-        (0, 0, style.ORANGE),
-        (1, 1, style.ORANGE),
-    ):
-        across, low, high = [left, right if left else 1], bottom, top if bottom else 1
-        ax.fill_between(across, low, high, color=colour, alpha=0.12, linewidth=0)
+    _quadrants(ax, right, top)
     some = slice(None, None, max(1, len(biomass) // 500))
     dots: dict[str, Any] = {"color": style.BLUE, "markersize": 2.5, "markeredgewidth": 0, "alpha": 0.35}
     ax.plot(
@@ -112,10 +114,23 @@ def plot_kobe(years: np.ndarray, biomass: np.ndarray, fishing: np.ndarray, ax: A
         ax.plot(
             x[place], y[place], marker, color=style.BLACK, markerfacecolor="white", label=str(years[place])
         )
-    style.guide(ax, 1, 1)
-    ax.set(xlim=(0, right), ylim=(0, top))
     style.legend(ax)
-    return style.label(ax, "SSB / BMSY", "F / FMSY")
+    return ax
+
+
+def plot_kobe_models(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The median path of each `model` in a table like `Fit.status_by_year`, to a square in the last year."""
+    ax = style.axes(ax)
+    paths = table.pivot(index=["model", "year"], columns="quantity", values="median")
+    paths = paths[["ssb_over_bmsy", "f_over_fmsy"]].replace(np.inf, np.nan)
+    _quadrants(ax, *(1.08 * np.fmax(paths.max(), 1.3)))
+    for index, model in enumerate(table["model"].unique()):
+        x, y = paths.loc[model].to_numpy().T
+        ax.plot(
+            x, y, linewidth=0.8, marker="s", markevery=[-1], label=style.literal(model), **style.line(index)
+        )
+    style.legend(ax)
+    return ax
 
 
 def plot_yield(f: np.ndarray, landings: np.ndarray, ssb: np.ndarray, ax: Any = None) -> list[Axes]:

@@ -1,5 +1,6 @@
 """The plots of a model and of a fit, as methods of `model.plot` and `fit.plot`."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ from assess.language import local_digits, translate
 from assess.mapping import BATCH, map_points
 from assess.observations.amounts import Lognormal
 from assess.parameters import unconstrain
-from assess.plots import biology, fitted, history, parameters
+from assess.plots import biology, fitted, history, parameters, style
 from assess.plots.schedules import FISHING, schedules
 from assess.reference_points import Allocation, Years, allocation_shares, status_ratios, year_weights
 
@@ -41,7 +42,7 @@ class ModelPlots:
         self._model, self._points, self._frame = model, points, Frame.of(model.stock)
         self._found: dict[str, dict[str, Any]] = {}
 
-    def _schedules(
+    def _curves(
         self, years: Years = None, allocation: Allocation = None, mortality_years: Years = None
     ) -> dict[str, Any]:
         engine = self._model.engine
@@ -57,7 +58,7 @@ class ModelPlots:
     @property
     def schedules(self) -> dict[str, Any]:
         """The curves behind these plots, with draws on a last axis."""
-        return self._schedules()
+        return self._curves()
 
     def _gears(self, key: str, absent: str) -> dict[str, np.ndarray]:
         if not (found := self.schedules[key]):
@@ -94,10 +95,26 @@ class ModelPlots:
         return biology.plot_mortality(self.schedules["mortality"], self._frame, ax)
 
 
+def plot_productivity(fits: Mapping[str, tuple["Fit", dict[str, Any]]], ax: Any = None) -> list[Axes]:
+    """The median stock-recruit and yield curves of several fits, each with its choice of reference."""
+    recruits, landings = style.panels(2, ax, height=2.6)
+    for index, (name, (fit, reference)) in enumerate(fits.items()):
+        found, look = fit.plot._curves(**reference), {"label": style.literal(name)} | style.line(index)
+        output, curves = biology.recruit_curves(found)
+        recruits.plot(output, np.median(curves, axis=0), **look)
+        landings.plot(*(np.median(found[each], axis=-1) for each in ("ssb", "landings")), **look)
+    in_tonnes = all(fit.model.settings["fecundity_exponent"] is None for fit, _ in fits.values())
+    biology.label_stock_recruit(recruits, in_tonnes)
+    style.label(landings, "Spawning biomass", "Equilibrium landings", x_unit="t", y_unit="t")
+    landings.set(xlim=(0, None), ylim=(0, None))
+    style.legend(recruits, landings)
+    return [recruits, landings]
+
+
 class FitPlots(ModelPlots):
     """`fit.plot()` shows the stock's history. Bands are 95% limits.
 
-    `years`, `allocation` and `**reference` choose the reference points, as in `Fit.reference_points`.
+    `reference` is the `years`, `allocation` and `mortality_years` of `Fit.reference_points`.
     """
 
     def __init__(self, fit: "Fit") -> None:
@@ -204,24 +221,15 @@ class FitPlots(ModelPlots):
         """Recruitment deviations, and each area's share of the recruits."""
         return biology.plot_recruitment(self.schedules, self._frame, ax)
 
-    def yield_curve(
-        self,
-        years: Years = None,
-        allocation: Allocation = None,
-        ax: Any = None,
-        *,
-        mortality_years: Years = None,
-    ) -> list[Axes]:
+    def yield_curve(self, ax: Any = None, **reference: Any) -> list[Axes]:
         """Equilibrium landings against F and against SSB."""
-        found = self._schedules(years, allocation, mortality_years)
+        found = self._curves(**reference)
         return history.plot_yield(FISHING, found["landings"], found["ssb"], ax)
 
-    def equilibrium_ages(
-        self, limit: float = 0.4, years: Years = None, allocation: Allocation = None, ax: Any = None
-    ) -> list[Axes]:
+    def equilibrium_ages(self, limit: float = 0.4, ax: Any = None, **reference: Any) -> list[Axes]:
         """Each survey's latest ages, beside those of a stock held unfished and at `limit` times BMSY."""
         rows = self._rows(self.fitted["observation"].isin(survey_ages(self._model)), "survey ages")
-        found = self._schedules(years, allocation)
+        found = self._curves(**reference)
         draws = np.arange(found["ssb"].shape[-1])
         bmsy = found["ssb"][found["landings"].argmax(axis=0), draws]
         at_limit = np.abs(found["ssb"] - limit * bmsy).argmin(axis=0)

@@ -44,7 +44,7 @@ SEXES = {"female": "Female", "male": "Male", "combined": "Both sexes"}
 
 
 def quantity_name(key: str) -> str:
-    """The translated name of a time series, reference point or probability. Any other `key` is returned as it is."""
+    """The translated name of a time series, reference point or probability; else `key` itself."""
     name, _, place = key.partition(":")
     if found := re.fullmatch(r"p_ssb_above_([\d.]*)(b0|bmsy)", name):
         level = f"{local_digits(found[1])} {translate(found[2].upper())}".strip()

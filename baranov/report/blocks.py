@@ -24,7 +24,7 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Cell:
-    """`aside` stands beneath `text`. `shade` runs from 0 to 1. `look` is "text", "number", "good" or "bad"."""
+    """`aside` stands beneath `text`, `shade` runs from 0 to 1, and `look` is a class in page.css."""
 
     text: str
     look: str = "text"

@@ -56,7 +56,7 @@ def render(results: Results, lang: str, progress: bool = False) -> str:
 
 
 def _drawn(figures: list[Figure], progress: bool) -> tuple[dict[Figure, str], list[str]]:
-    """Each figure's image, and a warning for any that failed: one plot must not cost a long run its report."""
+    """Each figure's image, and a warning for any that failed: one plot must not cost a run its report."""
     drawn, failures = {}, []
     with progress_bar("Drawing figures", len(figures), progress) as advance:
         for number, figure in enumerate(figures, 1):

@@ -50,6 +50,10 @@ class Results:
         table = self.variants[model or str(self.main)]["reference_points"]
         return arguments(Fit.reference_points, table, self.study.place("reference_points"), supplied=["self"])
 
+    def equilibrium(self, model: str | None = None) -> dict[str, Any]:
+        """Those of them that choose its equilibria."""
+        return {key: value for key, value in self.reference(model).items() if key != "spr"}
+
     @cached_property
     def projection(self) -> "Projection | None":
         return self.folder.projection()

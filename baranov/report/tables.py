@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ WEIGHTED = "weighted"
 
 _NAMES = {
     *("model", "operating_model", "procedure", "metric", "objective", "parameter", "observation"),
-    *("fleet", "survey", "area", "series", "fit", "gear"),
+    *("fleet", "survey", "area", "series", "fit", "gear", "level"),
 }
 """Columns of names that the user chose."""
 _HEADERS = {
@@ -74,8 +74,15 @@ def cell(column: object, value: Any, ours: bool = True) -> Cell:
     return Cell(translate(text) if ours and (" " in text or column == "unit") else translate_name(text))
 
 
-def frame_table(caption: str, frame: pd.DataFrame, ours: bool = True) -> Table:
-    """Every column of `frame`, and its first rows."""
+def names_in(tables: Iterable[pd.DataFrame]) -> set[str]:
+    """The user's names that stand in these tables."""
+    return {
+        str(name) for table in tables for column in _NAMES & set(table) for name in table[column].unique()
+    }
+
+
+def frame_table(caption: str, frame: pd.DataFrame, ours: bool = True, names: Collection[str] = ()) -> Table:
+    """Every column of `frame`, and its first rows. Headings made of the user's `names` stay as they are."""
     if len(frame) > MOST_ROWS:
         more = "These are the first {shown} of {count} rows; the output folder has them all."
         caption = f"{caption.rstrip('.')}. {translate(more, shown=MOST_ROWS, count=number(len(frame)))}"
@@ -84,7 +91,11 @@ def frame_table(caption: str, frame: pd.DataFrame, ours: bool = True) -> Table:
         [cell(column, value, ours) for column, value in zip(frame.columns, row, strict=True)]
         for row in frame.head(MOST_ROWS).itertuples(index=False)
     ]
-    return Table(caption, [heading(column, ours) for column in frame.columns], rows)
+    header = [
+        name if "." in name or all(part in names for part in name.split(", ")) else heading(name, ours)
+        for name in map(str, frame.columns)
+    ]
+    return Table(caption, header, rows)
 
 
 def cross_table(
@@ -94,7 +105,7 @@ def cross_table(
     across: str,
     content: Callable[[dict[Any, Any]], Cell],
 ) -> Table:
-    """A row for each value of the columns `down`, and a column for each of `across`, holding `content(row)`."""
+    """A row for each value of the columns `down` and a column for each of `across`, with `content(row)`."""
     columns, rows = list(frame[across].unique()), dict[tuple[Any, ...], dict[Any, Cell]]()
     for record in frame.to_dict("records"):
         labels = tuple(None if pd.isna(record[name]) else record[name] for name in down)

@@ -77,8 +77,8 @@ def test_a_bundled_study_has_its_prose_in_both_languages(name):
     ("english", "french"),
     [
         (
-            "The fit did not converge: R-hat is 1.051 for ssb[1999] (limit 1.01); 3 of 400 transitions diverged "
-            "(limit 0.5%).\nThe chains mix well but are short. Take more draws.",
+            "The fit did not converge: R-hat is 1.051 for ssb[1999] (limit 1.01); 3 of 400 transitions "
+            "diverged (limit 0.5%).\nThe chains mix well but are short. Take more draws.",
             "L'ajustement n'a pas convergé : le R-chapeau vaut 1,051 pour ssb[1999] (limite de 1,01); "
             "3 transitions sur 400 ont divergé (limite de 0,5 %). "
             "Les chaînes se mélangent bien, mais sont courtes. Prenez plus de tirages.",

@@ -16,7 +16,7 @@ DOCS = ROOT / "docs"
 
 
 def blocks(page, *languages):
-    """The language and text of each fenced block, with blank lines before it so that line numbers are the page's."""
+    """Each fenced block's language and text, padded so that its line numbers are the page's."""
     text = page.read_text(encoding="utf-8")
     found = re.finditer(rf"^```({'|'.join(languages)})\n(.*?)^```$", text, re.DOTALL | re.MULTILINE)
     return [(each[1], "\n" * text.count("\n", 0, each.start(2)) + each[2]) for each in found]

@@ -8,25 +8,33 @@ from baranov.analyses import Analysis, saved
 from baranov.analyses.analysis import Tables
 from baranov.report.blocks import Blocks, Figure, Paragraph, section
 from baranov.report.results import Results, words
-from baranov.report.tables import frame_table
+from baranov.report.tables import frame_table, names_in
 
 _LATER = {
-    "forecast": ("Catch options", "Catch and risk under each option."),
-    "exceptional_circumstances": (
-        "Exceptional circumstances",
-        "New observations beside their projected ranges.",
-    ),
+    "Catch options": {"forecast": "Catch and risk under each option."},
+    "Exceptional circumstances": {
+        "exceptional_circumstances": "New observations against their projected range"
+    },
+    "Tuning": {
+        "tuning/performance": "The tuned procedure, on fresh random futures",
+        "tuning/frontier": "The best settings at each level of the first limit",
+    },
 }
+"""The tables of `baranov forecast`, `circumstances` and `tune`, with their captions."""
 
 
 def blocks(results: Results) -> Blocks:
     for name, analysis, tables in saved(results.folder):
         yield from section(words(analysis.title) or name, _analysis(analysis, tables))
-    for name, (title, caption) in _LATER.items():
-        if len(table := results.table(name)):
-            yield from section(translate(title), [frame_table(translate(caption), table)])
-    tuning = results.folder.tables("tuning")
-    yield from section(translate("Tuning"), (frame_table(name, table) for name, table in tuning.items()))
+    for title, captions in _LATER.items():
+        names = results.study.expanded("metrics")
+        saved_tables = {caption: results.table(name) for name, caption in captions.items()}
+        shown = [
+            frame_table(_sentence(key), table, names=names)
+            for key, table in saved_tables.items()
+            if len(table)
+        ]
+        yield from section(translate(title), shown)
 
 
 def _sentence(caption: str) -> str:
@@ -41,6 +49,6 @@ def _analysis(analysis: Analysis, tables: Tables) -> Blocks:
     if analysis.note:
         yield Paragraph(words(analysis.note))
     for caption, table in analysis.shown(tables).items():
-        yield frame_table(_sentence(caption), table)
+        yield frame_table(_sentence(caption), table, names=names_in(tables.values()))
     for caption, draw in analysis.figures(tables).items():
         yield Figure(_sentence(caption), _on_axes(draw))

@@ -51,7 +51,10 @@ def _cautions(results: Results) -> Blocks:
     if failed:
         yield Bullets(translate("Not converged: do not rely on the results of these fits."), failed, "alert")
     if simulated := [name for name, entry in results.models.items() if entry.get("simulated_from")]:
-        text = "Fitted to simulated data: {names}. Such a fit tests the method, and is no assessment of the real stock."
+        text = (
+            "Fitted to simulated data: {names}. Such a fit tests the method, and is no assessment of the "
+            "real stock."
+        )
         yield Paragraph(translate(text, names=", ".join(simulated)), "alert")
 
 
@@ -69,7 +72,10 @@ def _status(results: Results) -> Blocks:
     }
     sentences = [
         "In {year} spawning biomass (SSB) was {median} t, with 95% limits of {lower} and {upper} t.",
-        "That is {ssb_over_b0} of its unfished level (B0) and {ssb_over_bmsy} times the level at maximum sustainable yield (BMSY).",
+        (
+            "That is {ssb_over_b0} of its unfished level (B0) and {ssb_over_bmsy} times the level at "
+            "maximum sustainable yield (BMSY)."
+        ),
         "Fishing mortality (F) was {f_over_fmsy} times FMSY.",
         "The probability that SSB was above BMSY is {above}, and that F was below FMSY {below}.",
     ]

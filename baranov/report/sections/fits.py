@@ -51,5 +51,4 @@ def _compositions(results: Results) -> Blocks:
     yield Figure(translate(caption), fit.plot.mean_size)
     if survey_ages(fit.model):
         caption = "The latest survey ages, beside the equilibrium ages with no fishing and at 0.4 BMSY."
-        chosen = {key: results.reference().get(key) for key in ("years", "allocation")}
-        yield Figure(translate(caption), partial(fit.plot.equilibrium_ages, **chosen))
+        yield Figure(translate(caption), partial(fit.plot.equilibrium_ages, **results.equilibrium()))

@@ -44,7 +44,10 @@ def _biology(results: Results) -> Blocks:
 
 def _gear(results: Results) -> Blocks:
     plot = results.fit.plot
-    caption = "Selectivity at age, and maturity (dotted). A fleet or survey that shares another's curve is left out."
+    caption = (
+        "Selectivity at age, and maturity (dotted). A fleet or survey that shares another's curve is left "
+        "out."
+    )
     yield Figure(translate(caption), plot.selectivity)
     if plot.schedules["at_length"]:
         yield Figure(translate("Selectivity at length."), plot.selectivity_at_length)
@@ -113,7 +116,10 @@ def _convergence(results: Results) -> Blocks:
         "Draws",
         "Seconds",
     ]
-    text = "NUTS has converged if R-hat is at most 1.01, the bulk effective size is at least 400, and at most 0.5% of transitions diverge."
+    text = (
+        "NUTS has converged if R-hat is at most 1.01, the bulk effective size is at least 400, and at "
+        "most 0.5% of transitions diverge."
+    )
     yield Paragraph(
         f"{translate(text)} {translate('A fit at the mode needs a positive-definite Hessian there.')}"
     )

@@ -27,9 +27,16 @@ def blocks(results: Results) -> Blocks:
     if (projection := results.projection) is None:
         yield from section(translate("Operating models"), _operating_models(results))
         return
-    text = "Each procedure ran from {first} to {last} in {count} replicates of each operating model, and all met the same random futures."
+    text = (
+        "Each procedure ran from {first} to {last} in {count} replicates of each operating model, and all "
+        "met the same random futures."
+    )
     if results.is_replay:
-        text = 'This is a replay of history: each procedure reran {first} to {last} in {count} replicates, each with its own estimated recruitment and biology. The procedure "history" is what really happened.'
+        text = (
+            "This is a replay of history: each procedure reran {first} to {last} in {count} replicates, "
+            'each with its own estimated recruitment and biology. The procedure "history" is what really '
+            "happened."
+        )
     first, last = projection.years[[0, -1]]
     yield Paragraph(
         translate(text, first=first, last=last, count=number(max(projection.replicates.values())))
@@ -96,7 +103,10 @@ def _trade_offs(projection: Projection) -> Blocks:
     for x, y in (
         (pairs or [(names[0], names[-1])]) if len(names) > 1 and len(projection.procedures) > 1 else ()
     ):
-        caption = "{y} against {x}, with bars of two Monte Carlo errors. A hollow marker is beaten on both by another procedure."
+        caption = (
+            "{y} against {x}, with bars of two Monte Carlo errors. A hollow marker is beaten on both by "
+            "another procedure."
+        )
         yield Figure(translate(caption, x=x, y=y), partial(mse.plots.trade_off, projection, x, y))
 
 
@@ -131,7 +141,10 @@ def _operating_models(results: Results) -> Blocks:
         "Starting SSB / B0",
         "Replay error",
     ]
-    caption = "The operating models. The replay error is the largest relative difference between a fit's history and the projector's rerun of it."
+    caption = (
+        "The operating models. The replay error is the largest relative difference between a fit's "
+        "history and the projector's rerun of it."
+    )
     yield Table(translate(caption), [translate(each) for each in header], rows)
     if projection is not None and (
         len(entries) > 1 or results.main not in [each["fit"] for each in entries.values()]

@@ -88,7 +88,10 @@ def blocks(results: Results, projection: Projection) -> Blocks:
             name for name, has in zip(projection.procedures, estimates.to_numpy(), strict=True) if has
         ]
         for name in estimating[:1]:
-            caption = "The biomass that {name} estimated, against true spawning biomass. The two differ if the procedure estimates another kind of biomass."
+            caption = (
+                "The biomass that {name} estimated, against true spawning biomass. The two differ if the "
+                "procedure estimates another kind of biomass."
+            )
             yield Figure(
                 translate(caption, name=name), partial(mse.plots.estimated_against_true, projection, name)
             )

@@ -15,13 +15,17 @@ def blocks(results: Results) -> Blocks:
     sentences = [
         translate("Made with {versions}, from seed {seed}.", versions=versions or "Baranov", seed=study.seed),
         translate(
-            "Beside this report, study.toml holds every setting and runs as it is, and CSV files hold the results."
+            "Beside this report, study.toml holds every setting and runs as it is, and CSV files hold the "
+            "results."
         ),
     ]
     yield Paragraph(" ".join(sentences))
     abbreviations = (
         "SSB is spawning stock biomass, and B0 its unfished equilibrium.",
-        "MSY is the maximum sustainable yield; BMSY, FMSY and UMSY are the SSB, fishing mortality and harvest rate that give it.",
+        (
+            "MSY is the maximum sustainable yield; BMSY, FMSY and UMSY are the SSB, fishing mortality and "
+            "harvest rate that give it."
+        ),
         "F40% leaves 40% of the unfished spawning output per recruit.",
         "TAC is total allowable catch.",
     )

@@ -7,7 +7,8 @@ import pandas as pd
 
 from assess.age_engine import AgeEngine
 from assess.language import translate
-from assess.plots.history import plot_history, plot_models
+from assess.plots.history import plot_history, plot_kobe_models, plot_models
+from assess.plots.models import plot_productivity
 from baranov.report.blocks import Blocks, Cell, Figure, Paragraph, Table, section
 from baranov.report.results import Results, words
 from baranov.report.tables import cross_table, frame_table, heading, interval
@@ -77,13 +78,7 @@ def _reference(results: Results) -> Blocks:
         draw = plot_models if len(results.models) > 1 else plot_history
         yield Figure(caption, partial(draw, ratios, list(ratios["quantity"].unique())))
     if aged:
-        draw_yield = partial(
-            fit.plot.yield_curve,
-            chosen.get("years"),
-            chosen.get("allocation"),
-            mortality_years=chosen.get("mortality_years"),
-        )
-        yield Figure(translate("Equilibrium yield."), draw_yield)
+        yield Figure(translate("Equilibrium yield."), partial(fit.plot.yield_curve, **results.equilibrium()))
 
 
 def _variants(results: Results) -> Blocks:
@@ -106,6 +101,15 @@ def _variants(results: Results) -> Blocks:
     quantities = _present(table, "ssb", "recruitment", "f", "m") + _areas(table)
     caption = translate("Medians of every model, and the 95% limits of {name}.", name=results.main)
     yield Figure(caption, partial(plot_models, table, quantities))
+    if len(ratios := results.table("status_by_year")):
+        caption = translate("Median Kobe paths of every model, to a square in the last year.")
+        yield Figure(caption, partial(plot_kobe_models, ratios))
+    used = {entry["fit"] for entry in results.summary["operating_models"].values()}
+    # Each further model costs a compilation, which a draft is spared.
+    if len(names := [name for name in results.models if name in used]) > 1 and not results.study.draft:
+        fits = {name: (results.folder.fit(name), results.equilibrium(name)) for name in names}
+        caption = translate("Median stock-recruit and yield curves of the fits behind the operating models.")
+        yield Figure(caption, partial(plot_productivity, fits))
 
 
 def _truth(results: Results) -> Blocks:

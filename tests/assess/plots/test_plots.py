@@ -30,7 +30,7 @@ def samples(fleet, axis, bins, sexes):
 
 @pytest.fixture(scope="module")
 def fit():
-    """Two sexes and areas, ages, lengths, a size limit and blocks of M; scattered draws stand in for a fit."""
+    """Two sexes and areas, ages, lengths, a size limit and blocks of M, with draws about the priors."""
     stock = assess.Stock(
         ages=(1, 7),
         sexes=("female", "male"),
