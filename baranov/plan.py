@@ -118,6 +118,11 @@ class Plan:
             raise InputError(f"The study does not ship {file}.\nGive its folder with --data.")
         return read_table(path)
 
+    @property
+    def _operating_stock(self) -> Stock:
+        """The stock that procedures meet, which need not be that of the main fit."""
+        return self.variants[self.entries[0].role.fit].model.stock if self.entries else self.stock
+
     def warnings(self) -> list[str]:
         """What the data and the models leave out or assume."""
         found = dict.fromkeys(self.stock.warnings, BASE)
@@ -176,7 +181,7 @@ class Plan:
 
     def _check_labels(self, table: Any, place: Place) -> None:
         """Refuse a survey, fleet or area that the stock does not have."""
-        stock = self.stock
+        stock = self._operating_stock
         known = {
             "survey": stock.surveys,
             "surveys": stock.surveys,
@@ -231,8 +236,8 @@ class Plan:
     def _years(self) -> tuple[int, int]:
         """The first and last year of the closed loop."""
         start, end, replay_from = (
-            int(self.stock.years[0]),
-            int(self.stock.years[-1]),
+            int(self._operating_stock.years[0]),
+            int(self._operating_stock.years[-1]),
             self.horizon.replay_from,
         )
         if replay_from is None:
