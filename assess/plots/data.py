@@ -42,7 +42,7 @@ class StockPlots:
         }
 
     def __call__(self, ax: Axes | None = None) -> Axes:
-        ax, names = style.axes(ax), []
+        ax, names = style.axes(ax), list[str]()
         for index, kind in enumerate(_OBSERVED):
             for name, rows in self._series((kind,)).items():
                 years = rows.loc[rows["value"] > 0, "year"].unique()
@@ -59,7 +59,10 @@ class StockPlots:
             edges, bottom = np.append(self._stock.years, self._stock.years[-1] + 1) - 0.5, 0.0
             for fleet, own in rows.groupby("fleet", sort=False):
                 index, top = self._stock.fleets.index(fleet), bottom + own["value"].to_numpy()
-                shade = {"color": style.colour(index), "alpha": 0.9 if index < len(style.COLOURS) else 0.4}
+                shade: dict[str, Any] = {
+                    "color": style.colour(index),
+                    "alpha": 0.9 if index < len(style.COLOURS) else 0.4,
+                }
                 panel.stairs(top, edges, baseline=bottom, fill=True, label=style.literal(fleet), **shade)
                 bottom = top
             style.label(panel, "Year", "Landings", y_unit=str(unit))
@@ -71,7 +74,7 @@ class StockPlots:
         ax = style.axes(ax)
         for index, (survey, rows) in enumerate(self._stock.table("index").groupby("survey", sort=False)):
             values = (rows.set_index("year")["value"] / rows["value"].mean()).reindex(self._stock.years)
-            look = {"marker": "o", "markersize": 3, "linewidth": 1} | style.line(index)
+            look: dict[str, Any] = {"marker": "o", "markersize": 3, "linewidth": 1} | style.line(index)
             ax.plot(values.index, values, label=style.literal(survey), **look)
         ax.set_ylim(bottom=0)
         style.legend(ax)
@@ -102,7 +105,9 @@ class StockPlots:
             for index, (sex, values) in enumerate(zip(self._stock.sexes, grid, strict=False)):
                 name = sex_name(sex) if len(grid) > 1 else None
                 spread = values.min(axis=1), values.max(axis=1)
-                style.ribbon(panel, self._stock.ages, values[:, -1], *spread, style.colour(index), name)
+                style.ribbon(
+                    panel, self._stock.ages, values[:, -1], *spread, colour=style.colour(index), label=name
+                )
             panel.set_ylim(bottom=0)
             title = translate("Year {year}", year=self._stock.years[-1])
             style.label(panel, "Age", _BIOLOGY[kind][0], title, y_unit=_BIOLOGY[kind][1])

@@ -45,7 +45,15 @@ def _points(
 
 
 def _history(ax: Axes, quantity: str, full: pd.DataFrame, label: str, highest: float) -> None:
-    style.ribbon(ax, full["year"], full["value"], full["lower"], full["upper"], style.BLACK, translate(label))
+    style.ribbon(
+        ax,
+        full["year"],
+        full["value"],
+        full["lower"],
+        full["upper"],
+        colour=style.BLACK,
+        label=translate(label),
+    )
     name, _, area = quantity.partition(":")
     ax.set_ylim(
         0,
@@ -160,7 +168,7 @@ def _predictive(ax: Axes, name: str, rows: pd.DataFrame) -> None:
     for index, (sex, own) in enumerate(rows.sort_values("year").groupby("sex")):
         label = translate("Simulated") + ("" if sex == "combined" else f" ({sex_name(str(sex))})")
         colour = style.BLUE if sex == "combined" else style.colour(index + 1)
-        style.ribbon(ax, own["year"], own["median"], own["lower"], own["upper"], colour, label)
+        style.ribbon(ax, own["year"], own["median"], own["lower"], own["upper"], colour=colour, label=label)
         _points(ax, own["year"], own["observed"], style.BLACK if sex == "combined" else colour, "Observed")
     what, unit = _STATISTICS[rows["statistic"].iloc[0]]
     if rows["lower"].min() > 0 and rows["upper"].max() > 300 * rows["lower"].min():

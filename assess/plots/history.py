@@ -85,8 +85,8 @@ def plot_models(table: pd.DataFrame, quantities: Sequence[str], ax: Any = None) 
 
 def _quadrants(ax: Axes, right: float, top: float) -> None:
     for low, high, colours in ((0, 1, (style.ORANGE, style.GREEN)), (1, top, (style.RED, style.ORANGE))):
-        for across, colour in zip(([0, 1], [1, right]), colours, strict=True):
-            ax.fill_between(across, low, high, color=colour, alpha=0.12, linewidth=0)
+        for start, end, colour in zip((0, 1), (1, right), colours, strict=True):
+            ax.fill_between([start, end], low, high, color=colour, alpha=0.12, linewidth=0)
     style.guide(ax, 1, 1)
     ax.set(xlim=(0, right), ylim=(0, top))
     style.label(ax, "SSB / BMSY", "F / FMSY")

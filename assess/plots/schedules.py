@@ -60,6 +60,6 @@ def schedules(result: Evaluation, weights: Any, shares: Any, mortality_weights: 
 def _equilibria(result: Evaluation, weights: Any, shares: Any, mortality_weights: Any) -> dict[str, Any]:
     """At each F of `FISHING`: SSB, landings, and the numbers at age that each survey would select."""
     equilibrium = Equilibrium.of(result.history, weights, shares, mortality_weights)
-    points = jax.vmap(equilibrium.at)(FISHING)
+    points = jax.vmap(equilibrium.at)(jnp.asarray(FISHING))
     selected = equilibrium.rates.survey_selectivity[:, None] * points.numbers[None]
     return {"ssb": points.ssb, "landings": points.landings, "selected": selected.sum(axis=(2, 3))}

@@ -134,10 +134,9 @@ def log_scale(ax: Axes, which: str = "y") -> None:
     axis.set_minor_formatter("")
 
 
-def ribbon(
-    ax: Axes, x: Any, median: Any, lower: Any, upper: Any, colour: str = BLUE, label: object = None
-) -> None:
-    """A line within its interval. `label` is shown as given."""
+def ribbon(ax: Axes, x: Any, *band: Any, colour: str = BLUE, label: object = None) -> None:
+    """A line within its interval: `band` is the median, lower and upper values. `label` is shown as given."""
+    median, lower, upper = band
     ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
     ax.plot(x, median, color=colour, linewidth=1.4, label=None if label is None else literal(label))
 

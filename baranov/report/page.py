@@ -10,7 +10,7 @@ from assess.language import translate, translated
 from assess.progress import progress_bar
 from baranov.folder import Folder
 from baranov.report import images
-from baranov.report.blocks import Figure, Section, section
+from baranov.report.blocks import Block, Figure, Section, section
 from baranov.report.results import Results, words
 from baranov.report.sections import SECTIONS, answer
 
@@ -27,7 +27,7 @@ def write_report(folder: Folder | str | Path, lang: str = "en", progress: bool =
 
 def render(results: Results, lang: str, progress: bool = False) -> str:
     with progress_bar("Gathering the report", len(SECTIONS), progress) as advance:
-        body = []
+        body: list[Block] = []
         for title, blocks in SECTIONS.items():
             body += section(translate(title), blocks(results))
             advance(1)

@@ -14,7 +14,9 @@ def risk_search(
     for place, (names, rows) in enumerate(table.groupby(["operating_model", "metric"], sort=False)):
         risk, reach = rows["value"], 2 * rows["mc_error"]
         label = ", ".join(map(str, names))
-        style.ribbon(ax, rows["setting"], risk, risk - reach, risk + reach, style.colour(place), label)
+        style.ribbon(
+            ax, rows["setting"], risk, risk - reach, risk + reach, colour=style.colour(place), label=label
+        )
     style.guide(ax, y=limit)
     ax.set_ylim(bottom=0)
     ax.set_xlabel(style.literal(setting), fontsize=9)

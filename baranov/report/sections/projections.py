@@ -63,7 +63,7 @@ def blocks(results: Results, projection: Projection) -> Blocks:
         else ("f", few, "Fishing mortality under each procedure."),
         (None if results.is_replay else index, few, "The simulated index under each procedure."),
     ):
-        if quantity not in quantities:
+        if quantity is None or quantity not in quantities:
             continue
         caption = translate(caption)
         if len(names) < len(projection.procedures):
