@@ -2,6 +2,7 @@ site_name: Baranov
 site_description: Bayesian fish stock assessment and management strategy evaluation
 strict: true
 use_directory_urls: false
+exclude_docs: "*.py"
 theme:
   name: readthedocs
   highlightjs: false

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -19,11 +20,15 @@ def test_notebooks_are_stored_without_outputs():
 def test_notebook_runs_and_shows_what_it_makes(name, tmp_path, monkeypatch):
     nbclient = pytest.importorskip("nbclient", reason='needs "baranov[dev]"')
     import nbformat
+    from traitlets.config import Config
 
     shutil.copy(FOLDER / "simulated.dat", tmp_path)
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(FOLDER / name, as_version=4)
-    nbclient.NotebookClient(notebook, timeout=None, resources={"metadata": {"path": tmp_path}}).execute()
+    # A kernel's TCP ports are chosen before it starts, and on a busy machine another process may take one.
+    config = Config({"KernelManager": {"transport": "ipc", "ip": "kernel"}} if os.name == "posix" else {})
+    monkeypatch.chdir(tmp_path)
+    nbclient.NotebookClient(notebook, timeout=None, startup_timeout=300, config=config).execute()
 
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     shown = [[kind for output in cell.outputs for kind in output.get("data", ())] for cell in code]
