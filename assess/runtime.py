@@ -28,15 +28,24 @@ _CPU_OPTIONS: dict[str, Any] = {
 }
 
 
-def jit(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile `function`, tracing its array arguments and holding the rest static."""
-    return eqx.filter_jit(function)
+def _options(**more: Any) -> dict[str, Any] | None:
+    return _CPU_OPTIONS | more if jax.default_backend() == "cpu" else None
+
+
+def jit(function: Callable[..., Any], outermost: bool = False) -> Callable[..., Any]:
+    """Compile `function`, tracing its array arguments and holding the rest static.
+
+    Only an `outermost` one, which no compiled code calls, can take the options that compile faster.
+    """
+    settings: dict[str, Any] = {"compiler_options": _options()} if outermost else {}
+    return eqx.filter_jit(function, **settings)
 
 
 def compiled(function: Callable[..., Any], quickly: bool = False) -> Callable[..., Any]:
     """`jax.jit` for an outermost function of arrays. `quickly` suits one that runs too seldom to optimise."""
-    options = _CPU_OPTIONS | ({"xla_backend_optimization_level": 0} if quickly else {})
-    return jax.jit(function, compiler_options=options if jax.default_backend() == "cpu" else None)
+    return jax.jit(
+        function, compiler_options=_options(xla_backend_optimization_level=0) if quickly else _options()
+    )
 
 
 def cores() -> int:

@@ -89,10 +89,12 @@ class BlockM(Mortality):
 
     def setup(self, frame: Frame) -> Self:
         return self.replace(
+            # With the ranges held as arrays alone, models with as many blocks share compiled code.
+            blocks=[MBlock(block.rate) for block in self.blocks],
             cells=[
                 np.outer(frame.age_mask(block.ages), frame.year_mask(block.years))[None]
                 for block in self.blocks
-            ]
+            ],
         )
 
     def __call__(self, frame: Frame, table: Schedule | None) -> Schedule:
