@@ -17,13 +17,14 @@ nav:
       - Coming from other tools: coming-from.md
   - The order of work:
       - Data: data.md
-      - Other programs' files: formats.md
+      - Other programs' files: importing.md
       - Model: model.md
       - Fit: fit.md
       - Check: check.md
       - Condition: condition.md
       - Project: project.md
-      - Procedures and metrics: procedures.md
+      - Procedures: procedures.md
+      - Metrics and decisions: metrics.md
       - Tune: tuning.md
       - Scale: scale.md
       - Reports and plots: report.md
@@ -31,6 +32,7 @@ nav:
       - Surplus production: surplus-production.md
       - Virtual population analysis: vpa.md
       - Empirical reference points: empirical-reference-points.md
+      - Priors alone, and simulated data: simulation.md
       - Life history: life-history.md
   - Reference:
       - Commands: commands.md

@@ -10,6 +10,7 @@ from baranov.report.sections import (
     comparisons,
     data,
     fits,
+    forecast,
     models,
     procedures,
     provenance,
@@ -18,6 +19,7 @@ from baranov.report.sections import (
 
 SECTIONS: dict[str, Callable[[Results], Blocks]] = {
     "Stock status": status.blocks,
+    "Catch options": forecast.blocks,
     "Management procedures": procedures.blocks,
     "Comparison with published results": comparisons.blocks,
     "Data": data.blocks,

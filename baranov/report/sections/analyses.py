@@ -11,7 +11,6 @@ from baranov.report.results import Results, words
 from baranov.report.tables import frame_table, names_in
 
 _LATER = {
-    "Catch options": {"forecast": "Catch and risk under each option."},
     "Exceptional circumstances": {
         "exceptional_circumstances": "New observations against their projected range"
     },
@@ -20,7 +19,7 @@ _LATER = {
         "tuning/frontier": "The best settings at each level of the first limit",
     },
 }
-"""The tables of `baranov forecast`, `circumstances` and `tune`, with their captions."""
+"""The tables of `baranov circumstances` and `tune`, with their captions."""
 
 
 def blocks(results: Results) -> Blocks:
