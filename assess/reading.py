@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from assess.data.document import read_toml
 from assess.data.examples import example_folder
@@ -21,7 +22,7 @@ def read(path: str | Path, data: str | Path | None = None) -> Stock:
     if os.path.isdir(path):
         path = path / "study.toml"
     study = read_toml(path).data
-    section = next((value for key, value in study.items() if key.lower() == "stock"), {})
+    section: dict[str, Any] = next((value for key, value in study.items() if key.lower() == "stock"), {})
     return read_stock(section, path.parent, data, path)
 
 

@@ -18,7 +18,7 @@ from assess.data.writing import unguard
 from assess.errors import InputError, suggest
 
 TEMPLATE = re.compile(r"\{([^{}]+)\}")
-WORDS = {
+WORDS: dict[str, dict[str, tuple[str, ...]]] = {
     "sex": {
         "combined": ("both", "all", "unsexed", "unknown", "u", "c", "na"),
         "female": ("f", "females", "femelle"),

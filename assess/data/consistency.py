@@ -171,7 +171,7 @@ def check_catch(rows: pd.DataFrame, years: Span | None) -> None:
             own["unit"] != own["unit"].iloc[0],
             lambda row: f"fleet {quoted(row['fleet'])} changes its unit.\nUse one unit for all its years.",
         )
-        absent = np.setdiff1d(np.arange(years[0], years[1] + 1), own["year"]) if years else []
+        absent = np.setdiff1d(np.arange(years[0], years[1] + 1) if years else own["year"], own["year"])
         if len(absent):
             beside = own[PLACE].iloc[int((own["year"] - absent[-1] - 0.6).abs().argmin())]
             similar = difflib.get_close_matches(str(fleet), set(rows["fleet"]) - {fleet}, 1)

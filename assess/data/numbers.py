@@ -73,7 +73,7 @@ def parse_numbers(
         parsed = np.full(len(distinct) + 1, np.nan)
         for position, cell in enumerate(distinct):
             if isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
-                parsed[position] = cell if abs(cell) < 1e300 else np.inf
+                parsed[position] = np.inf if isinstance(cell, int) and abs(cell) > 10**300 else cell
             elif not is_missing(cell):
                 found = readings(str(cell).strip())
                 if mark is None and len(set(found.values())) == 2:

@@ -73,7 +73,8 @@ def read_stock(
         raise place.error('there are no catches.\nAdd catch = "catch.csv", or a catch_at_age table.')
     notes = [description.notes] if isinstance(description.notes, str) else description.notes
     english = [note if isinstance(note, str) else note.get("en", " ".join(note.values())) for note in notes]
-    return Stock(**(dict(description) | {"notes": english, "warnings": warnings} | tables))
+    arguments: dict[str, Any] = dict(description) | {"notes": english, "warnings": warnings}
+    return Stock(**arguments, **tables)
 
 
 def _check(description: Description, places: dict[str, Place]) -> None:

@@ -17,6 +17,9 @@ from assess.formats.imported import Collector, Settings, log_sd, lognormal
 UNSTATED_CV = 100.0
 """What ASAP puts in place of a CV of zero or less."""
 FREE_SD = 5.0
+SMALLEST_SPREAD = 0.25
+"""Years from 50% to 95% selected. This is already a knife edge at whole ages, and ASAP's bound of zero puts a
+cliff in the posterior on which the sampler diverges."""
 FIXED_SD = 0.001
 """The log SD that holds a quantity which ASAP fixes and our model always estimates."""
 
@@ -70,7 +73,7 @@ def _curve(file: AsapFile, found: Collector, curve: Curve, span: tuple[int, int]
     return {
         "type": "LogisticSelectivity" if curve.shape == LOGISTIC else "DoubleLogisticSelectivity",
         **{
-            name: _bounded(each, 0, len(file.ages), scale)
+            name: _bounded(each, 0 if scale == 1 else SMALLEST_SPREAD / scale, len(file.ages), scale)
             for name, scale, each in zip(names, scales, curve.parameters, strict=False)
         },
         "normalise": True,

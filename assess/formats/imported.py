@@ -1,5 +1,6 @@
 """What a reader makes of another program's files."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -60,7 +61,10 @@ class Collector:
         self.add(kind, places[:, None], year=years[:, None], age=ages[None, :], **columns)
 
     def warn(self, message: str, place: object = None) -> None:
-        self._warnings.append(f"{place or self.path}: {message}")
+        """Warnings are stored with studies and fits, so they name the file without its folder."""
+        folder = self.path if self.path.is_dir() else self.path.parent
+        where = str(place or self.path.absolute().name).removeprefix(f"{folder}{os.sep}")
+        self._warnings.append(f"{where}: {message}")
 
     def finish(self, model: Settings, **description: Any) -> Imported:
         tables: dict[str, Any] = {

@@ -34,10 +34,10 @@ def read_lowestoft(path: Path) -> Imported:
     found = Collector(path)
     for role in FITTED[:5]:
         if role not in files:
-            names = " or ".join(f"{name}.dat" for name in ROLES[role][1][:2])
+            usual = " or ".join(f"{name}.dat" for name in ROLES[role][1][:2])
             raise InputError(
                 f"{path}: no Lowestoft file holds the {role}.\n"
-                f"Add one, named {names} or with {ROLES[role][0][-1]} as the second number on line 2."
+                f"Add one, named {usual} or with {ROLES[role][0][-1]} as the second number on line 2."
             )
     catch = read_quantity(files["catch numbers"])
     if len(catch.years) < 2 or len(catch.ages) < 2:

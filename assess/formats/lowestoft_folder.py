@@ -73,7 +73,7 @@ def _role(path: Path, code: int | str | None) -> str | None:
 def listed_files(index: Path) -> list[Path]:
     lines = Lines(index, read_text(index))
     lines.text("the number of sexes")
-    paths = []
+    paths: list[Path] = []
     while lines.left and len(paths) < MOST_FILES:
         name = lines.text("").strip("\"' \t,")
         if name.startswith("*"):

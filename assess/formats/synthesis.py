@@ -108,7 +108,7 @@ def _fleets(file: SynthesisFile, found: Collector, names: list[str]) -> dict[int
         at = rows.values[:, 0].astype(int) - file.years[0]
         places[at], sd[at] = rows.places, np.where(rows.values[:, 4] > 0, rows.values[:, 4], np.nan)
         unit = "thousands" if in_numbers else "t"
-        sd = sd if line.kind == FISHERY else np.nan
+        sd = np.where(line.kind == FISHERY, sd, np.nan)
         found.add("catch", places, year=file.years, fleet=name, value=catch, unit=unit, sd=sd)
         if line.multiplied:
             found.warn(f"the catch multiplier of {quoted(name)} is in the control file; use `scale` for it.")

@@ -153,6 +153,6 @@ class Block:
     def __len__(self) -> int:
         return len(self.values)
 
-    def refuse(self, bad: np.ndarray, message: str) -> None:
+    def refuse(self, bad: np.ndarray | np.bool_, message: str) -> None:
         if bad.any():
             raise InputError(f"{self.places[bad].flat[0]}: {message}")

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from assess.errors import InputError
 from assess.frame import Frame
 from assess.parameters import (
     Latent,
