@@ -14,6 +14,8 @@ from assess.plots import marks, style
 from assess.plots.names import sex_name
 
 MOST_PERIODS = 5
+SPASMODIC = 20
+"""A year class this many times the median puts recruitment on a log scale."""
 
 
 def _periods(medians: np.ndarray, frame: Frame) -> dict[str, int]:
@@ -158,7 +160,11 @@ def plot_stock_recruit(
             [], [], "o", color=shades[at], markersize=4, label=translate("Born in {year}", year=classes[at])
         )
     style.legend(ax)
-    return label_stock_recruit(ax, in_tonnes)
+    label_stock_recruit(ax, in_tonnes)
+    if len(recruits) and recruits.max() > SPASMODIC * np.median(recruits):
+        ax.set_ylim(recruits.min() / 2, recruits.max() * 2)
+        style.log_scale(ax)
+    return ax
 
 
 def plot_recruitment(found: Mapping[str, Any], frame: Frame, ax: Any = None) -> list[Axes]:

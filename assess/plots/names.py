@@ -19,6 +19,14 @@ QUANTITIES = {
 }
 _POINTS = {
     **{name: name.upper() for name in ("b0", "r0", "bmsy", "msy", "fmsy", "umsy")},
+    "brecover": "Brecover",
+    "sb50_90": "Sb50/90",
+    "ices_blim": "ICES Blim",
+    "razor": "Rago's razor",
+    "bh50": "BH50",
+    "rk50": "RK50",
+    "recruits_per_spawner": "Recruits per spawner",
+    "production_rate": "Surplus production per tonne",
     "legal_bmsy": "Legal biomass at MSY",
     "bmsy_over_b0": "BMSY / B0",
     "unfished_ssb": "Unfished SSB",

@@ -21,9 +21,9 @@ _FIRST = ("recruitment", "mortality", "growth", "initial")
 
 
 def with_priors(fit: "Fit") -> dict[str, Any]:
-    """Each single parameter's prior, with those of the stock's productivity first."""
+    """Each single parameter's prior, first those of the stock's productivity and then selectivity."""
     found = [slot for slot in slots(fit.model.engine) if not isinstance(slot.free, Latent) and not slot.shape]
-    found.sort(key=lambda slot: not slot.name.startswith(_FIRST))
+    found.sort(key=lambda slot: (not slot.name.startswith(_FIRST), "selectivity" not in slot.name))
     return {slot.name: slot.free for slot in found}
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from assess.equilibrium import MAX_F
 from assess.fit import Fit
 from assess.language import current_language, translate_name
 from assess.settings import arguments, from_settings
@@ -53,6 +54,16 @@ class Results:
     def equilibrium(self, model: str | None = None) -> dict[str, Any]:
         """Those of them that choose its equilibria."""
         return {key: value for key, value in self.reference(model).items() if key != "spr"}
+
+    def has_msy(self, model: str | None = None) -> bool:
+        """Whether a fit's yield has a peak in most draws. If not, its MSY points are a search's limit."""
+        points = self.table("reference_points", model=model or self.main).set_index("quantity")["median"]
+        return bool(points["fmsy"] < 0.999 * MAX_F and points["bmsy"] > 0)
+
+    def with_msy(self, name: str) -> pd.DataFrame:
+        """The rows of a saved table for the fits that have an MSY."""
+        table = self.table(name)
+        return table[table["model"].isin(list(filter(self.has_msy, self.models)))] if len(table) else table
 
     @cached_property
     def projection(self) -> "Projection | None":

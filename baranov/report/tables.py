@@ -28,6 +28,11 @@ _HEADERS = {
     "sd": "SD",
     "se": "Standard error",
     "cv": "CV",
+    "defined": "Share of draws where it exists",
+    "p_above": "P(last SSB above it)",
+    "p_higher": "P(higher than the first)",
+    "p_value": "p-value",
+    "share_inside": "Share within the limits",
     "mohns_rho": "Mohn's rho",
 }
 

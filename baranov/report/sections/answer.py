@@ -3,9 +3,11 @@
 import pandas as pd
 
 from assess.language import local_digits, number, translate
+from baranov.analyses import saved
+from baranov.analyses.empirical import Empirical
 from baranov.report.blocks import Blocks, Bullets, Cell, Paragraph, Table
 from baranov.report.results import Results, words
-from baranov.report.tables import WEIGHTED, cross_table, probability
+from baranov.report.tables import WEIGHTED, cross_table, frame_table, probability
 from baranov.study import in_language
 
 MOST_NAMED = 12
@@ -79,6 +81,10 @@ def _status(results: Results) -> Blocks:
         "Fishing mortality (F) was {f_over_fmsy} times FMSY.",
         "The probability that SSB was above BMSY is {above}, and that F was below FMSY {below}.",
     ]
+    if not results.has_msy():
+        sentences[1:] = [
+            "This model has no maximum sustainable yield, so status against its equilibria is not given."
+        ]
     if results.models[str(results.main)].get("simulated_from"):
         sentences.insert(0, "These figures come from simulated data.")
     yield Paragraph(" ".join(translate(each, **values) for each in sentences), "lead")
@@ -91,7 +97,16 @@ def _status(results: Results) -> Blocks:
         )
 
     caption = translate("Status in {year} by model: median ratios, and probabilities (P).", year=last["year"])
-    yield cross_table(caption, status, ["model"], "quantity", content)
+    if len(status := results.with_msy("status")):
+        yield cross_table(caption, status, ["model"], "quantity", content)
+    for _, analysis, tables in saved(results.folder):
+        if isinstance(analysis, Empirical) and analysis.file is None:
+            caption = translate(
+                "Status in {year} against the empirical reference points of {name}.",
+                year=last["year"],
+                name=analysis.fit,
+            )
+            yield frame_table(caption, tables["points"])
 
 
 def _choice(results: Results) -> Blocks:

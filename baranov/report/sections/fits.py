@@ -49,6 +49,6 @@ def _compositions(results: Results) -> Blocks:
     yield Figure(translate(caption), fit.plot.composition_residuals)
     caption = "Mean age or length, observed and expected. A pooled bin counts at its label."
     yield Figure(translate(caption), fit.plot.mean_size)
-    if survey_ages(fit.model):
+    if survey_ages(fit.model) and results.has_msy():
         caption = "The latest survey ages, beside the equilibrium ages with no fishing and at 0.4 BMSY."
         yield Figure(translate(caption), partial(fit.plot.equilibrium_ages, **results.equilibrium()))

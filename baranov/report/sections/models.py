@@ -59,7 +59,8 @@ def _gear(results: Results) -> Blocks:
 
 def _prior(prior: dist.Distribution) -> str:
     if type(prior) is dist.LogNormal:
-        return f"LogNormal(median={np.exp(float(prior.loc)):.4g}, sd={float(prior.scale):.4g})"
+        median = float(f"{np.exp(float(prior.loc)):.4g}")
+        return f"LogNormal(median={median:.10g}, sd={float(prior.scale):.4g})"
     try:
         text = write_prior(prior)
     except (TypeError, ValueError):

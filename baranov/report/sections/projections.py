@@ -5,8 +5,10 @@ from functools import partial
 import numpy as np
 
 import mse.plots
+from assess.equilibrium import MAX_F
 from assess.language import translate
 from assess.parts.fishing import Pulses
+from assess.plots.history import history_table, plot_models
 from assess.settings import from_settings
 from baranov.report.blocks import Blocks, Figure, Paragraph
 from baranov.report.results import Results
@@ -39,10 +41,30 @@ def _thresholds(projection: Projection) -> list[tuple[float, str | None]]:
         for level in (metric.above, metric.at_least, metric.below, metric.at_most)
         if level is not None
     ]
-    return list(dict.fromkeys(found))[:2] or [(0.4, "bmsy")]
+    return list(dict.fromkeys(found))[:2]
 
 
 def blocks(results: Results, projection: Projection) -> Blocks:
+    yield from _replay(projection) if results.is_replay else _ribbons(results, projection)
+    yield from _risks(results, projection)
+    yield from _estimates(projection)
+
+
+def _replay(projection: Projection) -> Blocks:
+    for model in projection.operating_models:
+        table = history_table(projection.quantiles.sel(operating_model=model, drop=True))
+        table = table.sort_values("procedure", key=lambda names: names != "history", kind="stable")
+        caption = (
+            "Medians under each procedure in operating model {name}, and the 95% limits of what really "
+            "happened."
+        )
+        draw = partial(
+            plot_models, table.rename(columns={"procedure": "model"}), ["ssb", "catch", "f", "harvest_rate"]
+        )
+        yield Figure(translate(caption, name=model), draw)
+
+
+def _ribbons(results: Results, projection: Projection) -> Blocks:
     text = translate(
         "Panels show the median, the central 95% of replicates and three single replicates; grey is the past."
     )
@@ -61,7 +83,7 @@ def blocks(results: Results, projection: Projection) -> Blocks:
         ("harvest_rate", few, "Harvest rate under each procedure.")
         if pulsed
         else ("f", few, "Fishing mortality under each procedure."),
-        (None if results.is_replay else index, few, "The simulated index under each procedure."),
+        (index, few, "The simulated index under each procedure."),
     ):
         if quantity is None or quantity not in quantities:
             continue
@@ -73,14 +95,23 @@ def blocks(results: Results, projection: Projection) -> Blocks:
                 count=len(projection.procedures),
             )
         yield Figure(caption, partial(mse.plots.ribbons, projection, quantity, names))
-    for level, point in _thresholds(projection):
+
+
+def _risks(results: Results, projection: Projection) -> Blocks:
+    many = _some(results, projection, MOST_PANELS)
+    has_msy = bool((projection.reference.sel(point="fmsy").median("replicate") < 0.999 * MAX_F).all())
+    for level, point in _thresholds(projection) or [(0.4, "bmsy")] * has_msy:
         draw = partial(mse.plots.yearly_probability, projection, "ssb", level, point, procedures=many)
         yield Figure(
             translate("The probability in each year that spawning biomass is above a threshold."), draw
         )
-    caption = translate("Median Kobe paths, from a ring in the first year to a dot in the last.")
-    yield Figure(caption, partial(mse.plots.kobe_paths, projection, many))
-    if _ESTIMATE in quantities:
+    if has_msy:
+        caption = translate("Median Kobe paths, from a ring in the first year to a dot in the last.")
+        yield Figure(caption, partial(mse.plots.kobe_paths, projection, many))
+
+
+def _estimates(projection: Projection) -> Blocks:
+    if _ESTIMATE in projection.series["quantity"]:
         estimates = (
             projection.series.sel(quantity=_ESTIMATE).notnull().any(["operating_model", "year", "replicate"])
         )

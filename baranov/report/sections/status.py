@@ -67,13 +67,18 @@ def _reference(results: Results) -> Blocks:
         if period := chosen.get("mortality_years"):
             text = "Natural mortality is instead its mean over {years}."
             yield Paragraph(translate(text, years="–".join(map(str, period))))
+    points = results.table("reference_points")
+    unfound = points["quantity"].str.contains("msy") & ~points["model"].map(results.has_msy)
     caption = translate("Reference points by model: medians, with 95% limits beneath.")
-    yield cross_table(caption, results.table("reference_points"), ["quantity", "unit"], "model", interval)
-    caption = translate(
-        "Kobe plot. Below and to the right of the dashed lines, SSB is above BMSY and F is below FMSY."
-    )
-    yield Figure(caption, partial(fit.plot.kobe, **chosen))
-    if len(ratios := results.table("status_by_year")):
+    if points["quantity"].str.contains(":").any():
+        caption += " " + translate("A name in brackets is an area, or a survey before its catchability.")
+    yield cross_table(caption, points[~unfound], ["quantity", "unit"], "model", interval)
+    if results.has_msy():
+        caption = (
+            "Kobe plot. Below and to the right of the dashed lines, SSB is above BMSY and F is below FMSY."
+        )
+        yield Figure(translate(caption), partial(fit.plot.kobe, **chosen))
+    if len(ratios := results.with_msy("status_by_year")):
         caption = translate("Status by year, against each draw's own reference points.")
         draw = plot_models if len(results.models) > 1 else plot_history
         yield Figure(caption, partial(draw, ratios, list(ratios["quantity"].unique())))
@@ -101,7 +106,7 @@ def _variants(results: Results) -> Blocks:
     quantities = _present(table, "ssb", "recruitment", "f", "m") + _areas(table)
     caption = translate("Medians of every model, and the 95% limits of {name}.", name=results.main)
     yield Figure(caption, partial(plot_models, table, quantities))
-    if len(ratios := results.table("status_by_year")):
+    if len(ratios := results.with_msy("status_by_year")):
         caption = translate("Median Kobe paths of every model, to a square in the last year.")
         yield Figure(caption, partial(plot_kobe_models, ratios))
     used = {entry["fit"] for entry in results.summary["operating_models"].values()}
