@@ -71,7 +71,7 @@ def from_settings(annotation: Any, value: Any, place: Place = NOWHERE, parts: Se
     """
     options = list(_options(annotation))
     errors = []
-    for kind, option in sorted(options, key=lambda pair: _preference(*pair, value)):
+    for kind, option in sorted(options, key=lambda pair: _preference(pair[0], pair[1], value)):
         if not _fits(kind, option, value):
             continue
         try:

@@ -64,7 +64,8 @@ def load(path: str | Path, parts: Sequence[type] = ()) -> Fit:
         fit = Fit(model, points=draws["points"].to_numpy(), mode=mode, statistics=statistics, **record)
     except (KeyError, TypeError, json.JSONDecodeError) as error:
         raise InputError(f"{path}: part of the fit is missing or damaged ({error}).\nFit it again.") from None
-    vars(fit)["posterior"] = az.InferenceData(**{name: groups[name] for name in _ARVIZ if name in groups})
+    stored: dict[str, Any] = {name: groups[name] for name in _ARVIZ if name in groups}
+    vars(fit)["posterior"] = az.InferenceData(**stored)
     if parts or attributes.get("baranov_version") != VERSION:
         require_same_model(fit, path)
     return fit
@@ -142,7 +143,7 @@ def read_groups(path: str | Path, kind: str, number: int) -> tuple[dict[str, xr.
         raise InputError(f"{path}: there is no such file.\nGive the path of a saved {kind}.")
     try:
         with xr.open_datatree(path, engine="h5netcdf", decode_times=False, decode_timedelta=False) as tree:
-            attributes = dict(tree.attrs)
+            attributes = {str(name): value for name, value in tree.attrs.items()}
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
     except (OSError, ValueError, KeyError, RuntimeError):
         raise InputError(

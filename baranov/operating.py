@@ -37,7 +37,7 @@ class Role:
 class Conditioned:
     """An operating model, with its place in the study."""
 
-    model: "conditioning.OperatingModel"
+    model: conditioning.OperatingModel
     role: str
     weight: float
     fit: str | None
@@ -74,31 +74,32 @@ class Entry:
         return to_settings(vars(self.role)) | source | to_settings(future)
 
     def condition(self, run: "Run") -> dict[str, Conditioned]:
-        role, given = self.role, self.source_arguments
-        fit = run.fit(role.fit) if self.uses_fit else None
-        model = run.plan.variants[role.fit].model
+        role = self.role
         with self.place.blamed(self.table):
-            if self.source == "scenarios":
-                chosen = conditioning.select_scenarios(fit, **given)
-                sources = {name: (each.draws, each.weight) for name, each in chosen.items()}
-            elif self.source == "imported":
-                sources = {self.name: (conditioning.import_draws(fit, self.file, **given), 1.0)}
-            elif self.source == "priors":
-                if (key := repr((role.fit, self.table["priors"]))) not in run.prior_draws:
-                    run.prior_draws[key] = conditioning.from_priors(model, seed=run.seed, **given)
-                sources = {self.name: (run.prior_draws[key], 1.0)}
-            else:
-                sources = {self.name: (fit, 1.0)}
             return {
                 name: Conditioned(
                     conditioning.condition(source, replicates=run.replicates, seed=run.seed, **self.future),
                     role.role,
                     role.weight * share,
-                    None if fit is None else role.fit,
+                    role.fit if self.uses_fit else None,
                     role.description,
                 )
-                for name, (source, share) in sources.items()
+                for name, (source, share) in self._sources(run).items()
             }
+
+    def _sources(self, run: "Run") -> dict[str, tuple[Any, float]]:
+        """Each operating model's draws, and its share of the entry's weight."""
+        variant, given = self.role.fit, self.source_arguments
+        if self.source == "priors":
+            if (key := repr((variant, self.table["priors"]))) not in run.prior_draws:
+                model = run.plan.variants[variant].model
+                run.prior_draws[key] = conditioning.from_priors(model, seed=run.seed, **given)
+            return {self.name: (run.prior_draws[key], 1.0)}
+        fit = run.fit(variant)
+        if self.source == "scenarios":
+            chosen = conditioning.select_scenarios(fit, **given)
+            return {name: (each.draws, each.weight) for name, each in chosen.items()}
+        return {self.name: (conditioning.import_draws(fit, self.file, **given) if self.file else fit, 1.0)}
 
 
 def read_entry(study: Study, name: str, table: Table, variants: Mapping[str, Any]) -> Entry:

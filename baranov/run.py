@@ -86,7 +86,7 @@ class Run:
                 )
             )
 
-    def operating_model(self, name: str) -> "conditioning.OperatingModel":
+    def operating_model(self, name: str) -> conditioning.OperatingModel:
         names = self.plan.operating_models
         if name not in names:
             raise InputError(f'there is no operating model "{name}".\n{suggest(name, names)}')
@@ -99,7 +99,7 @@ class Run:
             self._waiting.remove(name)
         return self.conditioned[name].model
 
-    def reference_set(self) -> "conditioning.ReferenceSet":
+    def reference_set(self) -> conditioning.ReferenceSet:
         """Every operating model, with its role and weight."""
         models = {name: self.operating_model(name) for name in self.plan.operating_models}
         weights = {

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from assess.data.document import Document, read_toml
+from assess.data.document import read_toml
 from assess.data.section import read_stock
 from assess.data.stock import Stock
 from assess.errors import InputError, suggest
 from assess.settings import build, require_known
-from assess.toml_file import NONE, Key, Place, key_of, lowered, merge
+from assess.toml_file import NONE, Key, Place, lowered, merge
 
 FORMAT = 1
 BASE = "base"
@@ -86,7 +86,7 @@ class Study(_Heading):
 
     def variants(self) -> dict[str, Table]:
         """The whole settings of each fit, `base` first."""
-        entries = {BASE: {}} | self.section("variants")
+        entries: dict[str, Table] = {BASE: {}} | self.section("variants")
         root = {name: self.section(name) for name in _FIT_SECTIONS}
         for name, entry in entries.items():
             place = self.place("variants", name)
@@ -109,8 +109,7 @@ class Study(_Heading):
             section = section | {
                 "notes": [in_language(each) if isinstance(each, dict) else each for each in notes]
             }
-        origin = Document(str(self.path), {key_of(self.settings, "stock"): section})
-        return read_stock(section, self.path.parent, self.data_folder, origin)
+        return read_stock(section, self.path.parent, self.data_folder, self.path)
 
     @property
     def uses_data(self) -> bool:
@@ -295,7 +294,7 @@ def _grid(pattern: str, entry: Table, place: Place) -> list[tuple[str, Table]]:
         size *= len(points)
     if size > MOST_PROCEDURES:
         raise place.error(f"the grid has {size:,} points.\nKeep it to {MOST_PROCEDURES:,}, or tune the rule.")
-    expanded = []
+    expanded: list[tuple[str, Table]] = []
     for point in itertools.product(*axes):
         name, table = str(pattern), {key: value for key, value in entry.items() if key != "grid"}
         for axis, label, changes in point:

@@ -245,6 +245,23 @@ def test_an_analysis_is_kept_until_its_input_changes(results, tmp_path):
     assert analysed()[0] == pytest.approx(2 * ssb)
 
 
+@pytest.mark.extended
+def test_scenarios_and_imported_draws_become_operating_models(results, tmp_path):
+    (tmp_path / "draws.csv").write_text("h\n0.6\n0.9\n")
+    entries = {
+        "spread": {"weight": 3, "scenarios": {"quantities": ["recruitment.steepness", "ssb:2024"]}},
+        "theirs": {
+            "imported": {"file": str(tmp_path / "draws.csv"), "columns": {"recruitment.steepness": "h"}}
+        },
+    }
+    edit(results / "study.toml", lambda settings: settings.update(operating_models=entries))
+    assert baranov("mse", results) == 0
+    weights = Folder(results).projection().weights
+    assert len(weights) == 6 and weights["theirs"] == pytest.approx(0.25)
+    (tmp_path / "draws.csv").unlink()
+    assert Plan(Folder(results).study).operating_models == list(weights)
+
+
 def test_a_damaged_fit_is_made_again(first_run, results):
     (results / "fits" / "base.nc").write_bytes(b"cut short")
     assert baranov("fit", results) == 0
