@@ -45,7 +45,7 @@ def points_near(mode: Any, count: int) -> np.ndarray:
 
 
 def require_agreement(ours: np.ndarray, theirs: np.ndarray) -> float:
-    """Compare rows of (value, *gradient), and give the largest relative gap. Values may differ by a constant."""
+    """The largest relative gap between rows of (value, *gradient). Values may differ by a constant."""
     values = np.ptp(ours[:, 0] - theirs[:, 0]) / np.abs(ours[:, 0]).max()
     gradients = np.abs(ours[:, 1:] - theirs[:, 1:]) / (1 + np.abs(ours[:, 1:]))
     if not (gap := float(np.max([values, gradients.max()]))) < TOLERANCE:
@@ -191,14 +191,17 @@ def halibut(model: Any) -> Inputs:
     for place, name in enumerate(gears):
         if (index := seen.get(f"{name}.index")) is not None:
             rows = index.table(0).assign(gear=place)
-            indices.append({"index_gear": rows.gear, "index_year": rows.year, "log_index": np.log(rows.observed)})
+            indices.append(
+                {"index_gear": rows.gear, "index_year": rows.year, "log_index": np.log(rows.observed)}
+            )
         if (ratio := seen.get(f"{name}.sex_ratio")) is not None:
             rows = ratio.table(0).assign(gear=place)
             cells = {"ratio_bin": np.searchsorted(ratio.labels, rows.bin), "log_ratio": np.log(rows.observed)}
             ratios.append({"ratio_gear": rows.gear, "ratio_year": rows.year} | cells)
     series = _joined([_series(each.data) for each in lengths])
     return Inputs(
-        inputs.data | data | _joined(indices) | _joined(ratios) | _samples(lengths) | series, inputs.parameters
+        inputs.data | data | _joined(indices) | _joined(ratios) | _samples(lengths) | series,
+        inputs.parameters,
     )
 
 

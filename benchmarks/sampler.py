@@ -20,7 +20,7 @@ CHAINS = 4
 DRAWS = 1000
 ROUNDS = 3
 LARGEST_Z = 4.5
-"""Of about a hundred differences in posterior means, one passes this many standard errors once in a thousand."""
+"""Chance takes one of a hundred differences in means past this many standard errors once in 1,000 runs."""
 
 
 def run_ours(folder: Path, seed: int) -> None:
@@ -33,7 +33,9 @@ def run_ours(folder: Path, seed: int) -> None:
 
     fit = assess.sample(base_model("pollock"), seed=seed, chains=CHAINS, draws=DRAWS, progress=False)
     seconds = [time.perf_counter() - started, fit.seconds]
-    np.savez(folder / "ours.npz", draws=fit.points, seconds=seconds, diverging=fit.statistics["diverging"].sum())
+    np.savez(
+        folder / "ours.npz", draws=fit.points, seconds=seconds, diverging=fit.statistics["diverging"].sum()
+    )
 
 
 def ours(seed: int, order: Any) -> dict[str, Any]:
@@ -78,7 +80,7 @@ def _summary(draws: Any, total: float, sampling: float, diverging: float) -> dic
 
 
 def stan_inputs(model: Any) -> tuple[Path, Any, Any]:
-    """The file that R reads, the order of Stan's parameters, and our value and gradient at the file's points."""
+    """The file that R reads, the order of Stan's parameters, and our answers at the file's points."""
     import numpy as np
     import peer_inputs
 
@@ -87,13 +89,25 @@ def stan_inputs(model: Any) -> tuple[Path, Any, Any]:
 
     inputs, objective = peer_inputs.pollock(model), Objective(model.engine)
     points, data = peer_inputs.points_near(find_mode(objective), 10), inputs.data
-    counted = {"A": "ages", "Y": "log_catch", "S": "family", "T": "log_trawl", "U": "log_acoustic", "N": "group"}
+    counted = {
+        "A": "ages",
+        "Y": "log_catch",
+        "S": "family",
+        "T": "log_trawl",
+        "U": "log_acoustic",
+        "N": "group",
+    }
     sizes = {size: len(data[name]) for size, name in counted.items()}
-    sizes |= {"P": len(inputs.parameters["free"]), "B": data["log_proportion"].shape[1], "lag": data["ages"][0]}
+    sizes |= {
+        "P": len(inputs.parameters["free"]),
+        "B": data["log_proportion"].shape[1],
+        "lag": data["ages"][0],
+    }
     path = peer_inputs.BUILD / "pollock_sampler.R"
     path.parent.mkdir(exist_ok=True)
     path.write_text(
-        f"data <- {peer_inputs.r_code(data | sizes)}\npoints <- {peer_inputs.r_code(points[:, inputs.order])}\n"
+        f"data <- {peer_inputs.r_code(data | sizes)}\n"
+        f"points <- {peer_inputs.r_code(points[:, inputs.order])}\n"
     )
     answers = [[value, *gradient[inputs.order]] for value, gradient in map(objective, points)]
     return path, inputs.order, np.array(answers)
@@ -111,9 +125,13 @@ def measure(rounds: int = ROUNDS) -> dict[str, float]:
         require_agreement(answers, theirs["answers"])
         z = np.abs(own["mean"] - theirs["mean"]) / np.hypot(own["error"], theirs["error"])
         if not z.max() < LARGEST_Z:
-            raise RuntimeError(f"The means of parameter {z.argmax() + 1} are {z.max():.1f} standard errors apart.")
+            raise RuntimeError(
+                f"The means of parameter {z.argmax() + 1} are {z.max():.1f} standard errors apart."
+            )
         sides = {"ours": own["figures"], "stan": theirs["figures"]}
-        runs.append({f"sampler_{side}_{key}": float(each[key]) for side, each in sides.items() for key in each})
+        runs.append(
+            {f"sampler_{side}_{key}": float(each[key]) for side, each in sides.items() for key in each}
+        )
         runs[-1]["sampler_largest_z"] = float(z.max())
     found = {key: statistics.median(run[key] for run in runs) for key in runs[0]}
     return {"ess_vs_stan": found["sampler_ours_ess_per_s"] / found["sampler_stan_ess_per_s"]} | found

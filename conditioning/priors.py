@@ -110,7 +110,7 @@ def _trials(engine: AgeEngine, targets: tuple[Target, ...], key: Array) -> tuple
         series["depletion"] = series["ssb"] / series["unfished_ssb"]
         values = jnp.array([series[name][first : last + 1].mean() for name, first, last in targets])
         supplied = series["catch_shortfall"] < LARGEST_SHORTFALL
-        weight = jnp.where(supplied, drawn.mortality.log_penalty(engine.frame), -jnp.inf)
+        weight = jnp.where(supplied, drawn.mortality.log_penalty(engine.frame, engine.active), -jnp.inf)
         return unconstrain(engine, parameters), values, weight
 
     return jax.lax.map(trial, jax.random.split(key, BATCH), batch_size=CHUNK)
@@ -175,7 +175,7 @@ def _failure(found: _Weighted, supplying: np.ndarray, priors: dict[str, Any], wa
     if not len(supplying):
         return "Hardly any history can supply the catches. Let the priors allow a larger stock."
     ranges = "".join(
-        "{} is {:.3g}-{:.3g} in most trials that supply the catches, and {:.3g}-{:.3g} in its prior.\n".format(
+        "{} is {:.3g}-{:.3g} where the catches can be taken, and {:.3g}-{:.3g} in its prior.\n".format(
             name, *np.quantile(values, [0.025, 0.975]), *_limits(prior)
         )
         for (name, prior), values in zip(priors.items(), supplying.T, strict=True)
