@@ -7,10 +7,11 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 import jax.numpy as jnp
-from jaxtyping import PyTree
+from jaxtyping import Array, PyTree
 
 from assess.errors import InputError, suggest
 from mse.procedure import Advice, Needs, Observed, Procedure
+from mse.procedures.stages import Staged
 
 Value = TypeVar("Value")
 
@@ -43,6 +44,8 @@ class ByArea(Procedure):
                 raise InputError(
                     f"ByArea takes procedures, not {inner!r}. Wrap a function in FunctionProcedure."
                 )
+            if inner.needs.truth and isinstance(inner, Staged):
+                raise InputError("The true biomass is that of all areas. Use this rule without ByArea.")
             if (
                 inner.regulations
                 or inner.interval not in (1, self.interval)
@@ -96,7 +99,14 @@ class ByArea(Procedure):
                 data=dataclasses.replace(observed.data, catch=observed.data.catch[own], index=index),
                 tac_by_area=observed.tac_by_area[own],
                 areas=areas[own],
+                baseline=_rates_and_survey_scales(observed.baseline),
                 truth=observed.truth if procedure.needs.truth else None,
             )
             pairs.append((procedure, local))
         return pairs
+
+
+def _rates_and_survey_scales(baseline: dict[str, Array]) -> dict[str, Array]:
+    """`baseline` without the whole stock's tonnages, which each area would otherwise take as its own."""
+    kept = ("f", "catchability:", "index_")
+    return {name: value for name, value in baseline.items() if name.startswith(kept)}

@@ -34,6 +34,16 @@ def test_a_ramp_uses_reference_points_on_its_estimators_scale():
         assert advice(procedure, [30, 60, 100], years=3, baseline=known).tac == pytest.approx([0, 24, 80])
 
 
+def test_an_area_is_never_given_the_whole_stocks_tonnage():
+    known = {"catchability:survey": 0.1, "index_bmsy:survey": 100, "ssb_per_index:survey": 4, "msy": 80}
+    for scale, rate in ("ssb", 0.1), ("survey", "umsy"):
+        rule = mse.ByArea(mse.Staged(mse.IndexBiomass(scale=scale), mse.ConstantRate(rate)))
+        with pytest.raises(InputError, match="not given"):
+            advice(rule, [1], baseline=known, areas=("north", "south"))
+    with pytest.raises(InputError, match="all areas"):
+        mse.ByArea(mse.Staged(mse.TrueBiomass(), mse.ConstantRate(0.1)))
+
+
 def test_a_ramp_with_no_width_is_a_step():
     rule = mse.Staged(INDEX, mse.Ramp(100.0, 100.0, 0.2, rate_below=0.06, applied_as="f"))
     assert advice(rule, [99, 100, 101], years=3).f == pytest.approx([0.06, 0.2, 0.2])
