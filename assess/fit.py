@@ -16,6 +16,7 @@ from assess.display import fit_html
 from assess.engine import Evaluation, Model
 from assess.errors import ConvergenceError, InputError, suggest
 from assess.inference.mode import Mode
+from assess.intervals import SHRINK, limits, linearised
 from assess.mapping import map_points
 from assess.parameters import Latent, slots
 from assess.posterior import flattened, inference_data, outputs
@@ -120,18 +121,29 @@ class Fit:
         data = self.posterior.posterior
         if "catch_shortfall" in data and (share := float((data["catch_shortfall"] > 0.01).mean())) > 0.05:
             found.append(f"In {share:.0%} of draws the stock cannot supply some year's catch within max_f.")
+        if self.method == "mode" and "ssb" in data:
+            drawn, linear = (
+                np.log(each[:, -1]) for each in (self.draws("ssb").to_numpy(), self._spread("ssb"))
+            )
+            if not abs(np.nanmedian(drawn) - np.median(linear)) <= linear.std() + 1e-9:
+                found.append(
+                    "The normal approximation at the mode is poor: its draws miss the last SSB by over a "
+                    "standard error. Fit by NUTS before using its limits or projecting."
+                )
         return found
 
-    def _limits(self, values: np.ndarray, at_mode: Callable[[], Any]) -> dict[str, np.ndarray]:
-        median, lower, upper = np.nanquantile(values, [0.5, 0.025, 0.975], axis=0).reshape(3, -1)
-        return {
-            "median": np.ravel(at_mode()) if self.method == "mode" else median,
-            "lower": lower,
-            "upper": upper,
-        }
+    @cached_property
+    def _near(self) -> "Fit":
+        return dataclasses.replace(self, points=self.mode.point + SHRINK * (self.points - self.mode.point))
+
+    def _spread(self, name: str) -> np.ndarray:
+        """The draws behind a quantity's limits: at the mode, those of the delta method."""
+        if self.method == "nuts" or name in {slot.name for slot in slots(self.model.engine)}:
+            return self.draws(name).to_numpy()
+        return linearised(self._near.draws(name).to_numpy(), self.at_mode[name].to_numpy())
 
     def _limits_of(self, name: str) -> dict[str, np.ndarray]:
-        return self._limits(self.draws(name).to_numpy(), lambda: self.at_mode[name].to_numpy())
+        return limits(self._spread(name), self.at_mode[name].to_numpy() if self.method == "mode" else None)
 
     def timeseries(self) -> pd.DataFrame:
         """Columns: quantity, year, median, lower, upper, unit. One area's SSB is "ssb:<area>"."""
@@ -157,17 +169,22 @@ class Fit:
 
     def fitted(self, draws: int = 400) -> pd.DataFrame:
         """Every observed value beside its expectation, with 95% limits, and its standardised residual."""
-        points = np.vstack([self.flat_points[self.thinned(draws - 1)], self.mode.point])
+        source = self._near if self.method == "mode" else self
+        points = np.vstack([source.flat_points[self.thinned(draws - 1)], self.mode.point])
         tables = []
         for name, (prediction, residuals) in map_points(self.model.engine, predicted, points).items():
-            observation = self.model.engine.observations[name]
-            expected, lower, upper = np.nanquantile(
-                prediction.expected[..., :-1], [0.5, 0.025, 0.975], axis=-1
+            observation, expected = (
+                self.model.engine.observations[name],
+                np.moveaxis(prediction.expected, -1, 0),
             )
-            residual = np.nanmedian(residuals[..., :-1], axis=-1)
+            found, residual = limits(expected[:-1]), np.nanmedian(residuals[..., :-1], axis=-1)
             if self.method == "mode":
-                expected, residual = prediction.expected[..., -1], residuals[..., -1]
-            columns = {"expected": expected, "lower": lower, "upper": upper, "residual": residual}
+                found, residual = (
+                    limits(linearised(expected[:-1], expected[-1]), expected[-1]),
+                    residuals[..., -1],
+                )
+            shaped = (column.reshape(residual.shape) for column in found.values())
+            columns = dict(zip(("expected", "lower", "upper"), shaped, strict=True)) | {"residual": residual}
             columns["sd"] = np.nan if prediction.sd is None else np.nanmedian(prediction.sd, axis=-1)
             table = observation.table(int(self.model.stock.years[0]), **columns)
             tables.append(
@@ -189,6 +206,15 @@ class Fit:
                 self.model, points, years, allocation, spr, mortality_years
             )
         return self._references[key]
+
+    def _reference_spread(self, *choices: Any) -> xr.Dataset:
+        """`_reference`, with the draws of the delta method for a fit at the mode."""
+        if self.method == "nuts":
+            return self._reference(*choices)
+        near = self._near._reference(*choices)
+        return near.map(
+            lambda each: each.copy(data=linearised(each.to_numpy(), each.to_numpy()[-1])), keep_attrs=True
+        )
 
     def reference_draws(
         self,
@@ -214,9 +240,10 @@ class Fit:
     ) -> pd.DataFrame:
         """`reference_draws` as a table: quantity, median, lower, upper, unit."""
         rows = []
-        for name, variable in self._reference(years, allocation, spr, mortality_years).items():
-            limits = self._limits(variable.to_numpy()[:-1], variable[-1].to_numpy)
-            rows.append(pd.DataFrame({"quantity": name} | limits | {"unit": variable.attrs["units"]}))
+        for name, variable in self._reference_spread(years, allocation, spr, mortality_years).items():
+            values = variable.to_numpy()
+            columns = limits(values[:-1], values[-1] if self.method == "mode" else None)
+            rows.append(pd.DataFrame({"quantity": name} | columns | {"unit": variable.attrs["units"]}))
         return pd.concat(rows, ignore_index=True)
 
     def status(
@@ -227,8 +254,8 @@ class Fit:
         mortality_years: Years = None,
     ) -> pd.DataFrame:
         """The last year against each draw's own reference points: median ratios, and probabilities."""
-        ssb, f = (self.draws(name).to_numpy()[:, -1] for name in ("ssb", "f"))
-        return reference.status_table(ssb, f, self.reference_draws(years, allocation, spr, mortality_years))
+        points = self._reference_spread(years, allocation, spr, mortality_years).isel(draw=slice(-1))
+        return reference.status_table(self._spread("ssb")[:, -1], self._spread("f")[:, -1], points)
 
     def status_by_year(
         self,
@@ -238,11 +265,9 @@ class Fit:
         mortality_years: Years = None,
     ) -> pd.DataFrame:
         """SSB/B0, SSB/BMSY and F/FMSY in every year, with the columns of `timeseries`."""
-        ssb, f = (self.draws(name).to_numpy() for name in ("ssb", "f"))
+        points = self._reference_spread(years, allocation, spr, mortality_years).isel(draw=slice(-1))
         tables = []
-        for name, ratio in reference.status_ratios(
-            ssb, f, self.reference_draws(years, allocation, spr, mortality_years)
-        ).items():
+        for name, ratio in reference.status_ratios(self._spread("ssb"), self._spread("f"), points).items():
             # A ratio is infinite where its reference point is zero, and infinities cannot be interpolated.
             median, lower, upper = np.quantile(ratio, [0.5, 0.025, 0.975], axis=0, method="nearest")
             columns = {"year": self.model.stock.years, "median": median, "lower": lower, "upper": upper}
