@@ -34,8 +34,8 @@ def total_catch_at_age(stock: Stock) -> pd.DataFrame:
     for fleet, year in zip(landed["fleet"], landed["year"], strict=True):
         if (fleet, year) not in aged:
             raise InputError(
-                f'VPA: fleet "{fleet}" has landings in {year} but no catch at age. A VPA needs all removals by '
-                "age: raise the catch at age to include them."
+                f'VPA: fleet "{fleet}" has landings in {year} but no catch at age. A VPA needs all '
+                "removals by age: raise the catch at age to include them."
             )
     catch = table.groupby(["age", "year"])["value"].sum().unstack().reindex(index=ages, columns=years)
     if catch.isna().any(axis=None):

@@ -34,10 +34,10 @@ class ProductionEstimator(Estimator):
     `observation_share` is the share of the total variance that lies in the indices, the rest being process
     error. `surveys` are the indices to fit, all by default. Biomass starts at `initial_depletion` of B0.
 
-    A fit that has not converged in `most_steps` Newton steps, or whose UMSY runs to zero, is counted as failed. The estimate is then the
-    last converged fit (or the priors' centres, if there is none) run forward through the landings. A forecast
-    that the landings would exhaust keeps 1% of the year before, and is counted as failed too. Landings not
-    yet reported are taken to equal the previous TAC.
+    A fit that has not converged in `most_steps` Newton steps, or whose UMSY runs to zero, is counted as
+    failed. The estimate is then the last converged fit (or the priors' centres, if there is none) run forward
+    through the landings. A forecast that the landings would exhaust keeps 1% of the year before, and is
+    counted as failed too. Landings not yet reported are taken to equal the previous TAC.
     """
 
     umsy: dist.Distribution

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import assess
 from assess import EmpiricalPoints, InputError
 from assess.empirical import methods
 from assess.empirical.histories import Histories
@@ -110,6 +111,15 @@ def test_status_compares_each_draw_with_its_own_point():
     ssb = np.array([np.linspace(10, 50, 10)] * 3 + [np.linspace(5000, 1000, 10)])
     result = EmpiricalResult(EmpiricalPoints(recovery_years=(0, 3)), Histories(np.arange(10), 1, ssb, ssb))
     assert result.summary().set_index("quantity").loc["brecover", "p_above"] == 0.75
+
+
+@pytest.mark.extended
+def test_a_fit_gives_each_draw_the_points_of_its_own_history():
+    fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")), draws=6)
+    draws = EmpiricalPoints().estimate(fit).draws
+    own = series(fit.draws("ssb")[4].to_numpy(), fit.draws("recruitment")[4].to_numpy())
+    np.testing.assert_allclose(draws.iloc[4], points(own, 2))
+    assert draws["sb50_90"].nunique() == 6
 
 
 @pytest.mark.parametrize(
