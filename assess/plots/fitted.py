@@ -11,7 +11,7 @@ from assess.language import number, translate
 from assess.plots import marks, style
 from assess.plots.names import KINDS, observation_name, sex_name
 
-_SEX_COLOURS = {"combined": style.BLUE, "female": style.RED, "male": style.GREEN}
+_SEX_COLOURS = {"combined": style.BLUE, "female": style.BLUE, "male": style.RED}
 _RESIDUAL_KEY = (-3, -1, 1, 3)
 
 

@@ -88,4 +88,4 @@ def multiples(ax: Axes, cells: dict[str, list[Curve]], columns: int, floor: floa
     places = [column + 0.05 + 0.9 * (mark - first) / span for column in range(columns) for mark in marks]
     ax.set_xticks(places, [f"{mark:.0f}" if mark % 1 == 0 else number(mark) for mark in marks] * columns)
     ax.set(xlim=(0, columns), ylim=(0, rows), yticks=[])
-    style.set_height(ax, max(1.8, 0.7 + rows * (1.2 if floor is None else 0.75 if floor else 0.6)))
+    style.set_height(ax, max(1.8, 0.7 + rows * (1.2 if floor is None else 0.9 if floor else 0.6)))

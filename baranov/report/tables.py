@@ -59,8 +59,8 @@ def probability(value: float) -> str:
 
 def interval(row: Any) -> Cell:
     """A median, with its limits beneath it."""
-    limits = f"{number(row['lower'])} – {number(row['upper'])}" if row["lower"] != row["upper"] else ""
-    return Cell(number(row["median"]), "number", limits)
+    median, lower, upper = (number(row[name]) for name in ("median", "lower", "upper"))
+    return Cell(median, "number", f"{lower} – {upper}" if lower != upper else "")
 
 
 def cell(column: object, value: Any, ours: bool = True) -> Cell:

@@ -156,9 +156,11 @@ def estimated_against_true(
     style.label(
         single, "Year", "Biomass", translate("{procedure}, one replicate", procedure=name), y_unit="t"
     )
-    style.ribbon(ratios, projection.years, *weighted_quantiles(estimated / true, weights, LEVELS))
+    band = weighted_quantiles(estimated / true, weights, LEVELS)
+    style.ribbon(ratios, projection.years, *band)
     style.guide(ratios, y=1)
-    ratios.set_ylim(bottom=0)
+    # The ratio has no bound in replicates where the stock has collapsed.
+    ratios.set_ylim(0, np.fmin(ratios.get_ylim()[1], 4 * np.nanmedian(band[0])))
     style.label(ratios, "Year", "Estimated / true", translate("All replicates"))
     style.legend(single, ratios)
     return [single, ratios]

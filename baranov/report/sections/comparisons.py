@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from assess.language import local_digits, number, translate
+from assess.language import local_digits, translate
 from assess.plots import style
 from assess.plots.names import QUANTITIES
 from baranov.report.blocks import Blocks, Cell, Figure, Paragraph, Table, section
 from baranov.report.results import Results, words
-from baranov.report.tables import cell, cross_table, frame_table, heading
+from baranov.report.tables import WEIGHTED, cell, cross_table, frame_table, heading
 
 LONG = 20
 """A comparison with more rows than this is drawn, or laid out in columns."""
@@ -58,6 +58,9 @@ def _comparison(title: str, table: pd.DataFrame) -> Blocks:
     if "ours" not in table:
         yield frame_table(translate("{title}, as published.", title=title), table, ours=False)
         return
+    # A column that holds any words, such as "met", is read back as text throughout.
+    if (numbers := pd.to_numeric(table["published"], errors="coerce")).count() < table["published"].count():
+        table = table.assign(published=numbers.astype(object).where(numbers.notna(), table["published"]))
     labels = [name for name in table if name not in _VALUES]
     varying = [name for name in labels if table[name].nunique(dropna=False) > 1]
     fixed = "; ".join(
@@ -84,7 +87,7 @@ def _comparison(title: str, table: pd.DataFrame) -> Blocks:
     if len(down) == 1 or down[0] not in narrow:
         yield cross_table(f"{caption}. {key}", table, down, across, _pair)
         return
-    for label, rows in table.groupby(down[0], sort=False):
+    for label, rows in sorted(table.groupby(down[0], sort=False), key=lambda group: group[0] != WEIGHTED):
         which = translate(
             "{kind}: {name}", kind=heading(down[0], False), name=cell(down[0], label, False).text
         )
@@ -98,9 +101,7 @@ def _pair(row: dict[str, Any]) -> Cell:
     theirs = cell("published", published, False).text
     if isinstance(published, float) and abs(published) < 100:
         theirs = local_digits(f"{published:.4g}")
-    return Cell(
-        number(ours) if isinstance(ours, float) else cell("ours", ours, False).text, "number", f"({theirs})"
-    )
+    return Cell(cell("ours", ours, False).text, "number", f"({theirs})")
 
 
 def _plot_years(table: pd.DataFrame, labels: list[str], ax: Axes) -> None:

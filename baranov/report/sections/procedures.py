@@ -157,16 +157,26 @@ def _operating_models(results: Results) -> Blocks:
         yield Figure(caption, partial(plot_models, table, ["ssb", "f"]))
 
 
+def _settings(entry: dict[str, Any]) -> list[str]:
+    pairs = [f"{key} = {value}" if key else value for key, value in flat_settings(entry)]
+    return [pair for pair in pairs if pair not in _UNSAID]
+
+
 def _definitions(results: Results, projection: Projection) -> Blocks:
     yield from projections.harvest_rules(results, projection)
     for kind, caption in (
         ("procedure", "The procedures, as in the study file."),
         ("metric", "The metrics, as in the study file."),
     ):
-        rows = []
-        for name, entry in results.study.expanded(f"{kind}s").items():
-            pairs = [f"{key} = {value}" if key else value for key, value in flat_settings(entry)]
-            rows.append([Cell(name), Cell("; ".join(pair for pair in pairs if pair not in _UNSAID), "code")])
+        entries = {name: _settings(entry) for name, entry in results.study.expanded(f"{kind}s").items()}
+        shared = [
+            pair
+            for pair in next(iter(entries.values()), ())
+            if all(pair in each for each in entries.values())
+        ]
+        rows = [[Cell(translate("All")), Cell("; ".join(shared), "code")]] if shared else []
+        for name, pairs in entries.items():
+            rows.append([Cell(name), Cell("; ".join(pair for pair in pairs if pair not in shared), "code")])
         yield Table(translate(caption), [heading(kind), translate("Settings")], rows)
 
 

@@ -105,6 +105,8 @@ def _variants(results: Results) -> Blocks:
     yield Table(translate("The models that were fitted."), header, rows)
     quantities = _present(table, "ssb", "recruitment", "f", "m") + _areas(table)
     caption = translate("Medians of every model, and the 95% limits of {name}.", name=results.main)
+    if "m" in quantities and len(results.fit.model.stock.sexes) > 1:
+        caption += " " + translate("Natural mortality is that of females.")
     yield Figure(caption, partial(plot_models, table, quantities))
     if len(ratios := results.with_msy("status_by_year")):
         caption = translate("Median Kobe paths of every model, to a square in the last year.")
