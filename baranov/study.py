@@ -105,10 +105,6 @@ class Study(_Heading):
     def stock(self, variant: str = BASE) -> Stock:
         """The data of one variant."""
         section = self.variants()[variant]["stock"]
-        if isinstance(notes := section.get("notes"), list):
-            section = section | {
-                "notes": [in_language(each) if isinstance(each, dict) else each for each in notes]
-            }
         return read_stock(section, self.path.parent, self.data_folder, self.path)
 
     @property
