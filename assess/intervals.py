@@ -3,7 +3,7 @@
 import numpy as np
 
 SHRINK = 0.01
-"""The delta method takes slopes from draws that are pulled in to this share of their distance from the mode."""
+"""The delta method takes slopes from draws pulled in to this share of their distance from the mode."""
 
 
 def linearised(near: np.ndarray, centre: np.ndarray) -> np.ndarray:
