@@ -3,7 +3,7 @@
 The model is pollock's operating model with an index-slope rule, for 50 years. Our time is that of
 `mse.project`. Each part runs in a process of its own, since JAX fixes its cores as it starts.
 
-Usage: python benchmarks/projector.py [speed | two_cores | memory | scaling]
+Usage: python benchmarks/projector.py [speed | two_cores | memory | scaling | feedback]
 """
 
 import json
@@ -51,8 +51,12 @@ def scaling() -> dict[str, float]:
     return found
 
 
+def feedback() -> dict[str, float]:
+    return in_process("refitting", 2)
+
+
 def measure() -> dict[str, float]:
-    return speed() | two_cores() | memory() | scaling()
+    return speed() | two_cores() | memory() | scaling() | feedback()
 
 
 def pollock() -> Any:
@@ -126,9 +130,15 @@ def check_peer(model: Any) -> None:
     np.testing.assert_equal(ours.events()["capped"].item(), theirs[3].sum())
 
 
-def against_cpp() -> dict[str, float]:
+def forget_compilations() -> None:
     import jax
+    from jax.experimental.compilation_cache import compilation_cache
 
+    jax.config.update("jax_enable_compilation_cache", False)
+    compilation_cache.reset_cache()
+
+
+def against_cpp() -> dict[str, float]:
     model = pollock()
     BUILD.mkdir(parents=True, exist_ok=True)
     started = time.perf_counter()
@@ -138,8 +148,7 @@ def against_cpp() -> dict[str, float]:
     )
     built = time.perf_counter() - started
     write_draws(model.world)
-    jax.config.update("jax_enable_compilation_cache", False)
-    jax.experimental.compilation_cache.compilation_cache.reset_cache()
+    forget_compilations()
     first = project(model, REPLICATES, quantities=())[1]
     check_peer(model)
     project(model, 5000)
@@ -175,6 +184,24 @@ def million() -> dict[str, float]:
     result, seconds = project(pollock(), 1_000_000)
     result.performance()
     return {"peak_memory_gb": peak_gigabytes(), "million_replicates_s": seconds}
+
+
+def refitting() -> dict[str, float]:
+    """100 replicates of 20 yearly refits of a model with the wrong M, from a cold start."""
+    import assess
+    import mse
+
+    model = pollock()
+    forget_compilations()
+    estimator = mse.CatchAtAgeEstimator(mortality=assess.ConstantM(0.2))
+    procedure = mse.Staged(estimator, mse.Ramp(0.4, 0.8, "umsy", relative_to="bmsy"))
+    started, cpu = time.perf_counter(), time.process_time()
+    result = mse.project(model, {"assessed": procedure}, years=20, replicates=100)
+    return {
+        "full_feedback_s": time.perf_counter() - started,
+        "full_feedback_cpu_s": time.process_time() - cpu,
+        "full_feedback_failed_fits": int(result.events()["failed"].item()),
+    }
 
 
 def sized(tenfold: str | None = None) -> dict[str, float]:
@@ -216,8 +243,8 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--part"]:
         if hasattr(os, "sched_setaffinity"):
             os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv[3])])
-        parts = {part.__name__: part for part in (against_cpp, alone, million, sized)}
+        parts = {part.__name__: part for part in (against_cpp, alone, million, refitting, sized)}
         print(json.dumps(parts[sys.argv[2]](*sys.argv[4:])))
     else:
-        chosen = {part.__name__: part for part in (speed, two_cores, memory, scaling)}
+        chosen = {part.__name__: part for part in (speed, two_cores, memory, scaling, feedback)}
         print(json.dumps(chosen.get(sys.argv[-1], measure)(), indent=1))

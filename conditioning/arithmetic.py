@@ -1,10 +1,15 @@
-"""A logarithm that a CPU can take of many replicates at once."""
+"""Arithmetic on many replicates at once."""
+
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
 import assess.runtime  # noqa: F401
+
+Values: TypeAlias = Any
+"""An array that is NumPy's while an operating model is built, and JAX's inside the projector."""
 
 
 def log(values: Array) -> Array:

@@ -16,9 +16,11 @@ from assess.engine import Evaluation
 from assess.errors import InputError, suggest
 from assess.mapping import map_points
 from assess.parameters import is_free, leaf_names
+from assess.parts.part import Part
 from assess.population import State, Year
 from assess.rates import AtAge, Rates
 from assess.schedules import yearly_rates
+from conditioning.arithmetic import Values
 from conditioning.draws import Draws
 from conditioning.fishery import Fishery, LengthCurve
 from conditioning.options import require
@@ -47,15 +49,15 @@ class Fitted(eqx.Module):
 
 class Facts(eqx.Module):
     dynamics: Dynamics
-    fishing: Array
+    fishing: Values
     end: State
     last_numbers: AtAge
-    usual_share: Array
+    usual_share: Values
     processes: dict[str, Process]
-    series: dict[str, Array]
-    landings: Array
+    series: dict[str, Values]
+    landings: Values
     """By fleet and area."""
-    abundance: Array
+    abundance: Values
     fitted: dict[str, Fitted]
     future_rates: Rates | None
     """The rates of every year under the overrides, if there are any."""
@@ -73,7 +75,11 @@ def fishery_of(engine: AgeEngine) -> Fishery:
 
 def gather_facts(draws: Draws, overrides: Mapping[str, float]) -> Facts:
     engine = draws.model.engine
-    return compact(map_points(engine, _facts, draws.points, _overridden_leaves(engine, overrides)))
+    leaves = _overridden_leaves(engine, overrides)
+    if leaves:
+        _check_parts(_overridden(engine, leaves))
+    # As arrays, the values of a series of sensitivities share one compilation.
+    return compact(map_points(engine, _facts, draws.points, jax.tree.map(np.asarray, leaves)))
 
 
 def compact(tree: Any) -> Any:
@@ -101,7 +107,7 @@ def _overridden_leaves(engine: Any, overrides: Mapping[str, float]) -> dict[int,
         and not _HISTORICAL_WORDS.intersection(getattr(key, "name", "") for key in path)
         and not isinstance(leaf, str | bool)
     }
-    found = {}
+    found: dict[int, float] = {}
     for pattern, value in overrides.items():
         require(f'The override of "{pattern}"', value, -1e300, 1e300)
         matches = [pattern] if pattern in known else fnmatch.filter(known, pattern)
@@ -113,12 +119,27 @@ def _overridden_leaves(engine: Any, overrides: Mapping[str, float]) -> dict[int,
     return found
 
 
-def _facts(result: Evaluation, overrides: dict[int, float]) -> Facts:
+def _overridden(engine: Any, values: Mapping[int, Any]) -> Any:
+    leaves, structure = jax.tree.flatten(engine, is_leaf=is_free)
+    return jax.tree.unflatten(structure, [values.get(place, leaf) for place, leaf in enumerate(leaves)])
+
+
+def _check_parts(engine: Any) -> None:
+    """Build each part again, so that it checks its values."""
+
+    def rebuild(node: Any) -> bool:
+        if isinstance(node, Part):
+            node.replace()
+        return is_free(node)
+
+    jax.tree.leaves(engine, is_leaf=rebuild)
+
+
+def _facts(result: Evaluation, overrides: dict[int, Array]) -> Facts:
     history, engine = result.history, result.engine
     fishery, rates = fishery_of(engine), history.dynamics.rates
     years = Year(history.numbers, history.fishing, history.spawning_biomass, history.spawning_output)
-    leaves, structure = jax.tree.flatten(engine)
-    future = structure.unflatten([overrides.get(place, leaf) for place, leaf in enumerate(leaves)])
+    future = _overridden(engine, overrides)
     fitted = {}
     for name, observation in engine.observations.items():
         prediction, sd = result.predictions[name], None

@@ -96,4 +96,4 @@ class Fishery(eqx.Module):
 
 def fleet_mix(allocation: Float[ArrayLike, "fleet batch"], numbers: AtAge, rates: Rates) -> ByFleet:
     """The fleets' relative F that shares light landings from `numbers` as in `allocation`."""
-    return allocation / (total(rates.landed * numbers[None]) + TINY)
+    return jnp.asarray(allocation) / (total(rates.landed * numbers[None]) + TINY)

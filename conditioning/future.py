@@ -15,6 +15,7 @@ from assess.population import Shock, StockRecruit
 from assess.rates import Rates
 from assess.reference_points import allocation_shares, year_weights
 from assess.removals import Continuous
+from conditioning.arithmetic import Values
 from conditioning.facts import Facts, compact, fishery_of
 from conditioning.fishery import Fishery, fleet_mix
 from conditioning.monitoring import Monitoring, monitoring
@@ -38,19 +39,19 @@ def build_world(
     _check_rates(rates, fishery)
     watched = monitoring(model, facts, settings, carried)
     offset, recruitment = _recruitment(facts, settings.recruitment, fishery)
-    allocation = allocation_shares(frame, settings.allocation)
+    allocation: Values = allocation_shares(frame, settings.allocation)
     if allocation is None:
         landings = _recent(facts.landings.sum(axis=1), weights, fishery)
         allocation, mix = landings / landings.sum(axis=0), _recent(facts.fishing, weights, fishery)
     else:
         allocation = allocation[:, None]
-        mix = fleet_mix(allocation, facts.last_numbers, rates)
+        mix = np.asarray(fleet_mix(allocation, facts.last_numbers, rates))
     mortality, implementation = settings.mortality, settings.implementation
     noises = {name: _continued(process) for name, process in carried.items()} | watched.noises
     others = {
         "recruitment": recruitment,
-        "added_mortality": autoregression(0.0, mortality.sd, mortality.correlation),
-        "implementation": autoregression(0.0, implementation.sd, implementation.correlation),
+        "added_mortality": autoregression(None, mortality.sd, mortality.correlation),
+        "implementation": autoregression(None, implementation.sd, implementation.correlation),
     }
     aimed = implementation.bias * np.exp(-(implementation.sd**2) / 2) * ONE
     scale = facts.dynamics.stock_recruit
@@ -199,9 +200,7 @@ def _history_of_recruits(facts: Facts, future: FutureRecruitment, fishery: Fishe
     return used
 
 
-def _recruitment(
-    facts: Facts, future: FutureRecruitment, fishery: Fishery
-) -> tuple[np.ndarray, Noise | None]:
+def _recruitment(facts: Facts, future: FutureRecruitment, fishery: Fishery) -> tuple[Values, Noise | None]:
     """The constant part of the log multiplier on the curve, and the deviations."""
     offset = np.log(future.scale) * ONE - (np.log(i0(future.cycle.amplitude)) if future.cycle else 0.0)
     if future.resample:
@@ -211,7 +210,7 @@ def _recruitment(
 
     def history() -> tuple[np.ndarray, np.ndarray]:
         used = _history_of_recruits(facts, future, fishery)
-        return moments(facts.processes["recruitment"].values, used)
+        return moments(np.asarray(facts.processes["recruitment"].values), used)
 
     sd, correlation = estimated((future.sd, future.correlation), fitted, history)
     if process is not None and process.random_walk and future.correlation == "fitted":
@@ -219,7 +218,7 @@ def _recruitment(
             raise InputError("Recruitment is a random walk, which has no mean or SD. Give it a correlation.")
         return offset - process.bias_correction * sd**2 / 2, Noise(process.values[-1], sd, random_walk=True)
     mean_one = bool(process and process.bias_correction) if future.mean_one is None else future.mean_one
-    last = 0.0 if process is None else process.values[-1]
+    last = None if process is None else np.asarray(process.values[-1])
     return offset - mean_one * sd**2 / 2, autoregression(last, sd, correlation)
 
 

@@ -60,14 +60,14 @@ def past_world(
     allocation = or_else(landings, landings, fishery)
     stock_recruit, shocks = dynamics.stock_recruit, dynamics.shocks
     if same_recruits:
-        stock_recruit = StockRecruit(MeanRecruitment(deviations=None), np.ones(1), np.ones(1))
+        stock_recruit = StockRecruit(MeanRecruitment(deviations=None), jnp.ones(1), jnp.ones(1))
         shocks = Shock(np.log(facts.series["recruitment"]), shocks.survival)
     reported = np.where(landings > 0, watched.landings / np.where(landings > 0, landings, 1), 1.0)
     yearly = Conditions(
         rates=dynamics.rates,
         shock=shocks,
         allocation=allocation / allocation.sum(axis=0),
-        mix=or_else(np.asarray(facts.fishing), np.asarray(facts.fishing), fishery),
+        mix=or_else(facts.fishing, facts.fishing, fishery),
         catchability={
             name: watched.index[name] / (facts.abundance[place] + 1e-30)
             for place, name in enumerate(frame.surveys)

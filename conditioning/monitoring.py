@@ -12,6 +12,7 @@ from assess.data.stock import Stock
 from assess.dynamics import Process
 from assess.errors import InputError
 from assess.frame import Frame
+from assess.observations.amounts import StudentT
 from assess.observations.compositions import Multinomial
 from conditioning.facts import RECENT_SAMPLES, Facts
 from conditioning.noise import Noise, autoregression, estimated, moments
@@ -101,7 +102,7 @@ def _observed_index(stock: Stock, survey: str) -> np.ndarray:
 
 def _fitted_sd(facts: Facts, name: str) -> np.ndarray | None:
     fitted = facts.fitted.get(name)
-    if fitted is None or fitted.sd is None or type(fitted.likelihood).__name__ == "StudentT":
+    if fitted is None or fitted.sd is None or isinstance(fitted.likelihood, StudentT):
         return None
     return np.asarray(fitted.sd / np.sqrt(fitted.likelihood.weight))
 
@@ -170,7 +171,7 @@ def _add_fleet(found: Monitoring, facts: Facts, name: str, error: ObservationErr
     sd, correlation = estimated(
         (error.sd, error.correlation), (0.0 if fitted is None else fitted, 0.0), history
     )
-    if noise := autoregression(0.0, sd, correlation):
+    if noise := autoregression(None, sd, correlation):
         found.noises[f"{name}.catch"] = noise
     found.reporting[name] = error.bias * np.exp(-error.mean_one * sd**2 / 2)
 

@@ -1,5 +1,6 @@
 """Random processes that run on into the future. Every array has a last axis of draws or replicates."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -17,8 +18,8 @@ LARGEST_ESTIMATED_CORRELATION = 0.95
 class Noise(eqx.Module):
     """Log deviations: independent, AR(1), or a random walk. Ages are the second last axis."""
 
-    last: Float[ArrayLike, "..."]
-    """The deviations in the last historical year."""
+    last: Float[ArrayLike, "..."] | None
+    """The deviations in the last historical year, or None for a process that has no history."""
     sd: Float[ArrayLike, "..."]
     """The stationary SD, or that of one step of a random walk."""
     correlation: Float[ArrayLike, "..."] | None = None
@@ -26,6 +27,12 @@ class Noise(eqx.Module):
     random_walk: bool = eqx.field(static=True, default=False)
     ages: tuple[int, ...] | None = eqx.field(static=True, default=None)
     """For each model age, its place among the deviations, or -1 if it has none."""
+
+    def start(self, random: Randomness, name: str) -> Array:
+        """Each replicate's deviations before the first year: the last ones, or else a stationary draw."""
+        if self.last is None:
+            return jnp.asarray(self.sd) * random.normal(f"{name}.start")
+        return jnp.broadcast_to(self.last, (*jnp.shape(self.last)[:-1], len(random.keys)))
 
     def advance(self, previous: Array, random: Randomness, name: str) -> Array:
         """The deviations of the year after `previous`."""
@@ -51,7 +58,7 @@ class Noise(eqx.Module):
             deviations = self.advance(previous, random.at(year), name)
             return deviations, deviations
 
-        return jax.lax.scan(one_year, self.sd * random.normal(f"{name}.start"), years)[1]
+        return jax.lax.scan(one_year, dataclasses.replace(self, last=None).start(random, name), years)[1]
 
     def at_age(self, deviations: Array) -> Array:
         """`deviations` with the axes (area, sex, age, replicate)."""
@@ -62,11 +69,11 @@ class Noise(eqx.Module):
         return deviations.reshape((1,) * (4 - deviations.ndim) + deviations.shape)
 
 
-def autoregression(last: ArrayLike, sd: ArrayLike, correlation: ArrayLike) -> Noise | None:
+def autoregression(last: np.ndarray | None, sd: ArrayLike, correlation: ArrayLike) -> Noise | None:
     """One AR(1) series for each draw, or None if it never varies."""
     if not np.any(sd):
         return None
-    last, sd, correlation = (np.atleast_1d(np.asarray(each, float)) for each in (last, sd, correlation))
+    sd, correlation = (np.atleast_1d(np.asarray(each, float)) for each in (sd, correlation))
     return Noise(last, sd, correlation if correlation.any() else None)
 
 

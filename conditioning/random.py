@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, UInt64
 
-from conditioning.arithmetic import log
+from conditioning.arithmetic import Values, log
 
 GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 CELL_BITS = 32
@@ -38,12 +38,12 @@ class Randomness(eqx.Module):
     """The random numbers of some replicates in one year."""
 
     keys: UInt64[Array, " replicate"]
-    year: Int[ArrayLike, ""]
+    year: Int[Values, ""]
 
     @classmethod
     def of(cls, seed: UInt64[ArrayLike, ""], replicates: Int[Array, " replicate"]) -> "Randomness":
         """The numbers of `replicates` under `seed`, which comes from `word`."""
-        return cls(_mix(seed + GOLDEN_GAMMA * replicates.astype(jnp.uint64)), jnp.zeros((), int))
+        return cls(_mix(jnp.asarray(seed) + GOLDEN_GAMMA * replicates.astype(jnp.uint64)), jnp.zeros((), int))
 
     def at(self, year: Int[ArrayLike, ""]) -> "Randomness":
         return Randomness(self.keys, year)

@@ -14,7 +14,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from assess.population import Shock, State, StockRecruit
 from assess.rates import ByGear, Rates
-from assess.removals import ByFleet
+from conditioning.arithmetic import Values
 from conditioning.fishery import Fishery, LengthCurve
 from conditioning.noise import Noise
 from conditioning.random import Randomness
@@ -26,32 +26,32 @@ class Conditions(eqx.Module):
 
     rates: Rates
     shock: Shock
-    allocation: ByFleet
+    allocation: Values
     """Each fleet's share of a TAC."""
-    mix: ByFleet
+    mix: Values
     """The fleets' relative F, for advice that is an F."""
-    catchability: dict[str, Array]
+    catchability: dict[str, Values]
     """Each survey's index per unit of abundance, errors included; NaN in a year without the survey."""
-    reporting: dict[str, Array]
+    reporting: dict[str, Values]
     """Reported over true landings, for the fleets where the two differ."""
-    implementation: Array | None
+    implementation: Values | None
     """What the fishery aims at, over the advice."""
-    real_catch: Array | None = None
+    real_catch: Values | None = None
     """In a replay, the tonnes that were landed."""
 
 
 class Past(eqx.Module):
     """The years before the first that is simulated."""
 
-    landings: Float[Array, "fleet year draw"]
-    catch: Float[Array, "area year draw"]
-    index: dict[str, Float[Array, "year draw"]]
+    landings: Float[Values, "fleet year draw"]
+    catch: Float[Values, "area year draw"]
+    index: dict[str, Float[Values, "year draw"]]
     """NaN in a year without the survey."""
-    expected: dict[str, Float[Array, "year draw"]]
+    expected: dict[str, Float[Values, "year draw"]]
     """An index without error, in the years where each replicate simulates its own; NaN in the rest."""
-    previous: dict[str, Array]
+    previous: dict[str, Values]
     """The true quantities of the last of these years."""
-    tac: Float[Array, "area draw"]
+    tac: Float[Values, "area draw"]
 
 
 class Varying(eqx.Module):
@@ -70,18 +70,18 @@ class World(eqx.Module):
     stock_recruit: StockRecruit
     usual: Conditions
     """The conditions when every deviation is zero."""
-    max_f: Array
+    max_f: Values
     past: Past
     samplers: dict[str, Sampler]
-    reference: dict[str, Array]
-    baseline: dict[str, Array]
+    reference: dict[str, Values]
+    baseline: dict[str, Values]
     noises: dict[str, Noise] = eqx.field(default_factory=dict)
     """Keyed by process: "recruitment", "survival", "mortality", "<survey>.index", "<fleet>.catch", ..."""
     varying: tuple[Varying, ...] = ()
-    resampled: Float[Array, "year draw"] | None = None
-    cycle: Float[Array, "3 draw"] | None = None
+    resampled: Float[Values, "year draw"] | None = None
+    cycle: Float[Values, "3 draw"] | None = None
     """The period, amplitude and peak year of a wave in log recruitment."""
-    drifts: dict[str, Array] = eqx.field(default_factory=dict)
+    drifts: dict[str, Values] = eqx.field(default_factory=dict)
     intervals: tuple[tuple[str, int, int], ...] = eqx.field(static=True, default=())
     """For each survey that skips years: its name, its interval, and a year in which it runs."""
     by_length: dict[int, LengthCurve] = eqx.field(default_factory=dict)

@@ -52,7 +52,12 @@ def forecast(
     }
     if (replicates := options.pop("replicates", None) or min(model.replicates, BLOCK)) > BLOCK:
         raise InputError(f"A forecast takes at most {BLOCK} replicates. Give fewer.")
-    recorded = {"quantities": ("ssb", "f", "catch"), "metrics": {}, "keep": BLOCK, "replicates": replicates}
+    recorded: dict[str, Any] = {
+        "quantities": ("ssb", "f", "catch"),
+        "metrics": {},
+        "keep": BLOCK,
+        "replicates": replicates,
+    }
     result, rows = project(model, procedures, years=years + 1, **recorded, **options), []
     for kind, value in dict.fromkeys(chosen):
         paths = result.trajectories("base", f"{kind} {value}")

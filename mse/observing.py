@@ -20,8 +20,8 @@ def observed_history(world: World, needs: Needs, random: Randomness) -> tuple[Da
     """The data before the first simulated year, and where each of the world's noises then stands."""
     past, frame = world.past, world.fishery.frame
     require_known(needs.ages | needs.mean_length, world.samplers, "A procedure needs samples from")
-    count, replicates = past.catch.shape[1], len(random.keys)
-    deviations = {name: jnp.asarray(noise.last) for name, noise in world.noises.items()}
+    count = past.catch.shape[1]
+    deviations = {name: noise.start(random, name) for name, noise in world.noises.items()}
     index = dict(past.index)
     for survey, expected in past.expected.items():
         if (name := f"{survey}.index") in world.noises:
@@ -39,9 +39,7 @@ def observed_history(world: World, needs: Needs, random: Randomness) -> tuple[Da
         },
         ages={name: jnp.asarray(world.samplers[name].past_ages)[:, :, :count] for name in needs.ages},
     )
-    return data, {
-        name: jnp.broadcast_to(last, (*last.shape[:-1], replicates)) for name, last in deviations.items()
-    }
+    return data, deviations
 
 
 def observe(world: World, needs: Needs, year: Year, conditions: Conditions, random: Randomness) -> Data:

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import itertools
+import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -25,7 +26,7 @@ from mse.metrics import Metric
 from mse.procedure import Observed, Procedure, as_procedure, traced
 from mse.projection import Projection
 from mse.statistics import default_metrics
-from mse.tasks import BLOCK, LEVELS, Job, Part, Task, job_fingerprint, plan, run_task
+from mse.tasks import BLOCK, LEVELS, Job, Part, Task, holds_own_code, job_fingerprint, plan, run_task
 
 Models: TypeAlias = OperatingModel | ReferenceSet | Mapping[str, OperatingModel]
 Procedures: TypeAlias = Mapping[str, Procedure | Callable[[Observed], Any]]
@@ -143,11 +144,12 @@ def run(
     counts = {name: int(options.replicates or model.replicates) for name, model in models.models.items()}
     quantities = None if options.quantities is None else tuple(options.quantities)
     labels = [f'Procedure "{name}" in operating model "{model}"' for model, name in pairs]
-    jobs, tasks = [], list[Task]()
+    jobs, tasks, occasion = [], list[Task](), uuid.uuid4().hex
     for number, (model, name) in enumerate(pairs):
         with _blaming(labels[number]):
             procedure = prepared(procedures[name], models.models[model], first_year + years - 1, first_year)
-        jobs.append(Job(worlds[model, name], procedure, metrics, word(options.seed), int(years), quantities))
+        job = Job(worlds[model, name], procedure, metrics, word(options.seed), int(years), quantities)
+        jobs.append(dataclasses.replace(job, occasion=occasion) if holds_own_code(job) else job)
         tasks += plan(number, counts[model], options.chunk or _chunk(jobs[-1].world, counts[model], options))
     # With every job's first task ahead of the rest, jobs compile side by side and mistakes show early.
     tasks.sort(key=lambda task: task.start > 0)

@@ -78,7 +78,10 @@ def _by_length(limit: SizeLimit, curve: LengthCurve, length: AtAge, length_sd: A
     """Retention at age, and the mean weights landed and released, among the fish that `curve` selects."""
     edges = curve.edges[:, 0]
     sizes = [each.reshape(*each.shape[1:3], -1) for each in jnp.broadcast_arrays(length, length_sd)]
-    caught = jax.vmap(age_length_key, (-1, -1, None), -1)(*sizes, edges) * curve.selectivity[None, None]
+    caught = (
+        jax.vmap(age_length_key, (-1, -1, None), -1)(sizes[0], sizes[1], edges)
+        * curve.selectivity[None, None]
+    )
     kept = limit.in_bins(edges)[None, None, :, None]
 
     def mean(values: Array, weights: Array) -> ByGear:

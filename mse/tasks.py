@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import inspect
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -30,6 +31,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
 }
+_KNOWN_CODE = {"assess", "conditioning", "mse", "builtins", "jax", "jaxlib", "numpy", "numpyro"}
 Part = dict[str, np.ndarray]
 
 
@@ -43,8 +45,10 @@ class Job(eqx.Module):
     years: int = eqx.field(static=True)
     quantities: tuple[str, ...] | None = eqx.field(static=True)
     """The series to record, or None for the usual ones."""
+    occasion: str = eqx.field(static=True, default="")
+    """Jobs of different occasions never share a trace."""
 
-    def __call__(self, replicates: Array) -> dict[str, Array]:
+    def __call__(self, replicates: Array) -> dict[str, Any]:
         """The results of `replicates`, each with a last axis of replicates."""
         outcome = simulate(self.world, self.procedure, replicates, years=self.years, seed=self.seed)
         trajectories = outcome.trajectories
@@ -62,6 +66,18 @@ class Job(eqx.Module):
         finite = jnp.isfinite(trajectories.series["ssb"] + trajectories.series["catch"]).all(axis=0)
         results |= {f"event/{name}": count for name, count in outcome.events.items()}
         return results | {"event/not_finite": ~finite}
+
+
+def holds_own_code(tree: Any) -> bool:
+    """Whether `tree` holds a user's function or class, which may read variables that have since changed."""
+    found = []
+
+    def look(node: Any) -> bool:
+        found.append(type(node).__module__.partition(".")[0] not in _KNOWN_CODE or inspect.isroutine(node))
+        return False
+
+    jax.tree.leaves(tree, is_leaf=look)
+    return any(found)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,7 +105,9 @@ class _Static:
 
     def job(self, arrays: Sequence[Array]) -> Job:
         remaining = iter(arrays)
-        return self.structure.unflatten([next(remaining) if leaf is None else leaf for leaf in self.others])
+        return jax.tree.unflatten(
+            self.structure, [next(remaining) if leaf is None else leaf for leaf in self.others]
+        )
 
 
 @functools.lru_cache(maxsize=256)

@@ -14,7 +14,7 @@ from assess.catch_at_age import CatchAtAge
 from assess.equilibrium import Equilibrium
 from assess.errors import InputError
 from assess.inference.mode import find_mode
-from assess.observations.compositions import Composition
+from assess.observations.compositions import Composition, Multinomial
 from assess.observations.observation import Observation
 from assess.parameters import Latent, slots
 from assess.parts.gear import Fleet, Survey
@@ -106,7 +106,7 @@ def _check(model: CatchAtAge, operating: CatchAtAge) -> None:
             "The estimator has a catch in numbers, but the loop reports tonnes. Give it a stock in tonnes."
         )
     for name, each in model.engine.observations.items():
-        if name.endswith((".ages", ".survey_ages")) and not each.likelihood.proportions:
+        if name.endswith((".ages", ".survey_ages")) and not isinstance(each.likelihood, Composition):
             raise InputError(
                 f'The estimator fits "{name}" as numbers at age. Use LogisticNormal or Multinomial.'
             )
@@ -165,17 +165,21 @@ class Refit(Estimator):
 
     def _with_ages(self, observation: Observation, observed: Observed) -> Observation:
         data, likelihood = observation.data, observation.likelihood
-        sampled = observed.data.ages[observation.measure.gear]
-        measure: Any = observation.measure
-        raw = measure.rows(measure.by_sample(jnp.nan_to_num(sampled), observation), observation)
+        assert isinstance(likelihood, Composition)
+        sampled = jnp.nan_to_num(observed.data.ages[observation.measure.gear])[..., observation.year]
+        if likelihood.joint_sexes:
+            raw = sampled.reshape(-1, len(observation.year)).T
+        else:
+            includes = [
+                [label in (sex, "combined") for label in data.sexes] for sex in self.engine.frame.sexes
+            ]
+            raw = (sampled * jnp.asarray(includes)[:, None, data.series]).sum(axis=0).T
         simulated = observation.year >= self.first_year - self.engine.frame.years[0]
         present = raw.sum(axis=1) > 0
         shares = observation.pool(raw / jnp.where(present, raw.sum(axis=1), 1.0)[:, None])
-        floor = (
-            1e-30 if data.spread is not None and hasattr(likelihood, "sample_size") else SMALLEST_PROPORTION
-        )
+        floor = 1e-30 if isinstance(likelihood, Multinomial) else SMALLEST_PROPORTION
         filled = dataclasses.replace(data, observed=jnp.maximum(shares, floor))
-        values = Composition.prepared(likelihood, filled, np.array(observation.labels))[1].observed  # type: ignore[arg-type]
+        values = Composition.prepared(likelihood, filled, np.array(observation.labels))[1].observed
         return observation.observing(jnp.where(simulated[:, None], values, data.observed)).using(
             present | ~simulated
         )

@@ -384,3 +384,13 @@ def test_a_catch_far_from_the_projected_one_is_exceptional(results, tmp_path):
     (tmp_path / "new.csv").write_text("year,quantity,value\n2025,catch,1000\n2026,catch,5000\n")
     assert baranov("circumstances", results, tmp_path / "new.csv") == 0
     assert Folder(results).table("exceptional_circumstances")["outside"].fillna("").tolist() == ["", "above"]
+
+
+@pytest.mark.extended
+def test_forecast_tabulates_the_options(results, capsys):
+    assert baranov("forecast", results, "--tac", 500, "--tac", 0, "--limit", "low=0.2*b0") == 0
+    table = pd.read_csv(results / "forecast.csv")
+    assert table["catch"].tolist() == pytest.approx(3 * [500] + 3 * [0])
+    assert "p_below_low" in table
+    assert baranov("forecast", results, "--limit", "0.2") == 2
+    assert "lrp=0.2*b0" in capsys.readouterr().err

@@ -23,10 +23,7 @@ def conditions(model, years):
     def run():
         replicates = np.arange(COUNT)
         world, random = model.world.take(replicates), Randomness.of(word(1), replicates)
-        start = {
-            name: noise.last + np.zeros(COUNT)[(None,) * (noise.last.ndim - 1)]
-            for name, noise in world.noises.items()
-        }
+        start = {name: noise.start(random, name) for name, noise in world.noises.items()}
 
         def one_year(deviations, year):
             now = random.at(year)
@@ -69,7 +66,7 @@ def test_errors_continue_with_the_moments_asked_for():
             "spring": ObservationError(sd=0.3, correlation=0.5, catchability=2.0, interval=2, drift=0.1),
             "trawl": ObservationError(sd=0.1, bias=0.8, mean_one=True),
         },
-        implementation=ImplementationError(sd=0.25, bias=1.1),
+        implementation=ImplementationError(sd=0.25, correlation=0.9, bias=1.1),
     )
     future = conditions(model, 20)
     recruitment = future.shock.recruitment
@@ -79,7 +76,7 @@ def test_errors_continue_with_the_moments_asked_for():
     assert recruitment[-1].std() == pytest.approx(0.6, rel=0.015)
     assert np.corrcoef(recruitment[-2:])[0, 1] == pytest.approx(0.7, abs=0.01)
     assert future.rates.natural_mortality[-1].mean() == pytest.approx(0.2, rel=0.005)
-    assert future.implementation[-1].mean() == pytest.approx(1.1, rel=0.005)
+    assert future.implementation[0].mean() == pytest.approx(1.1, rel=0.005)
     assert future.reporting["trawl"][-1].mean() == pytest.approx(0.8, rel=0.003)
     index = np.log(future.catchability["spring"])
     assert np.isnan(index[::2]).all()
@@ -147,6 +144,7 @@ def test_overrides_change_the_future_alone():
         ({"allocation": {"troll": 1.0}}, 'Did you mean "trawl"'),
         ({"processes": ["survival"]}, "carries on the process"),
         ({"overrides": {"mortality.rat": 0.3}}, 'Did you mean "mortality.rate"'),
+        ({"overrides": {"recruitment.steepness": 1.5}}, "steepness is 1.5"),
         ({"observation": {"trawl": ObservationError(interval=2)}}, "is a fleet"),
         ({"recruitment": FutureRecruitment(resample=True, years=(2019, 2020))}, "under three years"),
         ({"recruitment": 0.6}, "in place of a FutureRecruitment"),

@@ -170,6 +170,15 @@ def test_a_saved_projection_comes_back_the_same(tmp_path):
     assert "p_above_lrp" in loaded._repr_html_()
 
 
+def test_a_projection_that_keeps_nothing_still_saves(tmp_path):
+    bare = mse.project(simple(), {"slope": SLOPE}, years=12, keep=0)
+    bare.save(tmp_path / "bare.nc")
+    loaded = mse.load(tmp_path / "bare.nc")
+    assert loaded.performance().equals(result().performance().query("procedure == 'slope'"))
+    with pytest.raises(InputError, match="Not every replicate was kept"):
+        loaded.performance({"catch": mse.Mean("catch")})
+
+
 def test_the_first_format_still_opens():
     loaded = mse.load(Path(__file__).parents[1] / "fixtures" / "projection_format_1.nc")
     assert loaded.performance().set_index("metric").loc["mean_catch", "value"] == pytest.approx(250)

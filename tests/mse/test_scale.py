@@ -161,8 +161,10 @@ def test_changed_settings_never_meet_old_parts(tmp_path, computed):
 
 
 @pytest.mark.extended
-def test_an_edited_function_never_meets_old_parts(tmp_path):
+def test_a_function_whose_variable_has_changed_never_meets_old_code_or_parts(tmp_path):
+    level = {}
+    rule = {"mine": lambda observed: level["tonnes"]}
     for tonnes in (100.0, 200.0):
-        rule = {"mine": lambda observed, tonnes=tonnes: tonnes}
+        level["tonnes"] = tonnes
         result = mse.project(simple(), rule, years=2, quantities=["catch"], metrics={}, checkpoint=tmp_path)
         np.testing.assert_allclose(result.series, tonnes)
