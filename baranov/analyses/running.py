@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+from contextlib import closing
 
+from assess.execution import Execution
 from assess.progress import progress_bar
 from baranov.folder import Folder
-from baranov.run import Run
+from baranov.run import Run, say
 
 _STAMP = "made_from.json"
 _INPUTS = ("versions", "reference_points", "variants", "operating_models", "projection")
@@ -22,17 +24,28 @@ def clear_stale(run: Run) -> None:
 
 def run_analyses(run: Run, project: bool) -> None:
     """Run and save what `clear_stale` did not keep. Without `project`, leave out those that do."""
-    folder, stamps = run.folder, _stamps(run)
-    for name, analysis in run.plan.analyses.items():
-        stamp = f"analyses/{name}/{_STAMP}"
-        if (analysis.projects and not project) or (folder.path / stamp).is_file():
-            continue
-        with progress_bar(f"Analysis {name}", 1) as advance, run.plan.study.place("analyses", name).blamed():
-            for key, table in analysis.run(run).items():
-                folder.write_table(f"analyses/{name}/{key}", table)
-            if name in stamps:
-                folder.write_json(stamp, {"settings": stamps[name]})
+    names = [
+        name
+        for name, analysis in run.plan.analyses.items()
+        if (project or not analysis.projects) and not (run.folder.path / "analyses" / name / _STAMP).is_file()
+    ]
+    if not names:
+        return
+    say(f"Analysing: {', '.join(names)}")
+    # They write to the folder, so they overlap in local threads even when their projections go to a cluster.
+    finished = Execution().map(_run_one, names, run, _stamps(run))
+    with progress_bar("Analyses", len(names)) as advance, closing(finished):
+        for _ in finished:
             advance(1)
+
+
+def _run_one(name: str, run: Run, stamps: dict[str, str]) -> None:
+    with run.plan.study.place("analyses", name).blamed():
+        tables = run.plan.analyses[name].run(run)
+    for key, table in tables.items():
+        run.folder.write_table(f"analyses/{name}/{key}", table)
+    if name in stamps:
+        run.folder.write_json(f"analyses/{name}/{_STAMP}", {"settings": stamps[name]})
 
 
 def _stamps(run: Run) -> dict[str, str]:
