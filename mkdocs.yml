@@ -34,6 +34,9 @@ nav:
       - Empirical reference points: empirical-reference-points.md
       - Priors alone, and simulated data: simulation.md
       - Life history: life-history.md
+  - Bundled studies:
+      - Haddock: studies/haddock.md
+      - Sablefish: studies/sablefish.md
   - Reference:
       - Commands: commands.md
       - The study file: study-file.md
@@ -41,7 +44,6 @@ nav:
       - Equations: equations.md
       - Your own parts: extending.md
   - About:
-      - Bundled studies: studies.md
       - Validation: validation.md
       - Performance: performance.md
       - Limits: limits.md

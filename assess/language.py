@@ -99,10 +99,14 @@ def translate(text: str, /, **values: object) -> str:
     return _filled(" ".join(other or english for english, other in found), values)
 
 
-def translate_name(text: str) -> str:
-    """The translation of a label that may be ours or the user's own, in which case it is left as it is."""
-    code = current_language()
-    return text if code == "en" else catalogue(code).get(text, text)
+def translate_name(text: str, filled: bool = False) -> str:
+    """The translation of a label that may be ours or the user's own, in which case it is left as it is.
+
+    With `filled`, it may also be one of ours whose fields have been filled.
+    """
+    if (code := current_language()) == "en":
+        return text
+    return (_lookup(text, code) if filled else catalogue(code).get(text)) or text
 
 
 def local_digits(text: str) -> str:

@@ -110,13 +110,13 @@ def label(
     y_unit: str | None = None,
 ) -> Axes:
     """Label the axes. `x`, `y` and their units are English, and are translated; `title` is shown as given."""
-    narrow = ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi < PANEL_HEIGHT
-    for axis, name, unit, width in ((ax.xaxis, x, x_unit, 70), (ax.yaxis, y, y_unit, 26 if narrow else 42)):
+    letters = max(20, round(14 * ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi))
+    for axis, name, unit, width in ((ax.xaxis, x, x_unit, 70), (ax.yaxis, y, y_unit, letters)):
         if name is not None:
             text = with_unit(name, unit)
             lines = [text] if len(text) <= width else text.replace(" (", "\n(").split("\n")
             axis.set_label_text(
-                literal("\n".join(textwrap.fill(each, width + 4) for each in lines)), fontsize=9
+                literal("\n".join(textwrap.fill(each, width + 2) for each in lines)), fontsize=9
             )
         if name in ("Year", "Age"):
             axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))

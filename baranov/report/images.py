@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib.style
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from assess.plots.style import SIZE
 
@@ -29,6 +30,9 @@ def svg(draw: Callable[..., Any]) -> str:
         figure, text = Figure(SIZE, dpi=72, layout="constrained"), io.StringIO()
         FigureCanvasSVG(figure)
         draw(ax=figure.add_subplot())
+        # Laying out first spares the dry run that saving would make.
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
         figure.savefig(text, format="svg", dpi=150, metadata=_UNDATED)
     image = text.getvalue()
     return re.sub(r"(?<=>)\n\s*(?=<)", "", image[image.index("<svg") :])

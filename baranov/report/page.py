@@ -1,6 +1,8 @@
 """Putting the sections on one page."""
 
+import gc
 import itertools
+from contextlib import ExitStack
 from pathlib import Path
 
 import jinja2
@@ -58,7 +60,10 @@ def render(results: Results, lang: str, progress: bool = False) -> str:
 def _drawn(figures: list[Figure], progress: bool) -> tuple[dict[Figure, str], list[str]]:
     """Each figure's image, and a warning for any that failed: one plot must not cost a run its report."""
     drawn, failures = {}, []
-    with progress_bar("Drawing figures", len(figures), progress) as advance:
+    with progress_bar("Drawing figures", len(figures), progress) as advance, ExitStack() as stack:
+        # Figures set off many garbage collections, each of which would search all that JAX has built.
+        gc.freeze()
+        stack.callback(gc.unfreeze)
         for number, figure in enumerate(figures, 1):
             try:
                 drawn[figure] = images.address(images.svg(figure.draw))

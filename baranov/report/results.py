@@ -9,6 +9,8 @@ from assess.equilibrium import MAX_F
 from assess.fit import Fit
 from assess.language import current_language, translate_name
 from assess.settings import arguments, from_settings
+from baranov.analyses import Analysis, saved
+from baranov.analyses.analysis import Tables
 from baranov.folder import Folder
 from baranov.study import Text, in_language
 
@@ -64,6 +66,10 @@ class Results:
         """The rows of a saved table for the fits that have an MSY."""
         table = self.table(name)
         return table[table["model"].isin(list(filter(self.has_msy, self.models)))] if len(table) else table
+
+    @cached_property
+    def analyses(self) -> list[tuple[str, Analysis, Tables]]:
+        return list(saved(self.folder))
 
     @cached_property
     def projection(self) -> "Projection | None":

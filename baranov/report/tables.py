@@ -28,6 +28,7 @@ _HEADERS = {
     "sd": "SD",
     "se": "Standard error",
     "cv": "CV",
+    "sdnr": "SDNR",
     "defined": "Share of draws where it exists",
     "p_above": "P(last SSB above it)",
     "p_higher": "P(higher than the first)",
@@ -72,6 +73,8 @@ def cell(column: object, value: Any, ours: bool = True) -> Cell:
         is_year = re.search(r"(^|_)year$|^peel|^seed$", str(column)) and float(value).is_integer()
         return Cell(f"{value:.0f}" if is_year else number(float(value)), "number")
     text = str(value)
+    if column == "parameter" and " " in text:
+        return Cell(translate_name(text, filled=True))
     if column in _NAMES:
         return Cell(model_name(text) if column == "operating_model" else text)
     if (shown := quantity_name(text)) != text:

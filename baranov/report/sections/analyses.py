@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from assess.language import translate
-from baranov.analyses import Analysis, saved
+from baranov.analyses import Analysis
 from baranov.analyses.analysis import Tables
 from baranov.report.blocks import Blocks, Figure, Paragraph, section
 from baranov.report.results import Results, words
@@ -23,7 +23,7 @@ _LATER = {
 
 
 def blocks(results: Results) -> Blocks:
-    for name, analysis, tables in saved(results.folder):
+    for name, analysis, tables in results.analyses:
         yield from section(words(analysis.title) or name, _analysis(analysis, tables))
     for title, captions in _LATER.items():
         names = results.study.expanded("metrics")

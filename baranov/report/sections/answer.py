@@ -1,9 +1,10 @@
 """The summary that opens the report: status, which procedures meet the objectives, and every warning."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from assess.language import local_digits, number, translate
-from baranov.analyses import saved
 from baranov.analyses.empirical import Empirical
 from baranov.report.blocks import Blocks, Bullets, Cell, Paragraph, Table
 from baranov.report.results import Results, words
@@ -22,7 +23,11 @@ def blocks(results: Results, failures: list[str]) -> Blocks:
         text = "Published findings: {holds} confirmed, {differs} not confirmed, {untested} untested."
         yield Paragraph(translate(text, **counts))
     warnings = [*results.summary["warnings"], *(results.projection.warnings if results.projection else ())]
-    if shown := [*(_warning(results, each) for each in dict.fromkeys(warnings)), *failures]:
+    if shown := [
+        *(_warning(results, each) for each in dict.fromkeys(warnings)),
+        *_elsewhere(results),
+        *failures,
+    ]:
         yield Bullets(translate("Warnings"), shown, "alert")
     if notes := _notes(results):
         yield Bullets(translate("Assumptions and notes"), notes, "notice")
@@ -34,6 +39,18 @@ def _warning(results: Results, text: str) -> str:
     if rest and name in {*results.variants, *results.summary["operating_models"]}:
         return translate("{kind}: {name}", kind=name, name=translate(rest))
     return translate(text)
+
+
+def _elsewhere(results: Results) -> Iterator[str]:
+    """The failed model checks, and the warnings of the further analyses."""
+    failed = results.table("model_checks", verdict="fail")
+    for model, rows in failed.groupby("model", sort=False) if len(failed) else ():
+        yield translate(
+            "The model {name} fails these checks: {checks}.", name=model, checks=", ".join(rows["check"])
+        )
+    for name, analysis, tables in results.analyses:
+        for warning in tables["warnings"]["warning"] if "warnings" in tables else ():
+            yield translate("{kind}: {name}", kind=words(analysis.title) or name, name=translate(warning))
 
 
 def _notes(results: Results) -> list[str]:
@@ -99,7 +116,7 @@ def _status(results: Results) -> Blocks:
     caption = translate("Status in {year} by model: median ratios, and probabilities (P).", year=last["year"])
     if len(status := results.with_msy("status")):
         yield cross_table(caption, status, ["model"], "quantity", content)
-    for _, analysis, tables in saved(results.folder):
+    for _, analysis, tables in results.analyses:
         if isinstance(analysis, Empirical) and analysis.file is None:
             caption = translate(
                 "Status in {year} against the empirical reference points of {name}.",

@@ -46,7 +46,7 @@ _DIAGNOSTICS = {
         "Leave-one-out scores and stacking weights of the fits to the same data.",
     ),
 }
-_VERDICTS = {"pass": ("Pass", "good"), "warn": ("Warn", "text"), "fail": ("Fail", "bad")}
+_VERDICTS = {"pass": ("Pass", "good"), "warn": ("Warn", "number"), "fail": ("Fail", "bad")}
 
 
 def blocks(results: Results) -> Blocks:

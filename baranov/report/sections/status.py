@@ -111,11 +111,13 @@ def _variants(results: Results) -> Blocks:
     if len(ratios := results.with_msy("status_by_year")):
         caption = translate("Median Kobe paths of every model, to a square in the last year.")
         yield Figure(caption, partial(plot_kobe_models, ratios))
-    used = {entry["fit"] for entry in results.summary["operating_models"].values()}
-    # Each further model costs a compilation, which a draft is spared.
+    used = {
+        entry["fit"] for entry in results.summary["operating_models"].values() if entry["role"] == "reference"
+    }
+    # Each further model costs a compilation, which robustness models and drafts are spared.
     if len(names := [name for name in results.models if name in used]) > 1 and not results.study.draft:
         fits = {name: (results.folder.fit(name), results.equilibrium(name)) for name in names}
-        caption = translate("Median stock-recruit and yield curves of the fits behind the operating models.")
+        caption = translate("Median stock-recruit and yield curves of the fits behind the reference models.")
         yield Figure(caption, partial(plot_productivity, fits))
 
 
