@@ -89,6 +89,7 @@ def _others(column: str, reference: str, label: Callable[[str], str]) -> Panel:
 
 
 def _hindcast(ax: Axes, name: str, rows: pd.DataFrame) -> None:
+    rows = rows.tail(rows["forecast"].count() + 10)
     ax.plot(
         rows["year"], rows["observed"], ".-", color=style.BLACK, linewidth=0.7, label=translate("Observed")
     )

@@ -1,5 +1,7 @@
 """Each diagnostic on a catch-at-age model: quiet when it is right, and not when the data hide a fault."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -17,13 +19,19 @@ CASES = [
     (diagnostics.one_step_residuals, "clustered samples", "one_step_normal:trawl.ages", "Age"),
     (diagnostics.one_step_residuals, "drifting catchability", "one_step_correlation:survey.index", "Age"),
     (
-        diagnostics.profile,
-        "drifting catchability",
-        "profile_conflict:recruitment.unfished_recruits",
+        partial(diagnostics.profile, parameter="mortality.rate"),
+        "higher M",
+        "profile_conflict:mortality.rate",
         "Change",
     ),
     (diagnostics.leave_out, "drifting catchability", "leave_out:survey.index", "Spawning biomass"),
-    (diagnostics.production_check, "recruitment regime", "production_model", "Spawning biomass"),
+    pytest.param(
+        diagnostics.production_check,
+        "recruitment regime",
+        "production_model",
+        "Spawning biomass",
+        marks=pytest.mark.extended,
+    ),
     (diagnostics.posterior_predictive, "clustered samples", "predictive_spread:survey.ages", "Mean age"),
     (
         diagnostics.posterior_predictive,
@@ -36,7 +44,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(
-    ("diagnostic", "fault", "check", "label"), CASES, ids=lambda each: getattr(each, "__name__", each)
+    ("diagnostic", "fault", "check", "label"), CASES, ids=lambda each: getattr(each, "__name__", None)
 )
 def test_a_planted_fault_is_caught_and_a_right_model_passes(fitted, drawn, diagnostic, fault, check, label):
     quiet, loud = diagnostic(fitted()), diagnostic(fitted(fault))
@@ -55,7 +63,12 @@ def test_refits_compile_nothing(fitted):
 
 @pytest.mark.extended
 def test_a_peel_is_the_fit_to_a_shorter_series(fitted):
-    fit = fitted("higher M")
+    """Even with priors that span all years: an anchor on the mean of M, and a second one on recruits."""
+    model = fitted("higher M").model
+    recruitment = model.settings["recruitment"].replace(free_mean=2 * RECRUITS)
+    fit = assess.optimise(
+        model.replace(recruitment=recruitment, mortality=assess.RandomWalkM(M, 0.1, anchor=M))
+    )
     peel = diagnostics.retrospective(fit, 3).table.query("peel == 3 and quantity == 'ssb'")
     shorter = assess.optimise(fit.model.replace(stock=fit.model.stock.until(2017)))
     np.testing.assert_allclose(peel["value"], shorter.at_mode["ssb"], rtol=1e-3)
@@ -81,6 +94,7 @@ def test_reweighting_recovers_the_number_of_independent_fish(fitted, method):
         assert true / 1.8 < gear.ages.weight < 1.8 * true
 
 
+@pytest.mark.extended
 def test_prior_predictive_check_catches_a_prior_in_the_wrong_unit(fitted, drawn):
     quiet = diagnostics.prior_predictive(fitted(), 200)
     loud = diagnostics.prior_predictive(age_model(simulated_stock(), recruits=1000 * RECRUITS), 200)
