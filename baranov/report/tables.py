@@ -20,6 +20,7 @@ _NAMES = {
     *("fleet", "survey", "area", "series", "fit", "gear", "level"),
 }
 """Columns of names that the user chose."""
+_EXTRAS = ("lower", "upper", "mc_error", "unit", "note")
 _HEADERS = {
     "mc_error": "Monte Carlo error",
     "lower": "Lower limit",
@@ -94,7 +95,7 @@ def frame_table(caption: str, frame: pd.DataFrame, ours: bool = True, names: Col
     if len(frame) > MOST_ROWS:
         more = "These are the first {shown} of {count} rows; the output folder has them all."
         caption = f"{caption.rstrip('.')}. {translate(more, shown=MOST_ROWS, count=number(len(frame)))}"
-    frame = frame.dropna(axis="columns", how="all") if len(frame) else frame
+    frame = frame.drop(columns=[name for name in _EXTRAS if name in frame and frame[name].isna().all()])
     rows = [
         [cell(column, value, ours) for column, value in zip(frame.columns, row, strict=True)]
         for row in frame.head(MOST_ROWS).itertuples(index=False)
