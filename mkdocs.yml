@@ -35,6 +35,7 @@ nav:
       - Priors alone, and simulated data: simulation.md
       - Life history: life-history.md
   - Bundled studies:
+      - Pollock: studies/pollock.md
       - Haddock: studies/haddock.md
       - Sablefish: studies/sablefish.md
   - Reference:
