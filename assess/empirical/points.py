@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -101,7 +101,7 @@ class EmpiricalResult:
     def checks(self) -> pd.DataFrame:
         """The share of draws that raise each concern. The first two call for a review of the razor."""
         logs = np.log(self._spawners), np.log(self._recruits)
-        concerns = {
+        concerns: dict[str, Any] = {
             "The razor's low group out-recruits its high group": self._razors[:, 1] > self._razors[:, 2],
             "Log recruits do not rise with log SSB": [
                 np.cov(*pair)[0, 1] <= 0 for pair in zip(*logs, strict=True)

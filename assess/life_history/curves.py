@@ -52,8 +52,10 @@ class GrowthCurve(FittedCurve):
         """The `growth` of a model. If `uncertain`, the asymptote and rate are priors (independent ones)."""
         from assess.parts.growth import VonBertalanffy
 
+        asymptote, rate = self._parameters(["asymptote", "rate"], uncertain)
         return VonBertalanffy(
-            *self._parameters(["asymptote", "rate"], uncertain),
+            asymptote,
+            rate,
             start_age=self["age_at_zero"],
             cv=float(np.sqrt(np.expm1(self["log_sd"] ** 2))),
             weight_scale=weight["coefficient"],

@@ -103,7 +103,8 @@ class Objective(eqx.Module):
         return self.seen.sum() + self.fitted.sum()
 
     def _penalty(self, rates: Array) -> Array:
-        return -sum(jnp.sum(prior.log_prob(jnp.exp(rates[i]))) for i, prior in enumerate(self.priors))
+        umsy, msy = jnp.exp(rates)
+        return -jnp.sum(self.priors[0].log_prob(umsy) + self.priors[1].log_prob(msy))
 
     def _errors(self, point: Point) -> tuple[Array, Array, Array, Array, Array]:
         status = self.path(point)
@@ -162,7 +163,9 @@ def solve_bordered(
         return value, value
 
     above = jnp.append(below[1:], 0.0)
-    _, inner = jax.lax.scan(substitute, 0.0, ((right - columns @ outer) / pivot, above / pivot), reverse=True)
+    _, inner = jax.lax.scan(
+        substitute, jnp.zeros(()), ((right - columns @ outer) / pivot, above / pivot), reverse=True
+    )
     return inner, outer
 
 
