@@ -66,7 +66,7 @@ def supported(observation: Observation) -> bool:
 def steps(observation: Observation, sample: int, prediction: Any, residuals: np.ndarray) -> Iterator[Step]:
     """One sample's steps. The observation's parameters have values; the other arrays have points last."""
     likelihood, data = observation.likelihood, observation.data
-    cells = np.flatnonzero(data.mask[sample])
+    cells = np.flatnonzero(data.mask[sample]).tolist()
     observed, expected = np.asarray(data.observed)[sample, cells], prediction.expected[sample, cells]
     if isinstance(likelihood, Multinomial):
         size = float(data.spread[sample] * likelihood.weight)

@@ -84,7 +84,7 @@ def data_difference(first: Fit, second: Fit) -> str | None:
     catches = [
         fit.model.stock.table("catch").groupby("year")["value"].sum().reset_index() for fit in (first, second)
     ]
-    if catches[0].shape != catches[1].shape or not np.allclose(*catches, rtol=1e-9):
+    if catches[0].shape != catches[1].shape or not np.allclose(catches[0], catches[1], rtol=1e-9):
         return "their years or catches differ"
     if unshared := sorted(set(ours) ^ set(theirs)):
         return f'only one of them fits "{unshared[0]}"'

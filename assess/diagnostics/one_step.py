@@ -100,7 +100,7 @@ def one_step_residuals(fit: Fit, *, seed: int = 1) -> Diagnostic:
                 continue
             pinned = set()
             for (name, sample, step), residual in zip(
-                ordered, _filtered(ordered, *forecast, generator), strict=True
+                ordered, _filtered(ordered, forecast, generator), strict=True
             ):
                 if free_f and is_landings(observations[name]) and name not in pinned:
                     pinned.add(name)
@@ -146,16 +146,18 @@ def _steps_in(
         key=lambda name: (not is_landings(observations[name]), observations[name].likelihood.proportions),
     ):
         each = observations[name]
-        for sample in np.flatnonzero((np.asarray(each.year) == year) & (np.asarray(each.data.active) > 0)):
+        for sample in np.flatnonzero(
+            (np.asarray(each.year) == year) & (np.asarray(each.data.active) > 0)
+        ).tolist():
             yield from ((name, sample, step) for step in steps(each, sample, *predictions[name]))
 
 
 def _filtered(
     ordered: list[tuple[str, int, Step]],
-    mean: np.ndarray,
-    covariance: np.ndarray,
+    forecast: tuple[np.ndarray, np.ndarray],
     generator: np.random.Generator,
 ) -> Iterator[float]:
+    mean, covariance = forecast
     for place, (_, _, step) in enumerate(ordered):
         variance = max(covariance[place, place], 1e-12)
         residual, after, remaining = step.condition(mean[place], variance, generator.uniform())

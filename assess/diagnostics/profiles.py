@@ -151,7 +151,7 @@ def _with_fixed(
     models = []
     for value in grid:
         changed = [float(value) if place == fixed[name] else leaf for place, (_, leaf) in enumerate(leaves)]
-        models.append(model.replace(**_checked(structure.unflatten(changed), model.settings)))
+        models.append(model.replace(**_checked(jax.tree.unflatten(structure, changed), model.settings)))
     return grid, models
 
 

@@ -67,7 +67,7 @@ def prior_points(engine: Engine, count: int, seed: int) -> np.ndarray:
         Objective(engine.without(*engine.observations)),
         Objective(engine.peeled(len(engine.active))),
     )
-    points, penalties, margins = [], [], []
+    points, penalties, margins = list[np.ndarray](), list[float](), list[float]()
     while len(points) < MOST_TRIES * count:
         for point in np.asarray(_drawn(engine, _keys(generator))):
             density = penalised(point)[0]

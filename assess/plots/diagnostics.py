@@ -68,7 +68,7 @@ def _peels(ax: Axes, quantity: str, rows: pd.DataFrame) -> None:
     _history(ax, quantity, rows[rows["peel"] == 0], "All years", rows["value"].max())
     for peel, own in rows[rows["peel"] > 0].groupby("peel"):
         colour = colormaps[style.SHADES](0.15 + 0.75 * int(peel) / peels)
-        look = {"marker": "o", "markersize": 3, "markevery": [-1], "linewidth": 1}
+        look: dict[str, Any] = {"marker": "o", "markersize": 3, "markevery": [-1], "linewidth": 1}
         ax.plot(own["year"], own["value"], color=colour, label=str(own["year"].max()), **look)
 
 
@@ -246,7 +246,7 @@ def _recovery(ax: Axes, quantity: str, rows: pd.DataFrame) -> None:
 
 
 def _ranks(ax: Axes, quantity: str, rows: pd.DataFrame) -> None:
-    ax.hist(rows["rank"], np.arange(0, 101, 10), color=style.BLUE, rwidth=0.9)
+    ax.hist(rows["rank"], range(0, 101, 10), color=style.BLUE, rwidth=0.9)
     ax.axhspan(*stats.binom.interval(0.99, len(rows), 0.1), color=style.GREY, alpha=0.25, linewidth=0)
     style.label(ax, "Rank of the truth", "Simulations", quantity)
 
