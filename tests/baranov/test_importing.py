@@ -61,7 +61,8 @@ def test_a_synthesis_study_fits_once_it_is_filled_in(tmp_path):
     assert baranov("fit", study) == 2
     biology = '\nmortality = {type = "ConstantM", rate = 0.25}\nrecruitment = {type = "MeanRecruitment"}\n'
     text = study.read_text().replace("\n[model]\n", "\n[model]" + biology).replace("Unfished", "FreeNumbers")
-    study.write_text(text)
+    # The simulated survey never sees the plus group, which only a control file could have said.
+    study.write_text(text.replace("[model.surveys.summer]", "[model.surveys.summer]\nage_range = [1, 5]"))
     assert baranov("fit", study, "--method", "mode", "--out", tmp_path / "fit") == 0
     ssb = pd.read_csv(tmp_path / "fit" / "timeseries.csv").query("quantity == 'ssb'")["median"].to_numpy()
     # The survey's CV is 0.15, and twenty years of it should halve that at least.
