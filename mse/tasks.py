@@ -86,16 +86,17 @@ class Task:
     start: int
     stop: int
     chunk: int
+    chunks_per_call: int = 1
 
 
 class _Static:
     """The part of a job that is not arrays, hashed once. Equinox would walk the whole job at each call."""
 
-    def __init__(self, job: Job, devices: Sequence[Any]) -> None:
+    def __init__(self, job: Job, devices: Sequence[Any], chunks: int) -> None:
         leaves, self.structure = jax.tree.flatten(job)
         self.others = tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
-        self.devices = tuple(devices)
-        self._hash = hash((self.structure, self.others, self.devices))
+        self.devices, self.chunks = tuple(devices), chunks
+        self._hash = hash((self.structure, self.others, self.devices, chunks))
 
     def __hash__(self) -> int:
         return self._hash
@@ -113,8 +114,14 @@ class _Static:
 @functools.lru_cache(maxsize=256)
 def _compiled(static: _Static) -> Any:
     def run_chunk(arrays: list[Array], replicates: Array) -> dict[str, Array]:
+        job = static.job(arrays)
+        if static.chunks == 1:
+            results = job(replicates)
+        else:
+            results = jax.lax.map(lambda chunk: job(chunk), replicates.reshape(static.chunks, -1))
+            results = {name: jnp.moveaxis(value, 0, -2) for name, value in results.items()}
         # A common shape lets one specification shard every result.
-        return {name: jnp.atleast_2d(value) for name, value in static.job(arrays)(replicates).items()}
+        return {name: value.reshape(-1, len(replicates)) for name, value in results.items()}
 
     options = _CPU_OPTIONS if static.devices[0].platform == "cpu" else None
     if len(static.devices) == 1:
@@ -130,9 +137,11 @@ def _compiled(static: _Static) -> Any:
     return jax.jit(sharded, compiler_options=options)
 
 
-def program(job: Job, devices: Sequence[Any]) -> tuple[Any, list[Any]]:
-    """The compiled function of (arrays, replicates) that does `job`, and its arrays."""
-    return _compiled(_Static(job, devices)), [leaf for leaf in jax.tree.leaves(job) if eqx.is_array(leaf)]
+def program(job: Job, devices: Sequence[Any], chunks: int = 1) -> tuple[Any, list[Any]]:
+    """The compiled function of (arrays, replicates) that does `job` in `chunks`, and its arrays."""
+    return _compiled(_Static(job, devices, chunks)), [
+        leaf for leaf in jax.tree.leaves(job) if eqx.is_array(leaf)
+    ]
 
 
 def job_fingerprint(job: Job, chunk: int) -> str:
@@ -143,21 +152,22 @@ def job_fingerprint(job: Job, chunk: int) -> str:
 
 
 def plan(job: int, replicates: int, chunk: int) -> Iterator[Task]:
-    """The first block goes a chunk to a task, since its trajectories are kept. The rest go by the block."""
+    """The first block goes a call to a task, since its trajectories are kept. The rest go by the block."""
     first = min(replicates, BLOCK)
-    for start in range(0, first, chunk):
-        yield Task(job, start, min(start + chunk, first), chunk)
+    # In a long run, calling compiled code for every chunk would take a fifth of the time.
+    chunks = max(BLOCK // 2 // chunk, 1) if replicates > BLOCK else 1
+    for start in range(0, first, chunks * chunk):
+        yield Task(job, start, min(start + chunks * chunk, first), chunk, chunks)
     for start in range(BLOCK, replicates, BLOCK):
-        yield Task(job, start, min(start + BLOCK, replicates), chunk)
+        yield Task(job, start, min(start + BLOCK, replicates), chunk, chunks)
 
 
 def run_task(task: Task, job: Job, device: str | None) -> Part:
     """Each replicate's metrics, the total of each event, and the series or, after the first block, their
     quantiles."""
     devices = find_devices(device)
-    function, arrays = program(job, devices)
-    arrays = jax.device_put(arrays) if task.stop - task.start > task.chunk else arrays
-    size = -(-task.chunk // len(devices)) * len(devices)
+    function, arrays = program(job, devices, task.chunks_per_call)
+    size = -(-task.chunk // len(devices)) * len(devices) * task.chunks_per_call
     part: Part = {}
     for start in range(task.start, task.stop, size):
         place, count = start - task.start, min(size, task.stop - start)

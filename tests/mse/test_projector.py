@@ -4,6 +4,7 @@ from pathlib import Path
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis.extra.numpy import arrays
@@ -146,8 +147,8 @@ def test_quantiles_beyond_the_first_block_stream(monkeypatch):
     for module in ("tasks", "collecting", "projector"):
         monkeypatch.setattr(f"mse.{module}.BLOCK", 1000)
     streamed = mse.project(simple(), {"slope": SLOPE}, years=12, replicates=4000, keep=10, chunk=20)
-    assert streamed.performance().equals(whole.performance())
-    np.testing.assert_array_equal(streamed.series, whole.series[..., :10])
+    pd.testing.assert_frame_equal(streamed.performance(), whole.performance(), rtol=1e-11)
+    np.testing.assert_allclose(streamed.series, whole.series[..., :10], rtol=1e-11, atol=1e-13)
     below = (whole.series < streamed.quantiles).sel(quantity="ssb").mean("replicate")
     assert np.abs(below - below["quantile"]).max() < 0.006
 
