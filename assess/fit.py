@@ -257,6 +257,17 @@ class Fit:
         points = self._reference_spread(years, allocation, spr, mortality_years).isel(draw=slice(-1))
         return reference.status_table(self._spread("ssb")[:, -1], self._spread("f")[:, -1], points)
 
+    def status_draws(
+        self,
+        years: Years = None,
+        allocation: Allocation = None,
+        spr: Sequence[float] = (0.4,),
+        mortality_years: Years = None,
+    ) -> dict[str, np.ndarray]:
+        """The ratios behind `status`, with axes (draw, year)."""
+        points = self._reference_spread(years, allocation, spr, mortality_years).isel(draw=slice(-1))
+        return reference.status_ratios(self._spread("ssb"), self._spread("f"), points)
+
     def status_by_year(
         self,
         years: Years = None,
@@ -265,9 +276,8 @@ class Fit:
         mortality_years: Years = None,
     ) -> pd.DataFrame:
         """SSB/B0, SSB/BMSY and F/FMSY in every year, with the columns of `timeseries`."""
-        points = self._reference_spread(years, allocation, spr, mortality_years).isel(draw=slice(-1))
         tables = []
-        for name, ratio in reference.status_ratios(self._spread("ssb"), self._spread("f"), points).items():
+        for name, ratio in self.status_draws(years, allocation, spr, mortality_years).items():
             # A ratio is infinite where its reference point is zero, and infinities cannot be interpolated.
             median, lower, upper = np.quantile(ratio, [0.5, 0.025, 0.975], axis=0, method="nearest")
             columns = {"year": self.model.stock.years, "median": median, "lower": lower, "upper": upper}

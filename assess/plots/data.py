@@ -85,13 +85,15 @@ class StockPlots:
         series = self._series(COMPOSITIONS)
         if not series:
             raise InputError("The stock has no ages or lengths to plot. Add a table of them.")
-        panels = style.panels(len(series), ax, height=2.8)
+        panels = style.panels(len(series), ax, columns=2 if len(series) < 7 else 3, height=2.8)
         for panel, (name, rows) in zip(panels, series.items(), strict=True):
             size = "age" if "age" in rows else "length"
             cells = rows.groupby(["year", size], as_index=False)["value"].sum()
             shares = cells["value"] / cells.groupby("year")["value"].transform("sum")
             area = marks.cell_area(panel, np.ptp(cells["year"]) + 1, cells[size].nunique())
-            marks.bubbles(panel, cells["year"], cells[size], shares, 2 * area / shares.quantile(0.98))
+            marks.bubbles(
+                panel, cells["year"], cells[size], shares, np.clip(2 * area, 16, 150) / shares.quantile(0.98)
+            )
             style.label(panel, "Year", size.capitalize(), name, y_unit="cm" if size == "length" else None)
         return panels
 

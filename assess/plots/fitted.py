@@ -64,7 +64,7 @@ def plot_total_residuals(fitted: pd.DataFrame, ax: Axes | None = None) -> Axes:
 def plot_composition_residuals(fitted: pd.DataFrame, ax: Any = None) -> list[Axes]:
     """Standardised residuals by year and age or length, with a panel for each series and sex."""
     series = list(fitted.groupby(["observation", "sex"], sort=False))
-    panels = style.panels(len(series), ax, height=2.8)
+    panels = style.panels(len(series), ax, columns=2 if len(series) < 7 else 3, height=2.8)
     area = min(
         marks.cell_area(panel, np.ptp(rows["year"]) + 1, rows["bin"].nunique())
         for panel, (_, rows) in zip(panels, series, strict=True)

@@ -18,7 +18,7 @@ from assess.observations.amounts import Lognormal
 from assess.parameters import unconstrain
 from assess.plots import biology, fitted, history, parameters, style
 from assess.plots.schedules import FISHING, schedules
-from assess.reference_points import Allocation, Years, allocation_shares, status_ratios, year_weights
+from assess.reference_points import Allocation, Years, allocation_shares, year_weights
 
 if TYPE_CHECKING:
     from assess.fit import Fit
@@ -169,8 +169,7 @@ class FitPlots(ModelPlots):
 
     def kobe(self, ax: Axes | None = None, **reference: Any) -> Axes:
         """The path of SSB/BMSY against F/FMSY, and the last year's draws."""
-        ssb, f = (self._fit.draws(name).to_numpy() for name in ("ssb", "f"))
-        ratios = status_ratios(ssb, f, self._fit.reference_draws(**reference))
+        ratios = self._fit.status_draws(**reference)
         return history.plot_kobe(self._model.stock.years, ratios["ssb_over_bmsy"], ratios["f_over_fmsy"], ax)
 
     def indices(self, ax: Any = None) -> list[Axes]:

@@ -121,6 +121,9 @@ def label(
         if name in ("Year", "Age"):
             axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
             axis.set_major_formatter(_Numbers(grouped=False))
+    if x == "Year" and ax.dataLim.width == 0:
+        # Matplotlib would put a century on either side of a single year.
+        ax.set_xlim(ax.dataLim.x0 - 1.5, ax.dataLim.x0 + 1.5)
     if title is not None:
         ax.set_title(literal(title), fontsize=9, loc="left", y=1.0)
     return ax

@@ -12,11 +12,14 @@ import pandas as pd
 import pytest
 
 import assess
+from assess.equilibrium import MAX_F
 from baranov import cli
 from baranov.folder import Folder
 from baranov.report import images, write_report
+from baranov.report.blocks import Figure, Section
 from baranov.report.page import render
 from baranov.report.results import Results
+from baranov.report.sections import answer, status
 from baranov.report.tables import probability
 from baranov.toml_text import document_text
 
@@ -73,8 +76,8 @@ def figures(page):
 
 def test_it_opens_with_status_the_choice_and_every_warning(folder, page):
     opening = words(page[: page.index("<nav>")])
-    status = pd.read_csv(folder / "status.csv").set_index("quantity")["value"]
-    assert f"SSB was above BMSY is {probability(status['p_ssb_above_bmsy'])}," in opening
+    chances = pd.read_csv(folder / "status.csv").set_index("quantity")["value"]
+    assert f"SSB was above BMSY is {probability(chances['p_ssb_above_bmsy'])}," in opening
     assert f"(1 of 2), in order of rank: {HOSTILE}." in opening
     assert "Do not base advice on it" in opening
     assert "These data are simulated" in opening
@@ -139,12 +142,43 @@ def test_a_failed_figure_or_fit_is_flagged_at_the_top(folder, tmp_path, monkeypa
     assert opening.index("base: The chains did not move.") < opening.index("spawning biomass")
 
 
+def summary_and_status(folder):
+    """The words of those two sections, and the captions of their figures, each of which must draw."""
+    results = Results(Folder(folder))
+    blocks = list(Section("", [*answer.blocks(results, []), *status.blocks(results)]).walk())
+    assert all(images.svg(block.draw) for block in blocks if isinstance(block, Figure))
+    return repr(blocks)
+
+
+def test_a_simulated_fit_is_labelled_and_scored_against_its_truth(folder, tmp_path):
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    summary = json.loads((copy / "run.json").read_text("utf-8"))
+    summary["models"]["base"]["simulated_from"] = "source"
+    (copy / "run.json").write_text(json.dumps(summary), "utf-8")
+    ssb = pd.read_csv(copy / "timeseries.csv").query("quantity == 'ssb'")
+    ssb[["model", "quantity", "year"]].assign(value=ssb["median"] * 8).to_csv(copy / "truth.csv", index=False)
+    shown = summary_and_status(copy)
+    assert "These figures come from simulated data. In 2024" in shown
+    assert "'-87.5'" in shown
+
+
+def test_no_status_is_given_against_an_msy_that_does_not_exist(folder, tmp_path):
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    points = pd.read_csv(copy / "reference_points.csv")
+    points.loc[points["quantity"] == "fmsy", "median"] = MAX_F
+    points.to_csv(copy / "reference_points.csv", index=False)
+    shown = summary_and_status(copy)
+    assert "no maximum sustainable yield" in shown
+    assert "BMSY" not in shown
+
+
 PROBE = """<script>addEventListener("load", () => { document.body.textContent = JSON.stringify({
   broken: [...document.images].filter(image => !image.naturalWidth).length,
   images: document.images.length,
   overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth})})</script>"""
 
 
+@pytest.mark.extended
 def test_it_shows_and_prints_in_chromium(folder, page, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if browser is None:

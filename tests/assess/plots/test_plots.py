@@ -14,7 +14,7 @@ from scipy import stats
 
 import assess
 from assess.plots.data import StockPlots
-from assess.plots.models import FitPlots
+from assess.plots.models import FitPlots, plot_productivity
 from tests.made_up import CATCH, INDEX, YEARS, by_year, scattered
 
 HOOK = "_hook $x^$ <b>"
@@ -39,6 +39,7 @@ def fit():
         index=by_year("survey", ["spring"], INDEX).assign(sd=0.2),
         mean_weight=by_year("fleet", ["net"], 1.0).assign(sd=0.1),
         maturity=pd.DataFrame({"age": AGES, "value": 1.0 * (AGES >= 3)}),
+        catch_at_age=samples("net", "age", AGES, ["combined"]),
         age_compositions=samples("spring", "age", AGES, ["combined"]),
         length_compositions=samples(HOOK, "length", [40, 50, 60, 70], ["female", "male"]),
     )
@@ -49,8 +50,15 @@ def fit():
         mortality=assess.BlockM(0.2, [assess.MBlock(dist.LogNormal(-1.0, 0.3), (2011, 2020), (4, 7))]),
         growth={sex: assess.VonBertalanffy(size, 0.3) for sex, size in (("female", 80.0), ("male", 65.0))},
         fleets={
-            HOOK: assess.Fleet(by_length, area="north", retention=assess.SizeLimit(40.0)),
-            "net": assess.Fleet(assess.LogisticSelectivity(3.0, 2.0), area="south"),
+            HOOK: assess.Fleet(
+                by_length, area="north", retention=assess.SizeLimit(40.0), sex_ratio=assess.Lognormal(0.2)
+            ),
+            "net": assess.Fleet(
+                assess.LogisticSelectivity(3.0, 2.0),
+                area="south",
+                ages=assess.Lognormal(0.3),
+                catch=assess.Lognormal(0.1),
+            ),
         },
         surveys={"spring": assess.Survey("net", unit="numbers")},
         initial=assess.Unfished(),
@@ -77,6 +85,30 @@ def test_every_plot_draws_in_french_on_the_axes_given_and_changes_no_setting(fit
     assert not missing
     assert not pyplot.get_fignums()
     assert dict(matplotlib.rcParams) == settings
+
+
+@pytest.mark.parametrize(
+    ("observation", "label"),
+    [
+        ("spring.ages", "Proportion"),
+        ("net.ages", "Numbers"),
+        (f"{HOOK}.lengths", "Proportion"),
+        (f"{HOOK}.sex_ratio", "Proportion female"),
+    ],
+)
+def test_each_kind_of_composition_has_a_cell_for_each_year_or_age(fit, observation, label):
+    ax = fit.plot.compositions(observation, ax=new_axes())
+    ax.figure.savefig(io.BytesIO(), format="svg")
+    cells = [f"Age {age}" for age in AGES] if label == "Numbers" else [*map(str, YEARS[-3:]), "Mean"]
+    assert [text.get_text() for text in ax.texts] == cells
+    assert ax.get_ylabel().startswith(label)
+
+
+def test_a_fit_beside_itself_has_the_same_productivity_twice(fit):
+    for ax in plot_productivity({"one": (fit, {}), "two": (fit, {})}, new_axes()):
+        first, second = ax.lines
+        assert first.get_ydata().max() > 0
+        np.testing.assert_array_equal(first.get_xydata(), second.get_xydata())
 
 
 def new_axes():
