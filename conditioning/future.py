@@ -20,7 +20,7 @@ from conditioning.facts import Facts, compact, fishery_of
 from conditioning.fishery import Fishery, fleet_mix
 from conditioning.monitoring import Monitoring, monitoring
 from conditioning.noise import Noise, autoregression, estimated, moments
-from conditioning.options import FutureRecruitment, Settings, require_known
+from conditioning.options import Cycle, FutureRecruitment, Settings, require_known
 from conditioning.world import Conditions, Varying, World, scale_selectivity
 
 ONE = np.ones(1)
@@ -228,9 +228,9 @@ def _resampled(facts: Facts, future: FutureRecruitment, fishery: Fishery) -> np.
     return np.asarray(facts.dynamics.shocks.recruitment)[_history_of_recruits(facts, future, fishery)]
 
 
-def _cycle(future: FutureRecruitment, first_year: int) -> np.ndarray | None:
-    if (cycle := future.cycle) is None:
-        return None
+def _cycle(future: FutureRecruitment, first_year: int) -> np.ndarray:
+    # A flat wave costs next to nothing, and lets models with and without a cycle share a compilation.
+    cycle = future.cycle or Cycle(period=2, amplitude=0)
     peak = first_year + cycle.period / 4 if cycle.peak is None else cycle.peak
     return np.array([[cycle.period], [cycle.amplitude], [peak]], float)
 

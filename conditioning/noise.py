@@ -74,7 +74,8 @@ def autoregression(last: np.ndarray | None, sd: ArrayLike, correlation: ArrayLik
     if not np.any(sd):
         return None
     sd, correlation = (np.atleast_1d(np.asarray(each, float)) for each in (sd, correlation))
-    return Noise(last, sd, correlation if correlation.any() else None)
+    # A correlation of zero stays a number, so that models with and without one share a compilation.
+    return Noise(last, sd, correlation)
 
 
 def estimated(

@@ -127,7 +127,7 @@ class OperatingModel:
         )
         for name, noise in world.noises.items():
             rows.append((f"{name}.sd", np.asarray(noise.sd), "log scale"))
-            if noise.correlation is not None:
+            if noise.correlation is not None and np.any(noise.correlation):
                 rows.append((f"{name}.correlation", np.asarray(noise.correlation), "ratio"))
         return _table(rows)
 
