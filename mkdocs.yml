@@ -37,6 +37,7 @@ nav:
   - Bundled studies:
       - Pollock: studies/pollock.md
       - Haddock: studies/haddock.md
+      - Halibut: studies/halibut.md
       - Sablefish: studies/sablefish.md
   - Reference:
       - Commands: commands.md
