@@ -99,7 +99,8 @@ def plot_productivity(fits: Mapping[str, tuple["Fit", dict[str, Any]]], ax: Any 
     """The median stock-recruit and yield curves of several fits, each with its choice of reference."""
     recruits, landings = style.panels(2, ax, height=2.6)
     for index, (name, (fit, reference)) in enumerate(fits.items()):
-        found, look = fit.plot._curves(**reference), style.line(index) | {"label": style.literal(name)}
+        found = fit.plot._curves(**reference)
+        look: dict[str, Any] = style.line(index) | {"label": style.literal(name)}
         output, curves = biology.recruit_curves(found)
         recruits.plot(output, np.median(curves, axis=0), **look)
         landings.plot(*(np.median(found[each], axis=-1) for each in ("ssb", "landings")), **look)
