@@ -103,9 +103,10 @@ def tune_to_target(
     if len(ranges) != 1 or len(target) != 1:
         raise InputError("A target fixes one setting. Give one range and one target, or tune under limits.")
     require_known(target, metrics, "The target is for the metric")
-    (metric, wanted), (name, (low, high)) = *target.items(), *ranges.items()
+    metric, wanted = next(iter(target.items()))
     trial = Trial(as_reference_set(models), procedure, ranges, metrics, years, replicates, seed, execution)
     search = _Search(trial)
+    name, (low, high) = next(iter(ranges.items()))
 
     def gap(share: float) -> float:
         return trial.weighted(search.visit(np.array([share]))[0], metric) - wanted

@@ -1,6 +1,7 @@
 """The shape of harvest rules."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -39,11 +40,13 @@ def harvest_rule(
     ax, rules = style.axes(ax), drawable_rules(procedures)
     if not rules:
         raise InputError("None of these procedures has a harvest rule to draw. Give a Staged one.")
-    known = dict(reference or {})
+    known: dict[str, Any] = dict(reference or {})
     shaped = [rule for rule in rules.values() if not isinstance(rule, ConstantRate)]
     scales = {rule.relative_to for rule in shaped}
     common = scales.pop() if len(scales) == 1 else None
-    estimate = Estimate(np.ones(1), known | ({common: 1.0} if common else {}))  # type: ignore[arg-type]
+    if common:
+        known[common] = 1.0
+    estimate = Estimate(np.ones(1), known)  # type: ignore[arg-type]
     corners = [
         corner / float(estimate.status(rule.relative_to)[0])
         for rule in shaped

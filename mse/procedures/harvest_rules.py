@@ -122,7 +122,7 @@ class ConstantRate(RateRule):
     rate: float | str | Rate
 
     def curve(self, estimate: Estimate, target: ArrayLike) -> Array:
-        return target * jnp.ones_like(estimate.biomass)
+        return jnp.ones_like(estimate.biomass) * target
 
 
 class Ramp(RateRule):
@@ -156,8 +156,8 @@ class PiecewiseRule(RateRule):
     `biomass` is in tonnes, or in multiples of the estimated reference point that `relative_to` names.
     """
 
-    biomass: tuple[float, ...] = eqx.field(converter=tuple)
-    rates: tuple[float, ...] = eqx.field(converter=tuple)
+    biomass: tuple[float, ...] = eqx.field(converter=tuple)  # type: ignore[misc]
+    rates: tuple[float, ...] = eqx.field(converter=tuple)  # type: ignore[misc]
     relative_to: str | None = None
     rate: float | str | Rate = 1.0
 
@@ -165,4 +165,4 @@ class PiecewiseRule(RateRule):
         require_curve(self, "biomass", "rates")
 
     def curve(self, estimate: Estimate, target: ArrayLike) -> Array:
-        return target * piecewise_linear(estimate.status(self.relative_to), self.biomass, self.rates)
+        return piecewise_linear(estimate.status(self.relative_to), self.biomass, self.rates) * target
