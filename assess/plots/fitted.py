@@ -141,7 +141,9 @@ def plot_mean_size(fitted: pd.DataFrame, ax: Any = None) -> list[Axes]:
             means = (
                 values.mul(own["bin"], axis=0).groupby(own["year"]).sum() / values.groupby(own["year"]).sum()
             )
-            colour = _SEX_COLOURS[str(sex)]
+            colour = (
+                style.GREEN if sex == "combined" and fitted["sex"].nunique() > 1 else _SEX_COLOURS[str(sex)]
+            )
             _observed(panel, means.index, means["observed"], colour, translate("Observed") + suffix)
             look: dict[str, Any] = {
                 "color": colour,

@@ -104,7 +104,7 @@ def plot_productivity(fits: Mapping[str, tuple["Fit", dict[str, Any]]], ax: Any 
         output, curves = biology.recruit_curves(found)
         recruits.plot(output, np.median(curves, axis=0), **look)
         landings.plot(*(np.median(found[each], axis=-1) for each in ("ssb", "landings")), **look)
-    in_tonnes = all(fit.model.settings["fecundity_exponent"] is None for fit, _ in fits.values())
+    in_tonnes = all(fit.model.settings["fecundity_exponent"] in (None, 1) for fit, _ in fits.values())
     biology.label_stock_recruit(recruits, in_tonnes)
     style.label(landings, "Spawning biomass", "Equilibrium landings", x_unit="t", y_unit="t")
     landings.set(xlim=(0, None), ylim=(0, None))
@@ -214,7 +214,7 @@ class FitPlots(ModelPlots):
 
     def stock_recruit(self, ax: Axes | None = None) -> Axes:
         """The stock-recruit curve and the estimated year classes."""
-        in_tonnes = self._model.settings.get("fecundity_exponent") is None
+        in_tonnes = self._model.settings.get("fecundity_exponent") in (None, 1)
         return biology.plot_stock_recruit(self.schedules, self._frame, in_tonnes, ax)
 
     def recruitment(self, ax: Any = None) -> list[Axes]:
