@@ -103,17 +103,18 @@ def _limits(prior: dist.Distribution) -> np.ndarray:
 def _trials(engine: AgeEngine, targets: tuple[Target, ...], key: Array) -> tuple[Array, Array, Array]:
     """A batch of points from the prior, their values of the targets, and their log weights before those."""
 
-    def trial(key: Array) -> tuple[Array, Array, Array]:
+    def trial(key: Array) -> tuple[Array, list[Array], Array]:
         parameters = engine.draw_prior(key)
         drawn = with_values(engine, parameters)
         series = drawn.series(drawn.history())
         series["depletion"] = series["ssb"] / series["unfished_ssb"]
-        values = jnp.array([series[name][first : last + 1].mean() for name, first, last in targets])
+        values = [series[name][first : last + 1].mean() for name, first, last in targets]
         supplied = series["catch_shortfall"] < LARGEST_SHORTFALL
         weight = jnp.where(supplied, drawn.mortality.log_penalty(engine.frame, engine.active), -jnp.inf)
         return unconstrain(engine, parameters), values, weight
 
-    return jax.lax.map(trial, jax.random.split(key, BATCH), batch_size=CHUNK)
+    points, values, weights = jax.lax.map(trial, jax.random.split(key, BATCH), batch_size=CHUNK)
+    return points, jnp.array(values).reshape(len(targets), BATCH).T, weights
 
 
 @jit

@@ -76,8 +76,9 @@ def test_draws_follow_the_product_of_the_priors_and_ignore_the_index(model, prio
 def test_priors_that_disagree_are_reported(model):
     tight = model.settings["recruitment"].replace(unfished_biomass=dist.LogNormal(np.log(9000.0), 0.01))
     draws = conditioning.from_priors(model.replace(recruitment=tight), depletion=dist.Normal(0.5, 0.05))
-    assert f"depletion:2015 at {final_depletion(np.array([9000.0]))[0]:.3f}"[:-2] in draws.notes[-1]
-    with pytest.raises(InputError, match=r"Too few(?s:.*)depletion:2015 is 0.8"):
+    allowed = f"{final_depletion(np.array([9000.0]))[0]:.3f}"[:-1]
+    assert f"depletion:2015 at {allowed}" in draws.notes[-1]
+    with pytest.raises(InputError, match=f"Too few(?s:.*)depletion:2015 is {allowed}"):
         conditioning.from_priors(model.replace(recruitment=tight), depletion=dist.Uniform(0.4, 0.6))
 
 

@@ -35,7 +35,9 @@ def published(study):
 
 def test_equilibria_are_those_computed_independently_from_the_documents_equations(study, published):
     point = jax.jit(lambda: unconstrain(published.engine, {}))()
-    found = reference_draws(published, np.asarray(point)[None], **study.section("reference_points")).isel(draw=0)
+    found = reference_draws(published, np.asarray(point)[None], **study.section("reference_points")).isel(
+        draw=0
+    )
     assert found["b0"] == pytest.approx(48360)
     assert found["b0"] / found["r0"] == pytest.approx(51.05, rel=0.02)
     assert found["bmsy_over_b0"] == pytest.approx(0.277, rel=0.02)
@@ -45,7 +47,9 @@ def test_equilibria_are_those_computed_independently_from_the_documents_equation
 
 def test_lengths_at_age(published):
     lengths = np.asarray(jax.jit(lambda: at_start(published.engine).sampled_lengths()[0])())[:, [0, 4, 9, 19]]
-    assert lengths == pytest.approx(np.array([[8.5, 58.2, 115.4, 177.0], [9.9, 61.3, 100.8, 119.6]]), abs=0.051)
+    assert lengths == pytest.approx(
+        np.array([[8.5, 58.2, 115.4, 177.0], [9.9, 61.3, 100.8, 119.6]]), abs=0.051
+    )
 
 
 def test_what_is_assumed_or_simulated_says_so():
@@ -63,9 +67,15 @@ def test_every_published_result_has_a_procedure_and_a_metric(study):
 
 def test_the_library_never_names_the_stock():
     root = Path(assess.__file__).parents[1]
-    sources = [path for package in ("assess", "conditioning", "mse", "baranov") for path in (root / package).rglob("*.py")]
+    sources = [
+        path
+        for package in ("assess", "conditioning", "mse", "baranov")
+        for path in (root / package).rglob("*.py")
+    ]
     assert len(sources) > 100
-    assert [path for path in sources if re.search("halibut|HSfix", path.read_text("utf-8"), re.IGNORECASE)] == []
+    assert [
+        path for path in sources if re.search("halibut|HSfix", path.read_text("utf-8"), re.IGNORECASE)
+    ] == []
 
 
 @pytest.mark.extended
