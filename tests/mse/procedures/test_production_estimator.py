@@ -135,7 +135,8 @@ def test_the_forecast_has_the_derivative_that_differences_give():
     def forecast(factor):
         return refit_yearly(traced(ESTIMATOR), catch * factor, index, STEPS).biomass[0, -1]
 
-    assert jax.grad(forecast)(1.0) == pytest.approx((forecast(1.01) - forecast(0.99)) / 0.02, rel=2e-3)
+    difference = float(forecast(1.01) - forecast(0.99)) / 0.02
+    assert float(jax.grad(forecast)(1.0)) == pytest.approx(difference, rel=2e-3)
 
 
 def test_the_bordered_solver_equals_a_dense_one_and_refuses_a_saddle():
