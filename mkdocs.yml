@@ -38,6 +38,7 @@ nav:
       - Pollock: studies/pollock.md
       - Haddock: studies/haddock.md
       - Halibut: studies/halibut.md
+      - Quillback: studies/quillback.md
       - Sablefish: studies/sablefish.md
   - Reference:
       - Commands: commands.md
