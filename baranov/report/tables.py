@@ -74,6 +74,8 @@ def cell(column: object, value: Any, ours: bool = True) -> Cell:
         is_year = re.search(r"(^|_)year$|^peel|^seed$", str(column)) and float(value).is_integer()
         return Cell(f"{value:.0f}" if is_year else number(float(value)), "number")
     text = str(value)
+    if re.fullmatch(r"[<>] ?[\d.]+", text):
+        return Cell(local_digits(text), "number")
     if column == "parameter" and " " in text:
         return Cell(translate_name(text, filled=True))
     if column in _NAMES:

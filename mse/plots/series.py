@@ -113,7 +113,9 @@ def kobe_paths(
         ax.plot(biomass, fishing, label=style.literal(name), linewidth=1.2, **style.line(place))
         for year, fill in ((0, "white"), (-1, style.colour(place))):
             ax.plot(biomass[year], fishing[year], "o", color=style.colour(place), mfc=fill, markersize=5)
-    right, top = max(ax.get_xlim()[1], 1.3), max(ax.get_ylim()[1], 1.3)
+    # F on a collapsing stock can reach a hundred times FMSY, which would flatten every other path.
+    highest_start = np.nanmax([1, *(np.ravel(line.get_ydata())[0] for line in ax.lines[::3])])
+    right, top = max(ax.get_xlim()[1], 1.3), float(np.clip(ax.get_ylim()[1], 1.3, 3 * highest_start))
     ax.fill_between([0, 1], 1, top, color=style.RED, alpha=0.1, linewidth=0)
     ax.fill_between([1, right], 0, 1, color=style.GREEN, alpha=0.1, linewidth=0)
     style.guide(ax, 1, 1)

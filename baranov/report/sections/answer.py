@@ -138,6 +138,8 @@ def _choice(results: Results) -> Blocks:
     passed = ranked.loc[ranked["satisfactory"], "procedure"].tolist()
     names = ", ".join(passed[:MOST_NAMED]) + (", …" if len(passed) > MOST_NAMED else "")
     text = "Procedures that meet every required objective ({count} of {total}), in order of rank: {names}."
+    if len(passed) > 1 and ranked.loc[ranked["satisfactory"], "rank"].nunique() == 1:
+        text = "Procedures that meet every required objective ({count} of {total}), all tied: {names}."
     if not passed:
         text = "No procedure meets every required objective."
     yield Paragraph(translate(text, count=len(passed), total=len(ranked), names=names), "lead")
