@@ -37,7 +37,7 @@ from assess.parts.gear import Fleet, Gear
 NOTE = "The observations are simulated from a model. They are not real data."
 
 # These functions run once, so optimising them would take longer than it saves.
-_unoptimised = functools.partial(eqx.filter_jit, compiler_options={"xla_backend_optimization_level": 0})
+_unoptimised: Any = functools.partial(eqx.filter_jit, compiler_options={"xla_backend_optimization_level": 0})
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
