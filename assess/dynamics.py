@@ -163,7 +163,7 @@ class History(eqx.Module):
     usual_share: Float[Array, "_area _sex ..."]
     """How recruits are shared between areas and sexes, without the yearly deviations."""
     processes: dict[str, Process]
-    """Keyed "recruitment", "survival", "mortality", "apportionment", "<gear>.selectivity" or "<survey>.drift"."""
+    """Keyed by the part that deviates, such as "recruitment", "mortality" or "trawl.selectivity"."""
 
     @property
     def recruits(self) -> Array:

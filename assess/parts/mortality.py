@@ -24,7 +24,7 @@ class Mortality(Part):
         """M by sex, age and year. `table` is the stock's natural_mortality table, if it has one."""
 
     def log_penalty(self, frame: Frame, active: Any) -> Array | float:
-        """Any log density beyond the priors and deviations. `active` is zero for a peeled year, and else 1."""
+        """Any log density beyond the priors and deviations. `active` is 1, or 0 in a peeled year."""
         return 0.0
 
 
