@@ -34,7 +34,7 @@ def compile_peer(framework: str) -> tuple[Path, float]:
     from peer_inputs import BUILD, PEERS
 
     folder = BUILD / framework
-    record, sources = folder / "seconds.txt", list(PEERS.glob("*.[ch]pp"))
+    record, sources = folder / "seconds.txt", [PEERS / "assessments.cpp", *PEERS.glob("*.hpp")]
     copies = [folder / source.name for source in sources]
     if not record.exists() or any(
         not copy.exists() or copy.read_bytes() != source.read_bytes()
