@@ -143,4 +143,7 @@ def status_table(ssb: np.ndarray, f: np.ndarray, draws: xr.Dataset) -> pd.DataFr
     for share, name in ((0.2, "b0"), (0.4, "b0"), (0.4, "bmsy"), (0.8, "bmsy"), (1, "bmsy")):
         rows[f"p_ssb_above_{'' if share == 1 else share}{name}"] = np.mean(ratios[f"ssb_over_{name}"] > share)
     rows["p_f_below_fmsy"] = np.mean(ratios["f_over_fmsy"] < 1)
+    if np.median(draws["fmsy"]) > 0.999 * MAX_F:
+        # Yield has no peak, so these would be ratios to the limit of a search.
+        rows |= {name: np.nan for name in rows if name.endswith("msy")}
     return pd.DataFrame({"quantity": list(rows), "value": list(rows.values())})
