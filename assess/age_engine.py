@@ -300,8 +300,9 @@ class AgeEngine(Engine):
             self, is_leaf=lambda node: isinstance(node, Deviations | EstimatedF)
         )
         keys = iter(jax.random.split(key, len(nodes) + 1))
-        drawn = structure.unflatten(
-            [node.drawn(next(keys)) if isinstance(node, Deviations | EstimatedF) else node for node in nodes]
+        drawn = jax.tree.unflatten(
+            structure,
+            [node.drawn(next(keys)) if isinstance(node, Deviations | EstimatedF) else node for node in nodes],
         )
         opening = drawn._opening(yearly_rates(drawn))
         initial = drawn.initial.drawn(

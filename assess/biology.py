@@ -28,8 +28,8 @@ def biology_tables(stock: Stock, spawning_time: float | None) -> dict[str, np.nd
     if not any(grid is not None and grid.any() for grid in (grids["natural"], grids["fishing"])):
         grids["natural"] = grids["fishing"] = None
     tables = {name: _compact(grid) for name, grid in grids.items() if grid is not None}
-    for name, table in tables.items():
-        if np.isnan(table).any():
+    for name, values in tables.items():
+        if np.isnan(values).any():
             raise InputError(f'The table "{name}" lacks a sex. Give it for both sexes, or as "combined".')
     if "natural_mortality" in tables:
         # The catch equation divides by total mortality.

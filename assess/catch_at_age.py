@@ -190,7 +190,7 @@ class CatchAtAge(Model):
         self, tables: dict[str, np.ndarray], catch: np.ndarray, counted: np.ndarray, rough: Guess
     ) -> AgeEngine:
         frame, settings = self.frame, self.settings
-        observations, gears = {}, dict[str, Any](fleets={}, surveys={})
+        observations, gears = dict[str, Any](), dict[str, Any](fleets={}, surveys={})
         for role, built in gears.items():
             for name, gear in settings[role].items():
                 observations |= dict(observations_of(self.stock, frame, name, gear))

@@ -22,7 +22,8 @@ def check_kinds(**settings: tuple[Any, type]) -> None:
     for name, (value, kind) in settings.items():
         for each in value.values() if isinstance(value, Mapping) else [value]:
             if each is not None and not isinstance(each, kind):
-                known = [sub.__name__ for sub in kind.__subclasses__() if not inspect.isabstract(sub)]
+                kinds: list[type] = kind.__subclasses__()
+                known = [sub.__name__ for sub in kinds if not inspect.isabstract(sub)]
                 example = f", such as {known[0]}" if known else ""
                 raise InputError(f"{name} is a {type(each).__name__}. Give a {kind.__name__}{example}.")
 

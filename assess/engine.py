@@ -86,6 +86,7 @@ class Engine(eqx.Module):
             if not isinstance(slot.free, Latent)
         }
         unfinished = with_values(self, values)
+        structure: Any
         nodes, structure = jax.tree.flatten(unfinished, is_leaf=lambda node: isinstance(node, Latent))
         drawn = structure.flatten_up_to(unfinished.draw_latents(latent_key))
         latents = [value for node, value in zip(nodes, drawn, strict=True) if isinstance(node, Latent)]

@@ -95,14 +95,14 @@ class Equilibrium(eqx.Module):
         if self.allocation is None or len(self.mix) == 1:
             return f * self._scaled(self.mix)
 
+        shares = self.allocation
+
         def reallocate(_: Any, mix: Array) -> Array:
             fishing = f * mix + 1e-12
             numbers = numbers_per_recruit(self.rates, self.removals, fishing)
-            return self._scaled(
-                self.allocation * fishing / self.removals.landings(numbers, self.rates, fishing)
-            )
+            return self._scaled(shares * fishing / self.removals.landings(numbers, self.rates, fishing))
 
-        return f * jax.lax.fori_loop(0, 8, reallocate, self._scaled(self.allocation))
+        return f * jax.lax.fori_loop(0, 8, reallocate, self._scaled(shares))
 
     def at(self, f: Array | float) -> Point:
         rates, removals, fishing = self.rates, self.removals, self.fishing(f)

@@ -185,7 +185,9 @@ class Fit:
                 )
             shaped = (column.reshape(residual.shape) for column in found.values())
             columns = dict(zip(("expected", "lower", "upper"), shaped, strict=True)) | {"residual": residual}
-            columns["sd"] = np.nan if prediction.sd is None else np.nanmedian(prediction.sd, axis=-1)
+            columns["sd"] = (
+                np.array(np.nan) if prediction.sd is None else np.nanmedian(prediction.sd, axis=-1)
+            )
             table = observation.table(int(self.model.stock.years[0]), **columns)
             tables.append(
                 table.assign(observation=name, gear=observation.measure.gear, kind=observation.measure.kind)

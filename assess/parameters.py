@@ -139,7 +139,9 @@ def with_values(tree: Tree, values: Mapping[str, Any]) -> Tree:
     """Fix the named parameters of `tree` at `values`. The others stay estimated."""
     leaves, structure = jax.tree.flatten(tree, is_leaf=is_free)
     names = iter(slot.name for slot in slots(tree))
-    return structure.unflatten([values.get(next(names), leaf) if is_free(leaf) else leaf for leaf in leaves])
+    return jax.tree.unflatten(
+        structure, [values.get(next(names), leaf) if is_free(leaf) else leaf for leaf in leaves]
+    )
 
 
 def constrain(tree: Any, point: Float[Array, " parameter"]) -> tuple[dict[str, Array], Array]:

@@ -83,7 +83,8 @@ def inference_data(
         "observed_data": observed,
         "sample_stats": {name: xr.DataArray(values, runs, list(runs)) for name, values in statistics.items()},
     }
-    return az.InferenceData(**{name: xr.Dataset(group) for name, group in groups.items() if group})
+    filled: dict[str, Any] = {name: xr.Dataset(group) for name, group in groups.items() if group}
+    return az.InferenceData(**filled)
 
 
 def flattened(data: xr.Dataset, names: list[str]) -> tuple[np.ndarray, list[str]]:

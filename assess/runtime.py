@@ -13,7 +13,7 @@ jax.config.update("jax_enable_x64", True)
 # ArviZ announces its 1.0 release on import; the version is bounded below that.
 warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
 
-if jax.config.jax_compilation_cache_dir is None:
+if jax.config.values["jax_compilation_cache_dir"] is None:
     _cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "baranov"
     jax.config.update("jax_compilation_cache_dir", str(_cache))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)

@@ -150,7 +150,8 @@ def _tabulated_retention(engine: Any, name: str) -> Schedule | None:
 def _catchable_by_length(engine: Any, name: str, gear: Gear) -> Catchable:
     edges, frame = as_array(engine.length_edges), engine.frame
     middles = 0.5 * (edges[1:] + edges[:-1])
-    key = age_length_key(*engine.sampled_lengths(), edges)
+    mean, sd = engine.sampled_lengths()
+    key = age_length_key(mean, sd, edges)
     heavy = key * jnp.stack([curve.weight_at_length(middles) for curve in engine.growth_by_sex()])[:, None]
     caught = engine.selectivity_of(gear).over_years(middles[None], frame)[0]
 

@@ -133,7 +133,8 @@ class LengthProportions(GearMeasure):
     def at_length(self, engine: Any, history: History) -> Float[Array, "_sex _year _bin"]:
         """Numbers landed or surveyed at length, in the years of `span`."""
         rates, gear = history.dynamics.rates, engine.gear(self.gear, self.survey)
-        key = age_length_key(*engine.sampled_lengths(), self.edges)
+        mean, sd = engine.sampled_lengths()
+        key = age_length_key(mean, sd, self.edges)
         curve, factor = engine.selectivity_of(gear), jnp.ones((1, 1))
         if curve.by == "length":
             numbers = reduce(add, self.met(history) * engine.area_mask(gear)[:, None, None, None])

@@ -107,17 +107,17 @@ def _targets(samples: Samples, row: int, likelihood: Likelihood) -> np.ndarray:
     """The raw bin that each raw bin of one sample joins, or -1."""
     values, labels = samples.values[row], samples.labels
     width = len(labels) // 2 if likelihood.joint_sexes else len(labels)
-    target = np.where(np.isnan(values), -1, np.arange(len(values))).reshape(-1, width)
+    target: np.ndarray = np.where(np.isnan(values), -1, np.arange(len(values))).reshape(-1, width)
     labels = labels[:width]
     if samples.plus is not None and samples.plus[row] in labels:
         target[:, labels > samples.plus[row]] = target[:, labels == samples.plus[row]]
     for block, joins in enumerate(target):
         known = np.flatnonzero(~np.isnan(values[block * width : (block + 1) * width]))
         if len(known) and likelihood.pool_above is not None:
-            edge = known[max(np.searchsorted(labels[known], likelihood.pool_above, side="right") - 1, 0)]
+            edge = known[max(int(np.searchsorted(labels[known], likelihood.pool_above, side="right")) - 1, 0)]
             joins[(labels > labels[edge]) & (joins >= 0)] = block * width + edge
         if len(known) and likelihood.pool_below is not None:
-            edge = known[min(np.searchsorted(labels[known], likelihood.pool_below), len(known) - 1)]
+            edge = known[min(int(np.searchsorted(labels[known], likelihood.pool_below)), len(known) - 1)]
             joins[(labels < labels[edge]) & ((joins >= 0) | (labels < labels[known[0]]))] = (
                 block * width + edge
             )
