@@ -120,7 +120,7 @@ def _trials(engine: AgeEngine, targets: tuple[Target, ...], key: Array) -> tuple
 @jit
 def _log_density(priors: list[dist.Distribution], values: Array) -> Array:
     densities = [
-        jnp.where(prior.support(each), prior.log_prob(each), -jnp.inf)
+        jnp.where(prior.support(each), jax.vmap(prior.log_prob)(each), -jnp.inf)
         for prior, each in zip(priors, values.T, strict=True)
     ]
     return sum(densities, jnp.zeros(len(values)))

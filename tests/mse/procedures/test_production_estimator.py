@@ -94,7 +94,7 @@ def scipy_forecast(catch, index, biomass, rates, shape):
 
 
 @pytest.mark.parametrize(
-    ("count", "shape"), [(10, 2.0), (10, 1.3), pytest.param(1000, 2.0, marks=pytest.mark.extended)]
+    ("count", "shape"), [(10, 2.0), (10, 1.3), pytest.param(1000, 2.0, marks=pytest.mark.slow)]
 )
 def test_the_fit_equals_scipys_optimum(count, shape):
     series = simulate(count)
