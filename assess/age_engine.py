@@ -1,7 +1,7 @@
 """The age-structured model as a pytree: from parameter values to a history and its density."""
 
 import dataclasses
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import equinox as eqx
 import jax
@@ -9,13 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from assess.contractions import over_own_cells
+from assess.contractions import ByFleet, over_own_cells
 from assess.dynamics import Dynamics, History, Process, present_at
 from assess.engine import Engine
-from assess.equilibrium import average_rates, unfished_per_recruit
 from assess.errors import InputError
 from assess.frame import Frame
-from assess.parameters import as_array, is_estimated, normal_log_density
+from assess.logarithm import log
+from assess.opening import Opening, opening_of
+from assess.parameters import as_array, normal_log_density
 from assess.parts.apportionment import Apportionment
 from assess.parts.deviations import Deviations, deviations_in
 from assess.parts.fishing import EstimatedF
@@ -31,38 +32,16 @@ from assess.population import (
     State,
     StockRecruit,
     grow_older,
-    numbers_per_recruit,
     spawn,
     with_recruits,
 )
 from assess.rates import AtAge, ByGear, Rates
-from assess.removals import ByFleet, Removals
+from assess.removals import Removals
 from assess.schedules import recruit_share, yearly_rates
+from assess.series import reported_series
 
 SHORTFALL_SD = 0.01
 """Log SD of the penalty on a catch that a conditioned model cannot take."""
-
-UNITS = {
-    "ssb": "t",
-    "recruitment": "thousands",
-    "f": "per year",
-    "biomass": "t",
-    "catch": "t",
-    "harvest_rate": "proportion of legal biomass",
-    "m": "per year",
-    "dynamic_b0": "t",
-    "ssb_by_area": "t",
-    "unfished_ssb": "t",
-    "unfished_recruitment": "thousands",
-    "catch_shortfall": "proportion",
-}
-
-
-class Opening(NamedTuple):
-    stock_recruit: StockRecruit
-    per_recruit: AtAge
-    state: State
-    log_density: Array | float
 
 
 class AgeEngine(Engine):
@@ -124,38 +103,19 @@ class AgeEngine(Engine):
     def removals(self) -> Removals:
         return self.fishing.removals(tuple(self.fleets[name].timing for name in self.frame.fleets))
 
-    def _opening(self, rates: Rates) -> Opening:
-        """The stock-recruit relation and the first year's stock, both under the reference years' biology."""
-        removals, part = self.removals(), self.recruitment
-        years = self.frame.year_mask(part.reference_years or (self.frame.years[0],) * 2)
-        reference = average_rates(rates.replace(recruit_share=recruit_share(self, deviate=False)), years)
-        per_recruit, biomass, output = unfished_per_recruit(reference)
-        unfished = as_array(
-            part.unfished_recruits if part.unfished_biomass is None else part.unfished_biomass / biomass
-        )
-        stock_recruit = StockRecruit(part.curve(), unfished, unfished * output)
-        fishing, sustained = jnp.zeros(len(self.fleets)), unfished
-        if self.fished_at_start:
-            first = self.catch[:, :3].sum(axis=1) + 1e-9
-            fishing = as_array(self.initial.f) * first / first.sum()
-            per_recruit = numbers_per_recruit(reference, removals, fishing)
-            sustained = stock_recruit.equilibrium(spawn(per_recruit, reference, removals, fishing)[1])
-        if is_estimated(self.initial):
-            return Opening(stock_recruit, per_recruit, State(per_recruit, jnp.zeros(0)), 0.0)
-        numbers, log_density = self.initial.numbers(per_recruit, sustained, unfished)
-        earlier = jnp.full(self.frame.ages[0], spawn(numbers, reference, removals, fishing)[1])
-        return Opening(stock_recruit, per_recruit, State(numbers, earlier), log_density)
-
     def _bias(self) -> Array | float:
         deviations = self.recruitment.deviations
         if deviations is None or not self.recruitment.bias_correction:
             return 0.0
         return -0.5 * jnp.square(as_array(deviations.sd)) * deviations.active()
 
-    def _dynamics(self) -> Dynamics:
+    def _dynamics(self, rates: Rates, opening: Opening) -> Dynamics:
         """With the shocks that are parameters; those that states imply are zero."""
-        rates, deviations = yearly_rates(self), self.recruitment.deviations
-        opening, recruitment, survival = self._opening(rates), jnp.zeros(len(self.frame.years)), None
+        deviations, recruitment, survival = (
+            self.recruitment.deviations,
+            jnp.zeros(len(self.frame.years)),
+            None,
+        )
         if deviations is not None and deviations.latent is not None:
             recruitment = deviations.expanded() + self._bias()
         if self.survival is not None and self.survival.latent is not None:
@@ -197,17 +157,19 @@ class AgeEngine(Engine):
         return years.numbers, control if known else years.fishing
 
     def history(self) -> History:
-        dynamics = self._dynamics()
-        rates, removals, shocks = dynamics.rates, dynamics.removals, dynamics.shocks
+        rates = yearly_rates(self)
+        opening = opening_of(self, rates)
+        dynamics = self._dynamics(rates, opening)
+        removals, shocks = dynamics.removals, dynamics.shocks
         numbers, fishing = self._numbers(dynamics)
         biomass, output = spawn(numbers, rates, removals, fishing)
         following = grow_older(numbers * removals.survival(rates, fishing), rates)
         spawners, count = jnp.concatenate([dynamics.start.spawners, output]), len(self.frame.years)
         recruitment, survival = shocks.recruitment, shocks.survival
         if self.log_recruits is not None:
-            recruitment = self.log_recruits - jnp.log(dynamics.stock_recruit(spawners[:count]))
+            recruitment = self.log_recruits - log(dynamics.stock_recruit(spawners[:count]))
         if self.log_numbers is not None:
-            implied = self.log_numbers - jnp.log(following[:, :, 1:, :-1])
+            implied = self.log_numbers - log(following[:, :, 1:, :-1])
             survival = jnp.pad(implied, [(0, 0), (0, 0), (1, 0), (1, 0)])
         shocks = Shock(recruitment, survival)
         return History(
@@ -217,10 +179,12 @@ class AgeEngine(Engine):
             spawning_biomass=biomass,
             spawning_output=output,
             end=State(following[..., -1], spawners[count:]),
-            met=numbers[None] * removals.exposure(rates, fishing),
+            met=[numbers * each for each in removals.exposures(rates, fishing)],
             present=present_at(numbers, rates, removals, fishing, dynamics.survey_timing),
             usual_share=recruit_share(self, deviate=False),
             processes=self._processes(shocks),
+            unfished_biomass=opening.unfished_biomass,
+            initial_log_density=as_array(opening.log_density),
         )
 
     def _processes(self, shocks: Shock) -> dict[str, Process]:
@@ -240,8 +204,8 @@ class AgeEngine(Engine):
         return processes
 
     def _log_shortfall(self, history: History) -> ByFleet:
-        rates = history.dynamics.rates
-        taken = self.removals().intensity(history.fishing) * over_own_cells(self._landed(rates), history.met)
+        available = over_own_cells(self._landed(history.dynamics.rates), jnp.stack(history.met))
+        taken = self.removals().intensity(history.fishing) * available
         return self.active[None] * jnp.log((self.catch + 1e-9) / (taken + 1e-9))
 
     def process_log_density(self, history: History) -> Array:
@@ -263,33 +227,13 @@ class AgeEngine(Engine):
             )
             densities.append(-0.5 * jnp.square(shortfall / SHORTFALL_SD).sum())
         densities.append(as_array(self.mortality.log_penalty(self.frame, self.active)))
-        return sum(densities, as_array(self._opening(history.dynamics.rates).log_density))
+        return sum(densities, history.initial_log_density)
 
     def series(self, history: History) -> dict[str, Array]:
-        dynamics, numbers = history.dynamics, history.numbers
-        rates, catch = dynamics.rates, history.landings.sum(axis=0)
-        unfished = dynamics.fished_at(jnp.zeros_like(history.fishing))[1]
-        series = {
-            "ssb": history.spawning_biomass.sum(axis=0),
-            "recruitment": history.recruits,
-            "f": history.f,
-            "biomass": (numbers * rates.weight).sum(axis=(0, 1, 2)),
-            "catch": catch,
-            "harvest_rate": catch / history.legal_biomass,
-            "m": jnp.broadcast_to(rates.natural_mortality[0, 0].mean(axis=0), catch.shape),
-            "dynamic_b0": unfished.spawning_biomass.sum(axis=0),
-            "unfished_recruitment": dynamics.stock_recruit.unfished_recruits,
-        }
-        years = self.frame.year_mask(self.recruitment.reference_years or (self.frame.years[0],) * 2)
-        series["unfished_ssb"] = (
-            series["unfished_recruitment"]
-            * unfished_per_recruit(average_rates(rates.replace(recruit_share=history.usual_share), years))[1]
-        )
-        if len(numbers) > 1:
-            series["ssb_by_area"] = history.spawning_biomass
+        found = reported_series(history)
         if not isinstance(self.fishing, EstimatedF):
-            series["catch_shortfall"] = -jnp.expm1(-self._log_shortfall(history).max())
-        return series
+            found["catch_shortfall"] = -jnp.expm1(-self._log_shortfall(history).max())
+        return found
 
     def draw_latents(self, key: Array) -> Self:
         if self.recruitment.free_mean is not None:
@@ -304,7 +248,7 @@ class AgeEngine(Engine):
             structure,
             [node.drawn(next(keys)) if isinstance(node, Deviations | EstimatedF) else node for node in nodes],
         )
-        opening = drawn._opening(yearly_rates(drawn))
+        opening = opening_of(drawn, yearly_rates(drawn))
         initial = drawn.initial.drawn(
             next(keys), opening.per_recruit, opening.stock_recruit.unfished_recruits
         )

@@ -8,7 +8,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 
-from assess.age_engine import UNITS, AgeEngine
+from assess.age_engine import AgeEngine
 from assess.biology import biology_tables
 from assess.compatibility import check_biology, check_kinds, check_links
 from assess.data.stock import Stock
@@ -27,6 +27,7 @@ from assess.parts.maturity import Maturity
 from assess.parts.mortality import ConstantM, Mortality, TabulatedM
 from assess.parts.recruitment import BevertonHolt, Recruitment
 from assess.parts.selectivity import LogisticSelectivity, Selectivity
+from assess.series import UNITS
 from assess.starting import Guess, guess
 
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from assess.contractions import ByFleet, over_cells, over_fleets
+from assess.contractions import ByFleet, over_cells, over_fleets, total
 from assess.rates import AtAge, ByGear
 
 TINY = 1e-30
@@ -31,13 +31,20 @@ def solve_f(
     steps: int, catch: ByFleet, max_f: Array, numbers: AtAge, natural: AtAge, killed: ByGear, landed: ByGear
 ) -> ByFleet:
     """The F, at most `max_f`, that gives `catch`, by Newton steps from Pope's approximation."""
-    rate = catch / (over_cells(landed, numbers * jnp.exp(-0.5 * natural)) + TINY)
+    if len(landed) == 1:
+        # Weighting the fish once saves two passes over the ages in every step.
+        numbers = numbers * landed[0]
+
+    def weighed(at_age: AtAge) -> ByFleet:
+        return total(at_age[None]) if len(landed) == 1 else over_cells(landed, at_age)
+
+    rate = catch / (weighed(numbers * jnp.exp(-0.5 * natural)) + TINY)
     fishing = jnp.minimum(rate * (1 + 0.5 * rate), max_f)
     for _ in range(steps):
         at_age = over_fleets(fishing, killed)
         present, falling = _mean_numbers(numbers, natural + at_age)
-        met = over_cells(landed, present) + TINY
-        slope = met - over_cells(landed, falling * at_age)
+        met = weighed(present) + TINY
+        slope = met - weighed(falling * at_age)
         if len(landed) == 1:
             fishing = jnp.clip(fishing + (catch - fishing * met) / jnp.maximum(slope, 1e-3 * met), 0, max_f)
             continue
@@ -52,9 +59,8 @@ def solve_f(
 
 def _mean_numbers(numbers: AtAge, mortality: AtAge) -> tuple[AtAge, AtAge]:
     """Mean numbers over the year, and how fast they fall as mortality rises."""
-    alive, inverse = jnp.exp(-mortality), 1 / mortality
-    mean = (1 - alive) * inverse
-    return numbers * mean, numbers * (mean - alive) * inverse
+    present = numbers * (1 - jnp.exp(-mortality)) / mortality
+    return present, (present * (1 + mortality) - numbers) / mortality
 
 
 @solve_f.defjvp

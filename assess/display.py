@@ -59,10 +59,10 @@ def flat_settings(settings: Any, path: str = "") -> Iterator[tuple[str, str]]:
 
 
 def model_html(model: "Model") -> str:
-    from assess.parameters import slots
+    from assess.parameters import entry_names
     from assess.settings import to_settings
 
-    count = sum(slot.span.stop - slot.span.start for slot in slots(model.engine))
+    count = len(entry_names(model.engine))
     parts: dict[str, list[str]] = {}
     for key, value in flat_settings(to_settings(model.settings)):
         words = key.split(".")

@@ -8,10 +8,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from assess.contractions import cell_total, over_younger_ages
+from assess.catch_equation import TINY
+from assess.contractions import ByFleet, cell_total
 from assess.population import Shock, State, StockRecruit, Year, step, surveyed
 from assess.rates import AtAge, ByGear, Rates
-from assess.removals import TINY, ByFleet, Removals, fishing_at_age
+from assess.removals import Removals, fishing_at_age
 
 Carry = TypeVar("Carry")
 
@@ -60,39 +61,25 @@ class Dynamics(eqx.Module):
     def cohorts(self, recruits: Float[Array, " year"], fishing: Float[Array, "fleet year"]) -> AtAge:
         """Numbers when recruits and a continuous F are both known and no fish move: the fast path.
 
-        Along a cohort, log survival is a cumulative sum, so only the plus group needs a loop over years.
+        Survival is then known in every year, so each age follows from the one before in all years at once.
+        Only the plus group needs a loop over years.
         """
-        mortality = self.rates.natural_mortality + fishing_at_age(self.rates, fishing)
-        survival, years = jnp.exp(-mortality[:, :, -2:]), mortality.shape[3]
-        older = self.start.survivors[:, :, 1:]
-        # Cohorts in order of birth: those alive at the start, oldest first, and then each year's recruits.
-        entering = jnp.concatenate(
-            [older[:, :, -2::-1], self.rates.recruit_share * recruits[None, None]], axis=-1
-        )
-        by_cohort = _skew(-mortality[:, :, :-1])
-        younger = _unskew(entering[:, :, None] * jnp.exp(over_younger_ages(by_cohort)), years)
+        start = self.start.survivors[..., None]
+        survival = self.removals.survival(self.rates, fishing)
+        survival = jnp.broadcast_to(survival, (*start.shape[:3], len(recruits)))
 
-        def accumulate(plus: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+        def one_age(numbers: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+            return jnp.concatenate([inputs[1], (numbers * inputs[0])[..., :-1]], axis=-1), numbers
+
+        def one_year(plus: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
             return plus * inputs[0] + inputs[1], plus
 
-        yearly = survival[:, :, -1], younger[:, :, -1] * survival[:, :, -2]
-        return jnp.concatenate(
-            [younger, scan_years(accumulate, older[:, :, -1], yearly)[1][:, :, None]], axis=2
-        )
-
-
-def _skew(by_year: Array) -> Array:
-    """From (area, sex, age, year) to (area, sex, age, cohort), with zeros outside the years."""
-    ages, years = by_year.shape[2:]
-    cohorts = years + ages - 1
-    flat = jnp.pad(by_year, [(0, 0)] * 3 + [(0, ages - 2)]).reshape(*by_year.shape[:2], -1)
-    return jnp.pad(flat, [(0, 0), (0, 0), (ages - 1, 1)]).reshape(*by_year.shape[:2], ages, cohorts)
-
-
-def _unskew(by_cohort: Array, years: int) -> Array:
-    ages, cohorts = by_cohort.shape[2:]
-    flat = by_cohort.reshape(*by_cohort.shape[:2], -1)[:, :, ages - 1 : -1]
-    return flat.reshape(*by_cohort.shape[:2], ages, cohorts - 1)[..., :years]
+        surviving, oldest = jnp.split(survival, [survival.shape[2] - 1], axis=2)
+        by_age = jnp.moveaxis(surviving, 2, 0), jnp.moveaxis(start[:, :, 1:], 2, 0)
+        younger = jax.lax.scan(one_age, self.rates.recruit_share * recruits[None, None], by_age)[1]
+        yearly = oldest[:, :, 0], younger[-1] * by_age[0][-1]
+        plus_group = scan_years(one_year, start[:, :, -1, 0], yearly)[1]
+        return jnp.moveaxis(jnp.concatenate([younger, plus_group[None]]), 0, 2)
 
 
 def reported_f(numbers: AtAge, rates: Rates, fishing: ByFleet, f_ages: tuple[int, int] | None) -> Array:
@@ -114,19 +101,19 @@ def legal_biomass(numbers: AtAge, rates: Rates, removals: Removals) -> Array:
 
 def present_at(
     numbers: AtAge, rates: Rates, removals: Removals, fishing: ByFleet, timing: tuple[float | str, ...]
-) -> ByGear:
-    """Numbers at each survey's time of year. Surveys that all share one time share one row."""
+) -> list[AtAge]:
+    """Numbers at each survey's time of year; one array if all share one time."""
     present = {
         time: surveyed(numbers, rates, removals, fishing, time) for time in dict.fromkeys(timing or (0.0,))
     }
-    return jnp.stack(list(present.values()) if len(present) == 1 else [present[time] for time in timing])
+    return list(present.values()) if len(present) == 1 else [present[time] for time in timing]
 
 
 def survey_numbers(
     numbers: AtAge, rates: Rates, removals: Removals, fishing: ByFleet, timing: tuple[float | str, ...]
 ) -> ByGear:
     """Thousands of fish that each survey selects, at its time of year."""
-    return rates.survey_selectivity * present_at(numbers, rates, removals, fishing, timing)
+    return rates.survey_selectivity * jnp.stack(present_at(numbers, rates, removals, fishing, timing))
 
 
 class Process(eqx.Module):
@@ -156,14 +143,17 @@ class History(eqx.Module):
     spawning_output: Array
     end: State
     """The stock on 1 January after the last year."""
-    met: ByGear
-    """The numbers that each fleet meets."""
-    present: ByGear
+    met: list[AtAge]
+    """The numbers that each fleet meets; one array if all meet the same."""
+    present: list[AtAge]
     """The numbers at each survey's time of year."""
     usual_share: Float[Array, "_area _sex ..."]
     """How recruits are shared between areas and sexes, without the yearly deviations."""
     processes: dict[str, Process]
     """Keyed by the part that deviates, such as "recruitment", "mortality" or "trawl.selectivity"."""
+    unfished_biomass: Array
+    """Tonnes of spawners, under the biology of the reference years."""
+    initial_log_density: Array
 
     @property
     def recruits(self) -> Array:
@@ -183,4 +173,4 @@ class History(eqx.Module):
 
     @property
     def survey_numbers(self) -> ByGear:
-        return self.dynamics.rates.survey_selectivity * self.present
+        return self.dynamics.rates.survey_selectivity * jnp.stack(self.present)

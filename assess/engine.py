@@ -13,7 +13,8 @@ from jaxtyping import Array, Float
 from assess.data.stock import Stock
 from assess.display import model_html
 from assess.errors import InputError, suggest
-from assess.observations.observation import Observation, Prediction
+from assess.observations.likelihood import Prediction
+from assess.observations.observation import Observation
 from assess.parameters import Latent, constrain, slots, with_values
 
 if TYPE_CHECKING:

@@ -10,10 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from assess.catch_equation import TINY
+from assess.contractions import total
 from assess.dynamics import History, legal_biomass, reported_f, survey_numbers
 from assess.population import StockRecruit, numbers_per_recruit, spawn
 from assess.rates import AtAge, Rates
-from assess.removals import TINY, Continuous, Removals, total
+from assess.removals import Continuous, Removals
 
 MAX_F = 5.0
 """Searches stop here: a reference F at this value does not exist."""

@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 
+from assess.checks import require_count
 from assess.errors import InputError, suggest
 from assess.runtime import cores
 
@@ -46,8 +47,8 @@ class Execution:
     scheduler: Any = None
 
     def __post_init__(self) -> None:
-        if self.threads is not None and (not isinstance(self.threads, int) or self.threads < 1):
-            raise InputError(f"threads is {self.threads!r}. Give a whole number, 1 or more.")
+        if self.threads is not None:
+            require_count("threads", self.threads)
         # With a scheduler it is the workers that need the device.
         if self.device is not None and (self.scheduler is None or self.device not in DEVICES):
             find_devices(self.device)

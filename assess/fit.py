@@ -14,13 +14,14 @@ import assess.reference_points as reference
 from assess.convergence import Convergence, judge_chains, judge_mode
 from assess.display import fit_html
 from assess.engine import Evaluation, Model
+from assess.equilibrium import MAX_F
 from assess.errors import ConvergenceError, InputError, suggest
 from assess.inference.mode import Mode
 from assess.intervals import SHRINK, limits, linearised
 from assess.mapping import map_points
-from assess.parameters import Latent, slots
+from assess.parameters import Latent, entry_names, slots
 from assess.posterior import flattened, inference_data, outputs
-from assess.reference_points import Allocation, Years
+from assess.reference_points import Basis
 
 if TYPE_CHECKING:
     from assess.plots.models import FitPlots
@@ -62,9 +63,8 @@ class Fit:
 
     def thinned(self, count: int) -> np.ndarray:
         """The indices of at most `count` draws, evenly spaced."""
-        return np.linspace(
-            0, len(self.flat_points), min(count, len(self.flat_points)), endpoint=False
-        ).astype(int)
+        total = len(self.flat_points)
+        return np.linspace(0, total, min(count, total), endpoint=False).astype(int)
 
     def map(self, function: Callable[..., Any], indices: Any = None, *arguments: Any) -> Any:
         """`function(evaluation, *arguments)` for the draws at `indices`, stacked on a last axis."""
@@ -99,14 +99,11 @@ class Fit:
 
     @cached_property
     def convergence(self) -> Convergence:
-        found = slots(self.model.engine)
         if self.method == "mode":
-            names = [slot.name for slot in found for _ in range(slot.span.start, slot.span.stop)]
-            return judge_mode(self.mode, names, len(self.flat_points), self.seconds)
+            return judge_mode(self.mode, entry_names(self.model.engine), len(self.flat_points), self.seconds)
         data = self.posterior.posterior
-        names = list(
-            dict.fromkeys([slot.name for slot in found] + [each for each in ("ssb", "f") if each in data])
-        )
+        names = [slot.name for slot in slots(self.model.engine)]
+        names += [each for each in ("ssb", "f") if each in data and each not in names]
         return judge_chains(*flattened(data, names), self.statistics["diverging"], self.seconds)
 
     def check(self) -> "Fit":
@@ -173,16 +170,12 @@ class Fit:
         points = np.vstack([source.flat_points[self.thinned(draws - 1)], self.mode.point])
         tables = []
         for name, (prediction, residuals) in map_points(self.model.engine, predicted, points).items():
-            observation, expected = (
-                self.model.engine.observations[name],
-                np.moveaxis(prediction.expected, -1, 0),
-            )
+            observation = self.model.engine.observations[name]
+            expected = np.moveaxis(prediction.expected, -1, 0)
             found, residual = limits(expected[:-1]), np.nanmedian(residuals[..., :-1], axis=-1)
             if self.method == "mode":
-                found, residual = (
-                    limits(linearised(expected[:-1], expected[-1]), expected[-1]),
-                    residuals[..., -1],
-                )
+                found = limits(linearised(expected[:-1], expected[-1]), expected[-1])
+                residual = residuals[..., -1]
             shaped = (column.reshape(residual.shape) for column in found.values())
             columns = dict(zip(("expected", "lower", "upper"), shaped, strict=True)) | {"residual": residual}
             columns["sd"] = (
@@ -198,121 +191,67 @@ class Fit:
     def _references(self) -> dict[str, xr.Dataset]:
         return {}
 
-    def _reference(
-        self, years: Years, allocation: Allocation, spr: Sequence[float], mortality_years: Years
-    ) -> xr.Dataset:
+    def _reference(self, basis: Basis) -> xr.Dataset:
         """The reference points of every draw, followed by those at the mode."""
-        if (key := repr((years, allocation, spr, mortality_years))) not in self._references:
+        if (key := repr(basis)) not in self._references:
             points = np.vstack([self.flat_points, self.mode.point])
-            self._references[key] = reference.reference_draws(
-                self.model, points, years, allocation, spr, mortality_years
-            )
+            self._references[key] = reference.reference_draws(self.model, points, basis)
         return self._references[key]
 
-    def _reference_spread(self, *choices: Any) -> xr.Dataset:
+    def _reference_spread(self, basis: Basis) -> xr.Dataset:
         """`_reference`, with the draws of the delta method for a fit at the mode."""
         if self.method == "nuts":
-            return self._reference(*choices)
-        near = self._near._reference(*choices)
-        return near.map(
+            return self._reference(basis)
+        return self._near._reference(basis).map(
             lambda each: each.copy(data=linearised(each.to_numpy(), each.to_numpy()[-1])), keep_attrs=True
         )
 
-    def reference_draws(
-        self,
-        years: Years = None,
-        allocation: Allocation = None,
-        spr: Sequence[float] = (0.4,),
-        mortality_years: Years = None,
-    ) -> xr.Dataset:
-        """Each draw's reference points, under the mean biology, selectivity and fleet mix of `years`.
+    def reference_points(self, **basis: Any) -> pd.DataFrame:
+        """Columns: quantity, median, lower, upper, unit. The methods that follow take the same `basis`.
 
-        `years` is (first, last), by default the last year. `allocation` fixes each fleet's share of the
-        landings in place of the mix of F. `spr` lists spawning potential ratios, as in "f40%".
-        `mortality_years` takes natural mortality from another period than the rest.
+        The points hold under the mean biology, selectivity and fleet mix of `years=(first, last)`, by default
+        the last year. `mortality_years` takes natural mortality from another period. `allocation` maps each
+        fleet to its share of the landings, in place of the mix of F. `spr` lists spawning potential ratios,
+        by default `[0.4]` for "f40%".
         """
-        return self._reference(years, allocation, spr, mortality_years).isel(draw=slice(-1))
-
-    def reference_points(
-        self,
-        years: Years = None,
-        allocation: Allocation = None,
-        spr: Sequence[float] = (0.4,),
-        mortality_years: Years = None,
-    ) -> pd.DataFrame:
-        """`reference_draws` as a table: quantity, median, lower, upper, unit."""
         rows = []
-        for name, variable in self._reference_spread(years, allocation, spr, mortality_years).items():
+        for name, variable in self._reference_spread(Basis(**basis)).items():
             values = variable.to_numpy()
             columns = limits(values[:-1], values[-1] if self.method == "mode" else None)
             rows.append(pd.DataFrame({"quantity": name} | columns | {"unit": variable.attrs["units"]}))
         return pd.concat(rows, ignore_index=True)
 
-    def status(
-        self,
-        years: Years = None,
-        allocation: Allocation = None,
-        spr: Sequence[float] = (0.4,),
-        mortality_years: Years = None,
-    ) -> pd.DataFrame:
+    def reference_draws(self, **basis: Any) -> xr.Dataset:
+        """Each draw's reference points."""
+        return self._reference(Basis(**basis)).isel(draw=slice(-1))
+
+    def status(self, **basis: Any) -> pd.DataFrame:
         """The last year against each draw's own reference points: median ratios, and probabilities."""
-        points = self._reference_spread(years, allocation, spr, mortality_years).isel(draw=slice(-1))
+        points = self._reference_spread(Basis(**basis)).isel(draw=slice(-1))
         return reference.status_table(self._spread("ssb")[:, -1], self._spread("f")[:, -1], points)
 
-    def status_draws(
-        self,
-        years: Years = None,
-        allocation: Allocation = None,
-        spr: Sequence[float] = (0.4,),
-        mortality_years: Years = None,
-    ) -> dict[str, np.ndarray]:
+    def status_draws(self, **basis: Any) -> dict[str, np.ndarray]:
         """The ratios behind `status`, with axes (draw, year)."""
-        points = self._reference_spread(years, allocation, spr, mortality_years).isel(draw=slice(-1))
+        points = self._reference_spread(Basis(**basis)).isel(draw=slice(-1))
         return reference.status_ratios(self._spread("ssb"), self._spread("f"), points)
 
-    def status_by_year(
-        self,
-        years: Years = None,
-        allocation: Allocation = None,
-        spr: Sequence[float] = (0.4,),
-        mortality_years: Years = None,
-    ) -> pd.DataFrame:
+    def status_by_year(self, **basis: Any) -> pd.DataFrame:
         """SSB/B0, SSB/BMSY and F/FMSY in every year, with the columns of `timeseries`."""
         tables = []
-        for name, ratio in self.status_draws(years, allocation, spr, mortality_years).items():
+        for name, ratio in self.status_draws(**basis).items():
             # A ratio is infinite where its reference point is zero, and infinities cannot be interpolated.
             median, lower, upper = np.quantile(ratio, [0.5, 0.025, 0.975], axis=0, method="nearest")
             columns = {"year": self.model.stock.years, "median": median, "lower": lower, "upper": upper}
             tables.append(pd.DataFrame({"quantity": name} | columns | {"unit": "ratio"}))
         return pd.concat(tables, ignore_index=True)
 
-    def yield_curve(
-        self,
-        f: Sequence[float] | None = None,
-        years: Years = None,
-        allocation: Allocation = None,
-        draws: int = 200,
-        mortality_years: Years = None,
-    ) -> xr.Dataset:
+    def yield_curve(self, f: Sequence[float] | None = None, *, draws: int = 200, **basis: Any) -> xr.Dataset:
         """Equilibrium landings, SSB, recruits, SPR and yield per recruit, by F and draw."""
         if f is None:
-            f = np.linspace(
-                0,
-                min(
-                    4
-                    * float(
-                        self.reference_draws(years, allocation, mortality_years=mortality_years)[
-                            "fmsy"
-                        ].median()
-                    ),
-                    5,
-                ),
-                60,
-            ).tolist()
+            fmsy = float(self.reference_draws(**basis)["fmsy"].median())
+            f = np.linspace(0, min(4 * fmsy, MAX_F), 60).tolist()
         points = self.flat_points[self.thinned(draws)]
-        return reference.yield_curves(
-            self.model, points, np.asarray(f, dtype=float), years, allocation, mortality_years
-        )
+        return reference.yield_curves(self.model, points, np.asarray(f, dtype=float), Basis(**basis))
 
     @cached_property
     def plot(self) -> "FitPlots":

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+LEVELS = {"median": 0.5, "lower": 0.025, "upper": 0.975}
 SHRINK = 0.01
 """The delta method takes slopes from draws pulled in to this share of their distance from the mode."""
 
@@ -19,5 +20,5 @@ def linearised(near: np.ndarray, centre: np.ndarray) -> np.ndarray:
 
 def limits(values: np.ndarray, centre: np.ndarray | None = None) -> dict[str, np.ndarray]:
     """Columns for draws along the first axis. `centre`, the value at a mode, takes the median's place."""
-    median, lower, upper = np.nanquantile(values, [0.5, 0.025, 0.975], axis=0).reshape(3, -1)
+    median, lower, upper = np.nanquantile(values, list(LEVELS.values()), axis=0).reshape(3, -1)
     return {"median": median if centre is None else np.ravel(centre), "lower": lower, "upper": upper}

@@ -26,7 +26,7 @@ def _batched(function: Callable[..., Any]) -> Callable[..., Any]:
 
         return eqx.combine(jax.lax.map(at_point, points), static[0])
 
-    return jit(at_points, outermost=True)
+    return jit(at_points, "model")
 
 
 def map_points(engine: Engine, function: Callable[..., Any], points: np.ndarray, *arguments: Any) -> Any:

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import assess
+from assess.class_names import type_name, users_class
 from assess.data.stock import Stock
 from assess.engine import Model
 from assess.errors import suggest
-from assess.settings import build, to_settings, type_name, users_class
+from assess.settings import build, to_settings
 from assess.toml_file import NOWHERE, Place
 
 _OURS = ("CatchAtAge", "SurplusProduction")

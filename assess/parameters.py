@@ -45,16 +45,6 @@ class Latent(eqx.Module):
     """Likewise for an age axis."""
 
 
-class StartedUniform(dist.Uniform):
-    """A uniform prior whose estimation begins at `start`, for a likelihood with more than one peak."""
-
-    pytree_data_fields = ("start",)
-
-    def __init__(self, low: Any, high: Any, start: Any) -> None:
-        super().__init__(low, high)
-        self.start = start
-
-
 def is_free(node: Any) -> bool:
     return isinstance(node, dist.Distribution | Latent)
 
@@ -101,8 +91,12 @@ class Slot:
     """Its prior, or its `Latent`."""
 
     @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
     def span(self) -> slice:
-        return slice(self.offset, self.offset + math.prod(self.shape))
+        return slice(self.offset, self.offset + self.size)
 
 
 def _name(path: tuple[Any, ...], unspoken: set[str]) -> str:
@@ -135,6 +129,11 @@ def slots(tree: Any) -> list[Slot]:
     return found
 
 
+def entry_names(tree: Any) -> list[str]:
+    """The parameter that each entry of the unconstrained vector belongs to."""
+    return [slot.name for slot in slots(tree) for _ in range(slot.size)]
+
+
 def with_values(tree: Tree, values: Mapping[str, Any]) -> Tree:
     """Fix the named parameters of `tree` at `values`. The others stay estimated."""
     leaves, structure = jax.tree.flatten(tree, is_leaf=is_free)
@@ -147,8 +146,10 @@ def with_values(tree: Tree, values: Mapping[str, Any]) -> Tree:
 def constrain(tree: Any, point: Float[Array, " parameter"]) -> tuple[dict[str, Array], Array]:
     """Each parameter's value at `point`, and the log prior there on the unconstrained scale."""
     values, log_prior = {}, jnp.zeros(())
-    for slot in slots(tree):
-        value = point[slot.span].reshape(slot.shape)
+    found = slots(tree)
+    # The gradient of one split is a join. That of many slices is a sum of as many padded vectors.
+    for slot, piece in zip(found, jnp.split(point, [slot.offset for slot in found[1:]]), strict=False):
+        value = piece.reshape(slot.shape)
         if not isinstance(slot.free, Latent):
             transform, raw = biject_to(slot.free.support), value
             value = transform(raw)
@@ -183,7 +184,7 @@ def check_start(tree: Any) -> None:
 
 def centre(free: Any) -> Array:
     """A central value of a prior, where estimation starts."""
-    if isinstance(free, Latent | StartedUniform):
+    if isinstance(free, Latent):
         return as_array(free.start)
     if isinstance(free, dist.ExpandedDistribution | dist.Independent):
         return jnp.broadcast_to(centre(free.base_dist), free.shape())

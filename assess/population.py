@@ -11,9 +11,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from assess.catch_equation import mean_survival
-from assess.contractions import cell_total, over_younger_ages, total
+from assess.contractions import ByFleet, cell_total, over_younger_ages, total
 from assess.rates import AtAge, Rates
-from assess.removals import ByFleet, Removals
+from assess.removals import Removals
 
 
 class StockRecruit(eqx.Module):

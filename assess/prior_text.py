@@ -11,7 +11,6 @@ import numpyro.distributions as dist
 
 import assess.runtime  # noqa: F401
 from assess.errors import InputError, suggest
-from assess.parameters import StartedUniform
 
 # Each prior's arguments, in NumPyro's order; those in _POSITIVE must be above zero.
 _ARGUMENTS = {
@@ -67,7 +66,7 @@ def read_prior(text: str) -> dist.Distribution:
     name = call.func.id
     if name not in _ARGUMENTS:
         raise InputError(f'there is no prior called "{name}".\n{suggest(name, _ARGUMENTS)}')
-    order = _ARGUMENTS[name] + (("start",) if name == "Uniform" and "start" in named else ())
+    order = _ARGUMENTS[name]
     given = dict(zip(order, positional, strict=False)) | named
     _require_positive(text, given)
     familiar = set(inspect.signature(_FAMILIAR[name]).parameters) if name in _FAMILIAR else set()
@@ -88,17 +87,11 @@ def read_prior(text: str) -> dist.Distribution:
     _require_positive(text, given | ({"scale": given["low"]} if name == "LogUniform" else {}))
     if np.any(given.get("low", -math.inf) >= given.get("high", math.inf)):
         raise InputError(f'the lower bound of "{text}" is not below its upper bound.\nSwap or widen them.')
-    if "start" in given and not np.all((given["low"] < given["start"]) & (given["start"] < given["high"])):
-        raise InputError(f'the start of "{text}" is not inside its bounds.\nMove it between them.')
-    kind = StartedUniform if "start" in given else getattr(dist, name)
-    return kind(**{word: v if np.ndim(v) else float(v) for word, v in given.items()})
+    return getattr(dist, name)(**{word: v if np.ndim(v) else float(v) for word, v in given.items()})
 
 
 def write_prior(prior: dist.Distribution) -> str:
     """The text from which `read_prior` makes `prior` again, to the last digit."""
-    if isinstance(prior, StartedUniform):
-        low, high, start = (np.asarray(each).tolist() for each in (prior.low, prior.high, prior.start))
-        return f"Uniform({low}, {high}, start={start})"
     name, base = type(prior).__name__, prior
     if isinstance(
         prior,

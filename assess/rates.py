@@ -5,6 +5,7 @@ replicates in a projection. Any axis along which nothing varies may have length 
 """
 
 import dataclasses
+from typing import Any, TypeAlias
 
 import equinox as eqx
 from jaxtyping import Array, Float
@@ -13,6 +14,8 @@ import assess.runtime  # noqa: F401
 
 AtAge = Float[Array, "_area _sex _age ..."]
 ByGear = Float[Array, "_gear _area _sex _age ..."]
+Values: TypeAlias = Any
+"""An array that is NumPy's while a model is built, and JAX's inside compiled code."""
 
 
 class Rates(eqx.Module):

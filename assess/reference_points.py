@@ -1,5 +1,6 @@
 """Reference points, yield curves and stock status for every draw of a fit."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -43,28 +44,34 @@ def allocation_shares(frame: Frame, allocation: Allocation) -> np.ndarray | None
     return shares / shares.sum()
 
 
-def _points(
-    result: Evaluation, weights: Any, shares: Any, spr: tuple[float, ...], mortality_weights: Any
-) -> dict[str, Any]:
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Basis:
+    """The conditions under which reference points hold."""
+
+    years: Years = None
+    allocation: Allocation = None
+    spr: Sequence[float] = (0.4,)
+    mortality_years: Years = None
+
+    def __post_init__(self) -> None:
+        check_range("A spawning potential ratio", list(self.spr), 0.01, 0.99)
+
+    def weights(self, frame: Frame) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+        """The arguments of `Equilibrium.of` that follow the history."""
+        mortality = year_weights(frame, self.mortality_years or self.years)
+        return year_weights(frame, self.years), allocation_shares(frame, self.allocation), mortality
+
+
+def _points(result: Evaluation, weights: tuple[Any, ...], spr: tuple[float, ...]) -> dict[str, Any]:
     if not isinstance(result.history, History):
         return result.engine.reference_points()
-    return Equilibrium.of(result.history, weights, shares, mortality_weights).reference_points(spr)
+    return Equilibrium.of(result.history, *weights).reference_points(spr)
 
 
-def reference_draws(
-    model: Model,
-    points: np.ndarray,
-    years: Years = None,
-    allocation: Allocation = None,
-    spr: Sequence[float] = (0.4,),
-    mortality_years: Years = None,
-) -> xr.Dataset:
-    """Reference points at each row of `points`, along the dimension "draw". M may have years of its own."""
-    frame = Frame.of(model.stock)
-    check_range("A spawning potential ratio", list(spr), 0.01, 0.99)
-    arguments = year_weights(frame, years), allocation_shares(frame, allocation), tuple(map(float, spr))
-    mortality_weights = year_weights(frame, mortality_years or years)
-    found, draws = map_points(model.engine, _points, points, *arguments, mortality_weights), xr.Dataset()
+def reference_draws(model: Model, points: np.ndarray, basis: Basis) -> xr.Dataset:
+    """Reference points at each row of `points`, along the dimension "draw"."""
+    frame, draws = Frame.of(model.stock), xr.Dataset()
+    found = map_points(model.engine, _points, points, basis.weights(frame), tuple(map(float, basis.spr)))
     for name in sorted(found, key=lambda name: (name not in ("b0", "bmsy", "msy", "fmsy"), found[name].ndim)):
         if name.startswith("surveys_"):
             for survey, values in zip(frame.surveys, found[name], strict=True):
@@ -74,11 +81,8 @@ def reference_draws(
             for area, values in zip(frame.areas, found[name] if len(frame.areas) > 1 else (), strict=False):
                 draws[f"{name.removesuffix('_by_area')}:{area}"] = ("draw", values, {"units": "t"})
         else:
-            draws[name] = (
-                "draw",
-                found[name],
-                {"units": _UNITS.get(name, "per year" if name[0] == "f" else "t")},
-            )
+            unit = _UNITS.get(name, "per year" if name[0] == "f" else "t")
+            draws[name] = ("draw", found[name], {"units": unit})
     return draws
 
 
@@ -97,31 +101,13 @@ def reference_warnings(draws: xr.Dataset) -> list[str]:
     return warnings
 
 
-def _curve(
-    result: Evaluation, weights: Any, shares: Any, fishing: Any, mortality_weights: Any
-) -> dict[str, Any]:
-    points = jax.vmap(Equilibrium.of(result.history, weights, shares, mortality_weights).at)(fishing)
+def _curve(result: Evaluation, weights: tuple[Any, ...], fishing: Any) -> dict[str, Any]:
+    points = jax.vmap(Equilibrium.of(result.history, *weights).at)(fishing)
     return {name: getattr(points, name) for name in _CURVES}
 
 
-def yield_curves(
-    model: Model,
-    points: np.ndarray,
-    f: np.ndarray,
-    years: Years,
-    allocation: Allocation,
-    mortality_years: Years = None,
-) -> xr.Dataset:
-    frame = Frame.of(model.stock)
-    found = map_points(
-        model.engine,
-        _curve,
-        points,
-        year_weights(frame, years),
-        allocation_shares(frame, allocation),
-        f,
-        year_weights(frame, mortality_years or years),
-    )
+def yield_curves(model: Model, points: np.ndarray, f: np.ndarray, basis: Basis) -> xr.Dataset:
+    found = map_points(model.engine, _curve, points, basis.weights(Frame.of(model.stock)), f)
     return xr.Dataset(
         {name: (("f", "draw"), found[name], {"units": unit}) for name, unit in _CURVES.items()}, {"f": f}
     )

@@ -12,10 +12,8 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from assess.catch_equation import TINY, mean_survival, solve_f
-from assess.contractions import ByFleet, cell_total, over_fleets, over_own_cells, per_cell, total
+from assess.contractions import ByFleet, cell_total, over_fleets, over_own_cells, per_cell
 from assess.rates import AtAge, ByGear, Rates
-
-__all__ = ["TINY", "ByFleet", "Continuous", "Pulsed", "Removals", "fishing_at_age", "total"]
 
 Time = float | AtAge
 
@@ -37,8 +35,11 @@ class Removals(eqx.Module):
         """Share alive at `time` of the year. `natural` is the share of M by then, if it is not `time`."""
 
     @abc.abstractmethod
+    def exposures(self, rates: Rates, fishing: ByFleet) -> list[AtAge]:
+        """Share of the year's starting numbers that each fleet meets; one array if all meet the same."""
+
     def exposure(self, rates: Rates, fishing: ByFleet) -> ByGear:
-        """Share of the year's starting numbers that each fleet meets."""
+        return jnp.stack(self.exposures(rates, fishing))
 
     @abc.abstractmethod
     def intensity(self, fishing: ByFleet) -> ByFleet:
@@ -95,8 +96,8 @@ class Continuous(Removals):
         natural = time if natural is None else natural
         return jnp.exp(-(natural * rates.natural_mortality + time * fishing_at_age(rates, fishing)))
 
-    def exposure(self, rates: Rates, fishing: ByFleet) -> ByGear:
-        return mean_survival(rates.natural_mortality + fishing_at_age(rates, fishing))[None]
+    def exposures(self, rates: Rates, fishing: ByFleet) -> list[AtAge]:
+        return [mean_survival(rates.natural_mortality + fishing_at_age(rates, fishing))]
 
     def intensity(self, fishing: ByFleet) -> ByFleet:
         return fishing
@@ -124,22 +125,30 @@ class Pulsed(Removals):
     def _order(self) -> list[int]:
         return sorted(range(len(self.times)), key=self.times.__getitem__)
 
+    def _escapes(self, rates: Rates, fishing: ByFleet) -> list[AtAge]:
+        """The share that survives each fleet's pulse."""
+        pairs = zip(jnp.unstack(self.intensity(fishing)), self._each(rates.killed), strict=True)
+        return [1 - share[None, None, None] * killed for share, killed in pairs]
+
+    def _each(self, by_gear: ByGear) -> tuple[AtAge, ...]:
+        # The gradient of unstacking is a stack. That of indexing is a sum of padded copies.
+        return jnp.unstack(jnp.broadcast_to(by_gear, (len(self.times), *by_gear.shape[1:])))
+
     def survival(
         self, rates: Rates, fishing: ByFleet, time: Time = 1.0, natural: Time | None = None
     ) -> AtAge:
-        escape = 1 - per_cell(self.intensity(fishing)) * rates.killed
         alive = jnp.exp(-(time if natural is None else natural) * rates.natural_mortality)
-        for fleet, when in enumerate(self.times):
-            alive = alive * jnp.where(when < time, escape[fleet], 1.0)
+        for when, escape in zip(self.times, self._escapes(rates, fishing), strict=True):
+            alive = alive * jnp.where(when < time, escape, 1.0)
         return alive
 
-    def exposure(self, rates: Rates, fishing: ByFleet) -> ByGear:
-        escape = 1 - per_cell(self.intensity(fishing)) * rates.killed
-        met, escaped = {}, jnp.ones_like(escape[0])
+    def exposures(self, rates: Rates, fishing: ByFleet) -> list[AtAge]:
+        escapes = self._escapes(rates, fishing)
+        met, escaped = {}, jnp.ones_like(escapes[0])
         for fleet in self._order():
             met[fleet] = escaped * jnp.exp(-self.times[fleet] * rates.natural_mortality)
-            escaped = escaped * escape[fleet]
-        return jnp.stack([met[fleet] for fleet in range(len(self.times))])
+            escaped = escaped * escapes[fleet]
+        return [met[fleet] for fleet in range(len(self.times))]
 
     def intensity(self, fishing: ByFleet) -> ByFleet:
         return -jnp.expm1(-fishing)
@@ -158,11 +167,11 @@ class Pulsed(Removals):
         max_f: float | Array,
         landed: ByGear | None = None,
     ) -> ByFleet:
-        landed, killed = rates.landed if landed is None else landed, rates.killed
+        weights, killed = self._each(rates.landed if landed is None else landed), self._each(rates.killed)
         shares = {}
         for fleet in self._order():
             met = numbers * jnp.exp(-self.times[fleet] * rates.natural_mortality)
-            wanted = landings[fleet] / (cell_total(landed[fleet] * met) + TINY)
+            wanted = landings[fleet] / (cell_total(weights[fleet] * met) + TINY)
             shares[fleet] = _smooth_cap(wanted, -jnp.expm1(-max_f))
             numbers = numbers * (1 - shares[fleet][None, None, None] * killed[fleet])
         return -jnp.log1p(-jnp.stack([shares[fleet] for fleet in range(len(self.times))]))

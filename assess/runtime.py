@@ -1,10 +1,11 @@
 """JAX as Baranov needs it: double precision, and compiled code kept between runs."""
 
+import dataclasses
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import equinox as eqx
 import jax
@@ -19,33 +20,67 @@ if jax.config.values["jax_compilation_cache_dir"] is None:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
-# Measured on the models in data/: XLA's older CPU emitter compiles them in about 60% of the time and runs
-# them as fast, and splitting the many short sums only adds steps.
+# Measured on the studies in data/. The library fusions and split sums that XLA would choose cost more to
+# launch than arrays of this size take to compute.
 _CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
 }
+# The older emitter compiles a model in about 60% of the time, and runs it as fast. With it, the last round of
+# simplification can drop a transpose that was left unfused, which gives wrong numbers.
+_OLDER_EMITTER = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,simplification after layout assignment",
+}
+_BY_WORK: dict[str, dict[str, Any]] = {
+    "model": _OLDER_EMITTER | {"xla_backend_optimization_level": 2},
+    "once": _OLDER_EMITTER | {"xla_backend_optimization_level": 0},
+    "replicates": {"xla_cpu_prefer_vector_width": 512},
+}
+Work = Literal["model", "once", "replicates"]
 
 
-def _options(**more: Any) -> dict[str, Any] | None:
-    return _CPU_OPTIONS | more if jax.default_backend() == "cpu" else None
+def _options(work: Work, platform: str | None = None) -> dict[str, Any] | None:
+    return _CPU_OPTIONS | _BY_WORK[work] if (platform or jax.default_backend()) == "cpu" else None
 
 
-def jit(function: Callable[..., Any], outermost: bool = False) -> Callable[..., Any]:
+def jit(function: Callable[..., Any], work: Work | None = None) -> Callable[..., Any]:
     """Compile `function`, tracing its array arguments and holding the rest static.
 
-    Only an `outermost` one, which no compiled code calls, can take the options that compile faster.
+    Only one that no compiled code calls can have XLA tuned for its kind of `work`.
     """
-    settings: dict[str, Any] = {"compiler_options": _options()} if outermost else {}
+    settings: dict[str, Any] = {"compiler_options": _options(work)} if work else {}
     return eqx.filter_jit(function, **settings)
 
 
-def compiled(function: Callable[..., Any], quickly: bool = False) -> Callable[..., Any]:
-    """`jax.jit` for an outermost function of arrays. `quickly` suits one that runs too seldom to optimise."""
-    return jax.jit(
-        function, compiler_options=_options(xla_backend_optimization_level=0) if quickly else _options()
-    )
+def jit_once(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`jit` for a function that runs so seldom that optimising it would take longer than it saves."""
+    return jit(function, "once")
+
+
+def compiled(
+    function: Callable[..., Any], work: Work = "model", platform: str | None = None
+) -> Callable[..., Any]:
+    """`jax.jit` for a function of arrays that no compiled code calls."""
+    return jax.jit(function, compiler_options=_options(work, platform))
+
+
+@dataclasses.dataclass(frozen=True)
+class Skeleton:
+    """A pytree without its arrays: all that decides the code it compiles to, but for their shapes."""
+
+    structure: Any
+    others: tuple[Any, ...]
+
+    @classmethod
+    def split(cls, tree: Any) -> tuple["Skeleton", list[Any]]:
+        leaves, structure = jax.tree.flatten(tree)
+        others = tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
+        return cls(structure, others), [leaf for leaf in leaves if eqx.is_array(leaf)]
+
+    def filled(self, arrays: Iterable[Any]) -> Any:
+        given = iter(arrays)
+        return self.structure.unflatten([next(given) if leaf is None else leaf for leaf in self.others])
 
 
 def cores() -> int:

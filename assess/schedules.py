@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from assess.catch_equation import TINY
 from assess.parameters import as_array
 from assess.parts.gear import Fleet, Gear
 from assess.parts.growth import age_length_key
 from assess.parts.retention import retention_by_year
 from assess.rates import ByGear, Rates
-from assess.removals import TINY
 
 Schedule = Float[Array, "_sex _age _year"]
 
@@ -108,9 +108,8 @@ def _maturity(engine: Any) -> Schedule:
     if engine.maturity is None:
         return as_array(engine.tables["maturity"])
     ages = as_array(engine.frame.ages)
-    return jnp.where(ages >= jnp.maximum(engine.maturity.youngest, 1), engine.maturity(ages), 0)[
-        None, :, None
-    ]
+    old_enough = ages >= jnp.maximum(engine.maturity.youngest, 1)
+    return jnp.where(old_enough, engine.maturity(ages), 0)[None, :, None]
 
 
 def _weight(engine: Any, sources: list[str], sampled: bool, others: list[str]) -> Schedule:

@@ -5,7 +5,6 @@ Study files and saved fits both use this form. Nothing in it is ever imported or
 """
 
 import dataclasses
-import importlib
 import inspect
 import json
 import math
@@ -19,11 +18,11 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from assess.class_names import exported, is_concrete, is_ours, type_name, users_class
 from assess.errors import InputError, suggest
 from assess.toml_file import NONE, NOWHERE, Place, lowered, merge
 
 Built = TypeVar("Built")
-_PACKAGES = ("assess", "conditioning", "mse", "baranov")
 _PRIOR = re.compile(r"\s*[A-Za-z]\w*\(.*\)\s*", re.DOTALL)
 _DESCRIPTIONS = {
     "bool": "true or false",
@@ -100,7 +99,7 @@ def arguments(
         raise place.error("this should be a table of settings.\nWrite it as a [section], or in { }.")
     parameters = {name: each for name, each in _parameters(target).items() if name not in supplied}
     table = lowered(table, parameters)
-    require_known(table, parameters, place)
+    require_keys(table, parameters, place)
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in table:
             raise place.error(f'"{name}" is missing.\nAdd it: there is no default.')
@@ -131,7 +130,7 @@ def defaults(target: Callable[..., Any], supplied: Collection[str] = ()) -> dict
     }
 
 
-def require_known(table: Iterable[str], known: Collection[str], place: Place) -> None:
+def require_keys(table: Iterable[str], known: Collection[str], place: Place) -> None:
     """Refuse a key of `table` that is not among the `known`."""
     for key in table:
         if key not in known:
@@ -197,7 +196,7 @@ def _options(annotation: Any) -> Iterator[tuple[str, Any]]:
     elif origin.__module__ in ("builtins", "collections.abc") and issubclass(origin, Iterable):
         if origin is not range:
             yield "mapping" if issubclass(origin, Mapping) else "list", annotation
-    elif dataclasses.is_dataclass(origin) or _is_ours(origin):
+    elif dataclasses.is_dataclass(origin) or is_ours(origin):
         yield "part", origin
 
 
@@ -285,11 +284,11 @@ def _part(bases: Sequence[type], table: Mapping[str, Any], place: Place, parts: 
     if isinstance(name, str) and "." in name:
         known = {name: users_class(name, parts, place.of(table, "type"))}
     else:
-        known = {each.__name__: each for each in bases if _is_concrete(each)}
+        known = {each.__name__: each for each in bases if is_concrete(each)}
         if name is None and len(known) == 1:
             name = next(iter(known))
         if not isinstance(name, str) or name not in known:
-            known = _exported(bases, name) | known
+            known = exported(bases, name) | known
     if name is None:
         raise place.error(f'"type" is missing.\nAdd one of: {", ".join(known)}.')
     if not isinstance(name, str) or name not in known:
@@ -297,59 +296,5 @@ def _part(bases: Sequence[type], table: Mapping[str, Any], place: Place, parts: 
     return build(known[name], {key: value for key, value in table.items() if key != "type"}, place, parts)
 
 
-def users_class(name: str, parts: Sequence[type], place: Place) -> type:
-    """The one of `parts` that a stored `name` means. Its module may have moved since."""
-    short = name.rpartition(".")[2]
-    for each in sorted(parts, key=lambda each: type_name(each) != name):
-        if each.__name__ == short:
-            return each
-    raise place.error(
-        f'"{name}" is not one of Baranov\'s classes.\nPass it in from Python: load(path, parts=[{short}]).'
-    )
-
-
-def _exported(bases: Sequence[type], wanted: Any) -> dict[str, type]:
-    """Our own concrete classes that can stand in for any of `bases`, loading no more than `wanted` needs."""
-    homes = {base.__module__.partition(".")[0] for base in bases} & set(_PACKAGES) or {"assess"}
-    for package in map(importlib.import_module, homes):
-        if wanted in package.__all__:
-            getattr(package, wanted)
-    found = _descendants(bases)
-    if isinstance(wanted, str) and wanted in found:
-        return found
-    for package in map(importlib.import_module, homes):
-        for name in package.__all__:
-            if name[0].isupper():
-                getattr(package, name)
-    return _descendants(bases)
-
-
-def _descendants(bases: Sequence[type]) -> dict[str, type]:
-    found = {}
-    waiting = [importlib.import_module("equinox").Module if base is object else base for base in bases]
-    while waiting:
-        each = waiting.pop()
-        waiting += type.__subclasses__(each)
-        if _is_ours(each) and _is_concrete(each) and not each.__name__.startswith("_"):
-            found[each.__name__] = each
-    return dict(sorted(found.items()))
-
-
-def _is_concrete(kind: type) -> bool:
-    """Whether a class can be built. One with no fields that others of ours extend is only their base."""
-    if not dataclasses.is_dataclass(kind) or inspect.isabstract(kind):
-        return False
-    return bool(dataclasses.fields(kind)) or not any(map(_is_ours, type.__subclasses__(kind)))
-
-
-def _is_ours(kind: type) -> bool:
-    return kind.__module__.partition(".")[0] in _PACKAGES
-
-
 def _is_prior(kind: type) -> bool:
     return any(base.__name__ == "Distribution" and "numpyro" in base.__module__ for base in kind.__mro__)
-
-
-def type_name(kind: type) -> str:
-    """A user's class keeps its module, so that it is never taken for ours of the same name."""
-    return kind.__name__ if _is_ours(kind) else f"{kind.__module__}.{kind.__name__}"

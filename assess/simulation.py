@@ -1,16 +1,15 @@
 """A stock's tables, simulated from a known truth."""
 
 import dataclasses
-import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import numpy as np
 import pandas as pd
 
 from assess.catch_at_age import CatchAtAge
+from assess.checks import require_count
 from assess.data.schema import KINDS
 from assess.data.stock import Stock
 from assess.design import Sampling, designed
@@ -33,11 +32,9 @@ from assess.observations.observation import Observation
 from assess.parameters import is_estimated, traced, unconstrain
 from assess.parts.fishing import EstimatedF
 from assess.parts.gear import Fleet, Gear
+from assess.runtime import jit_once
 
 NOTE = "The observations are simulated from a model. They are not real data."
-
-# These functions run once, so optimising them would take longer than it saves.
-_unoptimised: Any = functools.partial(eqx.filter_jit, compiler_options={"xla_backend_optimization_level": 0})
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -71,8 +68,7 @@ def simulate(
     are the tables' SDs and sample sizes. The years, bins and sample sizes are those of `design`: a stock, by
     default the model's own, or samplings to put in it. Catches that the model takes as exact are kept.
     """
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed is {seed!r}. Give a whole number, at least 0.")
+    require_count("seed", seed, 0)
     prior_key, key = jax.random.split(jax.random.key(seed))
     model, point = _truth_of(source, draw, prior_key)
     stock = design if isinstance(design, Stock) else designed(model.stock, design or ())
@@ -107,8 +103,7 @@ def _truth_of(source: Any, draw: int, key: Any) -> tuple[CatchAtAge, Any]:
     if source is model:
         return model, _prior_point(model.engine, key)
     points = source.flat_points if isinstance(source, Fit) else getattr(source, "draws", source).points
-    if draw not in range(len(points)):
-        raise InputError(f"draw is {draw!r}. Give a whole number from 0 to {len(points) - 1}.")
+    require_count("draw", draw, 0, len(points) - 1)
     return model, points[draw]
 
 
@@ -122,19 +117,19 @@ def _require_same_axes(truth: Frame, design: Frame) -> None:
                 raise InputError(f'The model to simulate from has no "{name}". {suggest(name, known)}')
 
 
-@_unoptimised
+@jit_once
 def _prior_point(engine: Engine, key: Any) -> Any:
     return unconstrain(engine, engine.draw_prior(key))
 
 
-@_unoptimised
+@jit_once
 def _evaluate(engine: Engine, point: Any) -> Any:
     result = engine.evaluate(point)
     series = result.engine.series(result.history)
     return result.engine, result.history, result.predictions, series, result.parameters
 
 
-@_unoptimised
+@jit_once
 def _draw(engine: Engine, history: Any, observations: list[Any], key: Any) -> list[Any]:
     """For each observation, the true values in its raw bins and simulated ones in its pooled bins."""
     drawn = []
@@ -168,9 +163,8 @@ def _plan(
                 if label in predictions:
                     errors = _errors(engine.observations[label].likelihood, predictions[label])
                     catchability = predictions[label].catchability
-                observation = next(observations_of(blank, model.frame, name, bare.replace(**{kind: errors})))[
-                    1
-                ]
+                alone = bare.replace(**{kind: errors})
+                _, observation = next(observations_of(blank, model.frame, name, alone))
                 if is_estimated(observation.likelihood):
                     skipped.append(f'{kind.replace("_", " ")} data of "{name}"')
                 else:

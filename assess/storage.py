@@ -7,7 +7,8 @@ are JSON in the file's attributes. Nothing in the file is imported or run.
 import dataclasses
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -55,15 +56,13 @@ def save(fit: Fit, path: str | Path) -> None:
 def load(path: str | Path, parts: Sequence[type] = ()) -> Fit:
     """The fit saved at `path`. `parts` are any classes of your own that its model uses."""
     groups, attributes = read_groups(path, "fit", FORMAT)
-    try:
+    with undamaged(path, "fit", "Fit it again."):
         model, record = model_of(groups, path, parts), json.loads(attributes["fit"])
         draws = groups["unconstrained"]
         mode = Mode(draws["mode"].to_numpy(), draws["factor"].to_numpy(), **record.pop("mode"))
         statistics = {str(name): each.to_numpy() for name, each in groups.get("sample_stats", {}).items()}
         record["notes"] = tuple(record["notes"])
         fit = Fit(model, points=draws["points"].to_numpy(), mode=mode, statistics=statistics, **record)
-    except (KeyError, TypeError, json.JSONDecodeError) as error:
-        raise InputError(f"{path}: part of the fit is missing or damaged ({error}).\nFit it again.") from None
     stored: dict[str, Any] = {name: groups[name] for name in _ARVIZ if name in groups}
     vars(fit)["posterior"] = az.InferenceData(**stored)
     if parts or attributes.get("baranov_version") != VERSION:
@@ -157,6 +156,15 @@ def read_groups(path: str | Path, kind: str, number: int) -> tuple[dict[str, xr.
             "Upgrade Baranov."
         )
     return groups, attributes
+
+
+@contextmanager
+def undamaged(path: str | Path, kind: str, remedy: str) -> Iterator[None]:
+    """Turn a failure to find what a stored file should hold into an error that says what to do."""
+    try:
+        yield
+    except (KeyError, TypeError, IndexError, json.JSONDecodeError) as error:
+        raise InputError(f"{path}: part of the {kind} is missing or damaged ({error}).\n{remedy}") from None
 
 
 def _layout(model: Any) -> list[list[Any]]:

@@ -31,19 +31,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (
-    run,
-    fit,
-    check,
-    diagnose,
-    mse,
-    forecast,
-    tune,
-    circumstances,
-    init,
-    examples,
-    report,
-):
+for _command in (run, fit, check, diagnose, mse, forecast, tune, circumstances, init, examples, report):
     app.command()(_command)
 
 

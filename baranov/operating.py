@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import conditioning
 from assess.errors import InputError, suggest
-from assess.settings import arguments, build, defaults, require_known, to_settings
+from assess.settings import arguments, build, defaults, require_keys, to_settings
 from assess.toml_file import NONE, Place
 from baranov.study import BASE, Study, Table, Text
 
@@ -106,7 +106,7 @@ def read_entry(study: Study, name: str, table: Table, variants: Mapping[str, Any
     """Check one operating model's settings."""
     place = study.place("operating_models", name)
     own = list(Role.__dataclass_fields__)
-    require_known(table, [*own, *_SOURCES, *defaults(conditioning.condition, _SUPPLIED)], place)
+    require_keys(table, [*own, *_SOURCES, *defaults(conditioning.condition, _SUPPLIED)], place)
     role = build(Role, {key: value for key, value in table.items() if key in own}, place)
     if role.fit not in variants:
         raise place.of(table, "fit").error(

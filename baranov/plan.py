@@ -7,19 +7,22 @@ from typing import Any, Literal
 import pandas as pd
 
 import assess
+from assess.checks import require_count
 from assess.data.sheets import read_table
 from assess.data.stock import Stock
 from assess.engine import Model
 from assess.errors import InputError, suggest
 from assess.model_settings import model_from_settings
-from assess.settings import arguments, build, defaults, from_settings, require_known
+from assess.reference_points import Basis
+from assess.settings import arguments, build, defaults, from_settings, require_keys
 from assess.toml_file import NONE, NOWHERE, Place
 from baranov.analyses.stored import of_study
 from baranov.findings import read_findings
 from baranov.operating import read_entry
 from baranov.published import read_published
 from baranov.study import BASE, Study, Text
-from mse.decision import WEIGHTED, Objective
+from conditioning.reference_set import WEIGHTED
+from mse.decision import Objective
 from mse.metrics import Metric
 from mse.procedure import Procedure
 from mse.statistics import default_metrics
@@ -42,14 +45,9 @@ class Horizon:
     replay_from: int | None = None
 
     def __post_init__(self) -> None:
-        _require_count(self, "years", 1, MOST_YEARS)
-        _require_count(self, "replicates", 2, MOST_REPLICATES)
-        _require_count(self, "keep", 1, MOST_REPLICATES)
-
-
-def _require_count(settings: object, name: str, least: int, most: int) -> None:
-    if not least <= getattr(settings, name) <= most:
-        raise InputError(f"{name} is {getattr(settings, name)}.\nGive a number from {least} to {most:,}.")
+        require_count("years", self.years, 1, MOST_YEARS)
+        require_count("replicates", self.replicates, 2, MOST_REPLICATES)
+        require_count("keep", self.keep, 1, MOST_REPLICATES)
 
 
 @dataclass(frozen=True)
@@ -67,13 +65,27 @@ class Variant:
 def _sampler(table: dict[str, Any], place: Place) -> dict[str, Any]:
     """The `method`, and the arguments of `assess.sample`."""
     given = defaults(assess.sample, ["seed", "progress"])
-    require_known(table, ["method", *given], place)
+    require_keys(table, ["method", *given], place)
     method = from_settings(Literal["nuts", "mode"], table.get("method", "nuts"), place.of(table, "method"))
     options = {key: value for key, value in table.items() if key != "method"}
     for key, value in options.items():
         if isinstance(value, int) and not 1 <= value <= MOST_DRAWS:
             raise (place / key).error(f"{value} is out of range.\nGive a number from 1 to {MOST_DRAWS:,}.")
     return {"method": method} | given | arguments(assess.sample, options, place, supplied=["model"])
+
+
+def _variant(table: dict[str, Any], stock: Stock, place: Place) -> Variant:
+    def given(key: str, default: Any = None) -> tuple[Any, Place]:
+        return table.get(key, default), place.of(table, key)
+
+    return Variant(
+        model_from_settings(table["model"], stock, place.of(table, "model")),
+        _sampler(*given("sampler")),
+        vars(build(Basis, *given("reference_points"))),
+        from_settings(str | None, *given("simulate_from", NONE)),
+        from_settings(Text, *given("description", "")),
+        place,
+    )
 
 
 class Plan:
@@ -151,25 +163,7 @@ class Plan:
         for name, table in tables.items():
             place = Place("", str(study.path)) if name == BASE else study.place("variants", name)
             stock = self.stock if table["stock"] == tables[BASE]["stock"] else study.stock(name)
-            points = assess.Fit.reference_points
-            yield (
-                str(name),
-                Variant(
-                    model_from_settings(table["model"], stock, place.of(table, "model")),
-                    _sampler(table["sampler"], place.of(table, "sampler")),
-                    arguments(
-                        points,
-                        table["reference_points"],
-                        place.of(table, "reference_points"),
-                        supplied=["self"],
-                    ),
-                    from_settings(
-                        str | None, table.get("simulate_from", NONE), place.of(table, "simulate_from")
-                    ),
-                    from_settings(Text, table.get("description", ""), place.of(table, "description")),
-                    place,
-                ),
-            )
+            yield str(name), _variant(table, stock, place)
 
     def _named(self, section: str, kind: type) -> dict[str, Any]:
         built = {}
@@ -235,11 +229,8 @@ class Plan:
 
     def _years(self) -> tuple[int, int]:
         """The first and last year of the closed loop."""
-        start, end, replay_from = (
-            int(self._operating_stock.years[0]),
-            int(self._operating_stock.years[-1]),
-            self.horizon.replay_from,
-        )
+        start, end = self._operating_stock.years[[0, -1]].tolist()
+        replay_from = self.horizon.replay_from
         if replay_from is None:
             return end + 1, end + self.horizon.years
         if not start < replay_from <= end:

@@ -7,11 +7,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import assess
 from assess.data.section import write_stock
 from assess.data.stock import Stock
 from assess.files import atomic
 from assess.model_settings import model_to_settings
+from assess.reference_points import Basis
 from assess.settings import defaults, to_settings
 from assess.toml_file import NONE, difference
 from assess.version import VERSION
@@ -83,7 +83,7 @@ def _variant(variant: Variant, stock: Table) -> Table:
         "stock": stock,
         "model": model_to_settings(variant.model),
         "sampler": to_settings(variant.sampler),
-        "reference_points": to_settings(defaults(assess.Fit.reference_points) | variant.reference_points),
+        "reference_points": to_settings(defaults(Basis) | variant.reference_points),
         "description": variant.description,
         "simulate_from": variant.simulate_from or NONE,
     }

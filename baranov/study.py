@@ -13,7 +13,7 @@ from assess.data.document import read_toml
 from assess.data.section import read_stock
 from assess.data.stock import Stock
 from assess.errors import InputError, suggest
-from assess.settings import build, require_known
+from assess.settings import build, require_keys
 from assess.toml_file import NONE, Key, Place, lowered, merge
 
 FORMAT = 1
@@ -90,7 +90,7 @@ class Study(_Heading):
         root = {name: self.section(name) for name in _FIT_SECTIONS}
         for name, entry in entries.items():
             place = self.place("variants", name)
-            require_known(entry, (*_FIT_SECTIONS, "from", "description", "simulate_from"), place)
+            require_keys(entry, (*_FIT_SECTIONS, "from", "description", "simulate_from"), place)
             _require_tables(entry, _FIT_SECTIONS, place)
         resolved = {}
         for name in entries:
@@ -183,12 +183,12 @@ def make_study(
     heading = tuple(_Heading.__dataclass_fields__)
     known = (*heading, *_TABLES, *_NAMED, "findings")
     settings = lowered(settings, (*known, *_OVERLAYS))
-    require_known(settings, (*known, *_OVERLAYS), top)
+    require_keys(settings, (*known, *_OVERLAYS), top)
     _require_tables(settings, _OVERLAYS, top)
     overlays = {name: settings.get(name, {}) for name in _OVERLAYS}
     settings = {key: value for key, value in settings.items() if key not in _OVERLAYS}
     for place, table in [(top, settings), *((top / name, overlay) for name, overlay in overlays.items())]:
-        require_known(table, known, place)
+        require_keys(table, known, place)
         _require_shape(table, place)
     settings = _overlaid(settings, overlays["without_data" if data is None else "with_data"])
     if quick:

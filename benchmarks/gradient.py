@@ -19,7 +19,7 @@ FRAMEWORKS = ("TMBad", "CppAD")
 """TMB has two engines. Each model is compared with whichever is faster for it."""
 FLAGS = "-O3 -march=native -g0"
 POINTS = 20
-ROUNDS = 9
+ROUNDS = 25
 ROUND_SECONDS = 0.2
 
 

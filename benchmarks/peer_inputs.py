@@ -139,7 +139,7 @@ def pollock(model: Any) -> Inputs:
     inputs = _scalars(engine, scalars, vectors)
     data = {
         "ages": engine.frame.ages,
-        "m_block": np.max([(place + 1) * cells[0] for place, cells in enumerate(mortality.cells)], axis=0),
+        "m_block": mortality.cells.argmax(axis=0),
         "log_catch": np.log(seen["fishery.catch"].data.observed[:, 0]),
     }
     weights = {
@@ -171,7 +171,9 @@ def halibut(model: Any) -> Inputs:
         scalars.append(each.likelihood.correlation)
     vectors = {"m_steps": mortality.deviations.latent, "log_recruits": engine.log_recruits}
     inputs = _scalars(engine, scalars, vectors)
-    key = age_length_key(rates.length[0, ..., 0], rates.length_sd[0, ..., 0], lengths[0].measure.edges)
+    key = age_length_key(
+        rates.length[0, ..., 0], rates.length_sd[0, ..., 0], np.array(lengths[0].measure.edges)
+    )
     data = {
         "landings": engine.catch,
         "timing": [gears[name].timing for name in frame.fleets],

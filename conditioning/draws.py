@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from numpyro.distributions.transforms import biject_to
 
+from assess.checks import require_known
 from assess.data.sheets import read_table
 from assess.engine import Model
 from assess.errors import InputError, suggest
 from assess.fit import Fit
-from assess.parameters import Latent, Slot, slots
-from conditioning.options import require_known
+from assess.parameters import Latent, Slot, entry_names, slots
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +31,7 @@ class Draws:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        size = sum(slot.span.stop - slot.span.start for slot in slots(self.model.engine))
+        size = len(entry_names(self.model.engine))
         if np.ndim(self.points) != 2 or len(self.points) == 0 or self.points.shape[1] != size:
             raise InputError(
                 f"The draws have shape {np.shape(self.points)}. Give one or more rows of {size} parameters."
@@ -134,8 +134,7 @@ def import_draws(
 
 
 def _labels(slot: Slot) -> list[str]:
-    size = slot.span.stop - slot.span.start
-    return [f"{slot.name}[{index}]" for index in range(size)] if slot.shape else [slot.name]
+    return [f"{slot.name}[{index}]" for index in range(slot.size)] if slot.shape else [slot.name]
 
 
 def _unconstrained(slot: Slot, index: int, values: np.ndarray) -> np.ndarray:
@@ -143,9 +142,8 @@ def _unconstrained(slot: Slot, index: int, values: np.ndarray) -> np.ndarray:
         return values
     spread = np.broadcast_to(values.reshape(-1, *(1,) * len(slot.shape)), (len(values), *slot.shape))
     inverse: Any = biject_to(slot.free.support).inv
-    return np.asarray(jax.jit(jax.vmap(lambda value: inverse(value)))(spread)).reshape(len(values), -1)[
-        :, index
-    ]
+    found = np.asarray(jax.jit(jax.vmap(lambda value: inverse(value)))(spread))
+    return found.reshape(len(values), -1)[:, index]
 
 
 def _conditional(points: np.ndarray, own: np.ndarray, given: np.ndarray) -> np.ndarray:

@@ -11,19 +11,18 @@ import numpy as np
 from jaxtyping import Array
 
 from assess.age_engine import AgeEngine
+from assess.checks import require_number
 from assess.dynamics import Dynamics, Process
 from assess.engine import Evaluation
 from assess.errors import InputError, suggest
 from assess.mapping import map_points
-from assess.parameters import is_free, leaf_names
+from assess.parameters import is_free, leaf_names, traced
 from assess.parts.part import Part
 from assess.population import State, Year
-from assess.rates import AtAge, Rates
+from assess.rates import AtAge, Rates, Values
 from assess.schedules import yearly_rates
-from conditioning.arithmetic import Values
 from conditioning.draws import Draws
 from conditioning.fishery import Fishery, LengthCurve
-from conditioning.options import require
 
 RECENT_SAMPLES = 5
 """An error that differs from sample to sample goes on at its mean over this many of the last."""
@@ -39,7 +38,7 @@ _FUTURE_PARTS = {
 _HISTORICAL_WORDS = {"deviations", "drift", "catchability", "cells", "first_year", "years", "ages", "anchor"}
 
 
-class Fitted(eqx.Module):
+class FittedError(eqx.Module):
     """An observation's error, as fitted."""
 
     likelihood: Any
@@ -58,7 +57,7 @@ class Facts(eqx.Module):
     landings: Values
     """By fleet and area."""
     abundance: Values
-    fitted: dict[str, Fitted]
+    fitted: dict[str, FittedError]
     future_rates: Rates | None
     """The rates of every year under the overrides, if there are any."""
     future_curve: Any
@@ -109,7 +108,7 @@ def _overridden_leaves(engine: Any, overrides: Mapping[str, float]) -> dict[int,
     }
     found: dict[int, float] = {}
     for pattern, value in overrides.items():
-        require(f'The override of "{pattern}"', value, -1e300, 1e300)
+        require_number(f'The override of "{pattern}"', value, -1e300, 1e300)
         matches = [pattern] if pattern in known else fnmatch.filter(known, pattern)
         if not matches:
             raise InputError(
@@ -147,7 +146,7 @@ def _facts(result: Evaluation, overrides: dict[int, Array]) -> Facts:
             recent = observation.data.mask[-RECENT_SAMPLES:]
             sd = (jnp.broadcast_to(prediction.sd, prediction.expected.shape)[-RECENT_SAMPLES:] * recent).sum()
             sd = sd / recent.sum()
-        fitted[name] = Fitted(observation.likelihood, sd, prediction.catchability)
+        fitted[name] = FittedError(observation.likelihood, sd, prediction.catchability)
     return Facts(
         dynamics=history.dynamics,
         fishing=history.fishing,
@@ -160,13 +159,9 @@ def _facts(result: Evaluation, overrides: dict[int, Array]) -> Facts:
         abundance=fishery.abundance(years, rates),
         fitted=fitted,
         future_rates=yearly_rates(future) if overrides else None,
-        future_curve=jax.tree.map(_as_array, future.recruitment.curve()),
+        future_curve=traced(future.recruitment.curve()),
         by_length=_length_curves(future),
     )
-
-
-def _as_array(leaf: Any) -> Any:
-    return jnp.asarray(leaf) if isinstance(leaf, float) else leaf
 
 
 def _length_curves(engine: AgeEngine) -> dict[int, LengthCurve]:

@@ -8,13 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from assess.contractions import cell_total
+from assess.catch_equation import TINY
+from assess.contractions import ByFleet, cell_total, total
 from assess.dynamics import legal_biomass, reported_f, survey_numbers
 from assess.errors import InputError
 from assess.frame import Frame
 from assess.population import Year
 from assess.rates import AtAge, ByGear, Rates
-from assess.removals import TINY, ByFleet, Removals, total
+from assess.removals import Removals
 
 
 class LengthCurve(eqx.Module):

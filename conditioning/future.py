@@ -9,18 +9,18 @@ from scipy.special import i0
 
 from assess.age_engine import AgeEngine
 from assess.catch_at_age import CatchAtAge
+from assess.checks import require_known
 from assess.dynamics import Process
 from assess.errors import InputError
 from assess.population import Shock, StockRecruit
-from assess.rates import Rates
+from assess.rates import Rates, Values
 from assess.reference_points import allocation_shares, year_weights
 from assess.removals import Continuous
-from conditioning.arithmetic import Values
 from conditioning.facts import Facts, compact, fishery_of
 from conditioning.fishery import Fishery, fleet_mix
 from conditioning.monitoring import Monitoring, monitoring
 from conditioning.noise import Noise, autoregression, estimated, moments
-from conditioning.options import Cycle, FutureRecruitment, Settings, require_known
+from conditioning.options import Cycle, Future, FutureRecruitment
 from conditioning.world import Conditions, Varying, World, scale_selectivity
 
 ONE = np.ones(1)
@@ -29,7 +29,7 @@ RATIO_YEARS = 10
 
 
 def build_world(
-    model: CatchAtAge, facts: Facts, reference: Mapping[str, np.ndarray], settings: Settings
+    model: CatchAtAge, facts: Facts, reference: Mapping[str, np.ndarray], settings: Future
 ) -> World:
     fishery = fishery_of(model.engine)
     frame, weights = fishery.frame, year_weights(fishery.frame, settings.years)
@@ -111,7 +111,7 @@ def _recent(by_fleet: np.ndarray, weights: np.ndarray, fishery: Fishery) -> np.n
     return or_else(mean_over_years(by_fleet, weights), by_fleet, fishery)
 
 
-def _carried(facts: Facts, settings: Settings) -> dict[str, Process]:
+def _carried(facts: Facts, settings: Future) -> dict[str, Process]:
     """The fitted processes, other than recruitment, that go on."""
     running = {
         name: process
@@ -147,7 +147,7 @@ def _varying(engine: AgeEngine, carried: Mapping[str, Process]) -> tuple[Varying
 
 def _usual_rates(
     facts: Facts,
-    settings: Settings,
+    settings: Future,
     carried: Mapping[str, Process],
     varying: tuple[Varying, ...],
     fishery: Fishery,

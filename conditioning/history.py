@@ -17,7 +17,7 @@ from assess.runtime import jit
 from conditioning.facts import Facts, compact
 from conditioning.future import or_else
 from conditioning.monitoring import monitoring
-from conditioning.options import Settings
+from conditioning.options import Future
 from conditioning.world import Conditions, World
 
 REPLAY_STEPS = 12
@@ -55,7 +55,7 @@ def past_world(
             f"A replay cannot start in {first_year!r}. Give one from {frame.years[1]} to {frame.years[-1]}."
         )
     years = frame.years.index(first_year)
-    watched = monitoring(model, facts, Settings(surveys=()), {})
+    watched = monitoring(model, facts, Future(surveys=()), {})
     landings = facts.landings.sum(axis=1)
     allocation = or_else(landings, landings, fishery)
     stock_recruit, shocks = dynamics.stock_recruit, dynamics.shocks

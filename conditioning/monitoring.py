@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from assess.catch_at_age import CatchAtAge
+from assess.checks import require_known
 from assess.data.stock import Stock
 from assess.dynamics import Process
 from assess.errors import InputError
@@ -16,7 +17,7 @@ from assess.observations.amounts import StudentT
 from assess.observations.compositions import Multinomial
 from conditioning.facts import RECENT_SAMPLES, Facts
 from conditioning.noise import Noise, autoregression, estimated, moments
-from conditioning.options import ObservationError, Settings, require_known
+from conditioning.options import Future, ObservationError
 from conditioning.sampling import Sampler, past_ages, past_lengths
 from conditioning.world import Past
 
@@ -61,7 +62,7 @@ class Monitoring:
 
 
 def monitoring(
-    model: CatchAtAge, facts: Facts, settings: Settings, carried: Mapping[str, Process]
+    model: CatchAtAge, facts: Facts, settings: Future, carried: Mapping[str, Process]
 ) -> Monitoring:
     stock, frame = model.stock, model.engine.frame
     errors = settings.observation

@@ -11,26 +11,24 @@ import pandas as pd
 import xarray as xr
 
 from assess.catch_at_age import CatchAtAge
+from assess.checks import require_count, require_known
 from assess.display import summary_html
 from assess.errors import InputError
 from assess.fit import Fit
-from assess.reference_points import reference_draws, reference_warnings
+from assess.intervals import LEVELS
+from assess.reference_points import Basis, reference_draws, reference_warnings
 from conditioning import history
 from conditioning.draws import Draws, draws_of
 from conditioning.facts import Facts, gather_facts
 from conditioning.future import build_world
 from conditioning.options import (
+    Future,
     FutureMortality,
     FutureRecruitment,
     ImplementationError,
     ObservationError,
-    Settings,
-    require_count,
-    require_known,
 )
 from conditioning.world import World
-
-_LIMITS = {"median": 0.5, "lower": 0.025, "upper": 0.975}
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +37,7 @@ class OperatingModel:
 
     draws: Draws
     replicates: int
-    future: Settings
+    future: Future
     seed: int = 1
 
     @property
@@ -68,11 +66,13 @@ class OperatingModel:
     def reference_draws(self) -> xr.Dataset:
         """Each draw's reference points."""
         future = self.future
-        years = future.reference_years or future.years
-        mortality_years = None if future.reference_years else future.mortality.years
-        return reference_draws(
-            self.model, self.draws.points, years, future.allocation, future.spr, mortality_years
+        basis = Basis(
+            years=future.reference_years or future.years,
+            allocation=future.allocation,
+            spr=future.spr,
+            mortality_years=None if future.reference_years else future.mortality.years,
         )
+        return reference_draws(self.model, self.draws.points, basis)
 
     @cached_property
     def world(self) -> World:
@@ -135,7 +135,7 @@ class OperatingModel:
         """Series of `history` with their 95% limits; by default SSB, recruitment, F and catch."""
         from assess.plots.history import history_table, plot_history
 
-        table = history_table(self.history().quantile(list(_LIMITS.values()), "draw"))
+        table = history_table(self.history().quantile(list(LEVELS.values()), "draw"))
         return plot_history(table, quantities or ("ssb", "recruitment", "f", "catch"), ax=ax)
 
     def save(self, path: str | Path) -> None:
@@ -156,9 +156,9 @@ class OperatingModel:
 
 
 def _table(rows: Sequence[tuple[Any, Any, str]]) -> pd.DataFrame:
-    levels = list(_LIMITS.values())
+    levels = list(LEVELS.values())
     lines = [(name, *np.quantile(np.asarray(values), levels), unit) for name, values, unit in rows]
-    return pd.DataFrame(lines, columns=["quantity", *_LIMITS, "unit"])
+    return pd.DataFrame(lines, columns=["quantity", *LEVELS, "unit"])
 
 
 def condition(
@@ -170,12 +170,12 @@ def condition(
     years: tuple[int, int] | None = None,
     reference_years: tuple[int, int] | None = None,
     spr: Sequence[float] = (0.4,),
-    recruitment: FutureRecruitment = Settings.recruitment,
-    mortality: FutureMortality = Settings.mortality,
+    recruitment: FutureRecruitment = Future.recruitment,
+    mortality: FutureMortality = Future.mortality,
     processes: Sequence[str] | None = None,
     surveys: Sequence[str] | None = None,
-    observation: ObservationError | Mapping[str, ObservationError] = Settings.observation,
-    implementation: ImplementationError = Settings.implementation,
+    observation: ObservationError | Mapping[str, ObservationError] = Future.observation,
+    implementation: ImplementationError = Future.implementation,
     allocation: Mapping[str, float] | None = None,
     max_f: float = 3.0,
     last_tac: float | None = None,
@@ -195,7 +195,7 @@ def condition(
     "trawl.release_mortality" or "*.release_mortality", another value in the future.
     """
     given = locals()
-    future = Settings(**{field.name: given[field.name] for field in dataclasses.fields(Settings)})
+    future = Future(**{field.name: given[field.name] for field in dataclasses.fields(Future)})
     available = draws_of(source)
     require_count("replicates", replicates)
     require_count("seed", seed, 0)

@@ -1,12 +1,11 @@
 """What an operating model assumes about the future. The defaults continue the fitted model."""
 
 import dataclasses
-import math
-import numbers
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, TypeAlias
 
-from assess.errors import InputError, suggest
+from assess.checks import require_count, require_number
+from assess.errors import InputError
 
 Estimated: TypeAlias = float | Literal["fitted", "history"]
 """A number; each draw's "fitted" parameter; or an estimate from each draw's own "history" of residuals."""
@@ -14,31 +13,11 @@ Estimated: TypeAlias = float | Literal["fitted", "history"]
 STRONGEST_CORRELATION = 0.999
 
 
-def require(name: str, value: object, low: float, high: float = math.inf, words: Sequence[str] = ()) -> None:
-    """Refuse anything but a finite number from `low` to `high`, or one of `words`."""
-    if isinstance(value, str) and value in words:
-        return
-    if isinstance(value, numbers.Real) and math.isfinite(value) and low <= float(value) <= high:
-        return
-    limits = f"of {low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
-    choices = "".join(f', or "{word}"' for word in words)
-    raise InputError(f"{name} is {value!r}. Give a number {limits}{choices}.")
-
-
-def require_count(name: str, value: object, least: int = 1) -> None:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
-        raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
-
-
-def require_known(names: Iterable[str], known: Collection[str], place: str) -> None:
-    for name in names:
-        if name not in known:
-            raise InputError(f'{place} "{name}", which is not there. {suggest(name, known)}')
-
-
 def _require_noise(name: str, sd: object, correlation: object, words: Sequence[str] = ()) -> None:
-    require(f"The sd of {name}", sd, 0, 5, words)
-    require(f"The correlation of {name}", correlation, -STRONGEST_CORRELATION, STRONGEST_CORRELATION, words)
+    require_number(f"The sd of {name}", sd, 0, 5, words)
+    require_number(
+        f"The correlation of {name}", correlation, -STRONGEST_CORRELATION, STRONGEST_CORRELATION, words
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,9 +32,9 @@ class Cycle:
     peak: float | None = None
 
     def __post_init__(self) -> None:
-        require("A cycle's period", self.period, 2)
-        require("A cycle's amplitude", self.amplitude, 0, 5)
-        require("A cycle's peak", self.peak or 0, 0)
+        require_number("A cycle's period", self.period, 2)
+        require_number("A cycle's amplitude", self.amplitude, 0, 5)
+        require_number("A cycle's peak", self.peak or 0, 0)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -77,7 +56,7 @@ class FutureRecruitment:
 
     def __post_init__(self) -> None:
         _require_noise("future recruitment", self.sd, self.correlation, ("fitted", "history"))
-        require("The scale of future recruitment", self.scale, 1e-6)
+        require_number("The scale of future recruitment", self.scale, 1e-6)
         if self.resample and (self.sd, self.correlation, self.mean_one) != ("fitted", "fitted", None):
             raise InputError("Resampled recruitment takes no sd, correlation or mean_one. Remove them.")
         if self.years is not None and not (self.resample or "history" in (self.sd, self.correlation)):
@@ -101,9 +80,9 @@ class FutureMortality:
 
     def __post_init__(self) -> None:
         _require_noise("future natural mortality", self.sd, self.correlation)
-        require("The scale of future natural mortality", self.scale, 1e-3, 100)
+        require_number("The scale of future natural mortality", self.scale, 1e-3, 100)
         if self.rate is not None:
-            require("The rate of future natural mortality", self.rate, 1e-4, 20)
+            require_number("The rate of future natural mortality", self.rate, 1e-4, 20)
         if self.rate is not None and self.years is not None:
             raise InputError("Future natural mortality has both a rate and years. Remove one of the two.")
 
@@ -131,11 +110,11 @@ class ObservationError:
 
     def __post_init__(self) -> None:
         _require_noise("observation error", self.sd, self.correlation, ("fitted", "history"))
-        require("The bias of an observation", self.bias, 1e-6)
-        require("The drift in catchability", self.drift, -0.5, 0.5)
+        require_number("The bias of an observation", self.bias, 1e-6)
+        require_number("The drift in catchability", self.drift, -0.5, 0.5)
         require_count("The interval between surveys", self.interval)
         if self.catchability is not None:
-            require("Catchability", self.catchability, 1e-30)
+            require_number("Catchability", self.catchability, 1e-30)
         if self.sample_size is not None:
             require_count("sample_size", self.sample_size)
 
@@ -150,11 +129,11 @@ class ImplementationError:
 
     def __post_init__(self) -> None:
         _require_noise("implementation error", self.sd, self.correlation)
-        require("The bias of implementation", self.bias, 0, 100)
+        require_number("The bias of implementation", self.bias, 0, 100)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Settings:
+class Future:
     """The arguments of `condition` that describe the future."""
 
     years: tuple[int, int] | None = None
@@ -172,8 +151,8 @@ class Settings:
     overrides: Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
-        require("max_f", self.max_f, 0.01, 20)
-        require("last_tac", 0 if self.last_tac is None else self.last_tac, 0)
+        require_number("max_f", self.max_f, 0.01, 20)
+        require_number("last_tac", 0 if self.last_tac is None else self.last_tac, 0)
         errors = self.observation.values() if isinstance(self.observation, Mapping) else [self.observation]
         parts = [(self.recruitment, FutureRecruitment), (self.mortality, FutureMortality)]
         parts += [(self.implementation, ImplementationError)]

@@ -17,6 +17,7 @@ from jaxtyping import Array
 
 from assess.age_engine import AgeEngine
 from assess.catch_at_age import CatchAtAge
+from assess.checks import require_count, require_known
 from assess.engine import Model
 from assess.errors import InputError
 from assess.frame import Frame
@@ -25,7 +26,6 @@ from assess.parts.fishing import EstimatedF
 from assess.progress import progress_bar
 from assess.runtime import jit
 from conditioning.draws import Draws
-from conditioning.options import require_count, require_known
 
 QUANTITIES = ("depletion", "ssb", "biomass", "recruitment", "f", "harvest_rate")
 LARGEST_SHORTFALL = 0.01

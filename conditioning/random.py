@@ -14,7 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, UInt64
 
-from conditioning.arithmetic import Values, log
+from assess.logarithm import log
+from assess.rates import Values
 
 GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 CELL_BITS = 32
@@ -60,7 +61,7 @@ class Randomness(eqx.Module):
     def normal(self, process: str, shape: tuple[int, ...] = ()) -> Float[Array, "*cell replicate"]:
         """Standard normal, with a last axis of replicates after `shape`."""
         # Box and Muller (1958). Half a turn gives every value of the sine, and keeps its series short.
-        radius = jnp.sqrt(2 * jnp.abs(log(self.uniform(process, shape))))
+        radius = jnp.sqrt(-2 * log(self.uniform(process, shape)))
         angle = np.pi * (self.uniform(f"{process} angle", shape) - 0.5)
         series = 0.0 * angle
         for coefficient in SINE:

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from assess.checks import require_known, require_number
+from assess.display import summary_html
 from assess.errors import InputError
 from conditioning.operating_model import OperatingModel
-from conditioning.options import require, require_known
 
 WEIGHTED = "weighted"
 
@@ -35,7 +36,7 @@ class ReferenceSet:
         given = dict.fromkeys(models, 1.0) if weights is None else weights
         require_known(given, models, "The weights name the reference model")
         for name in models:
-            require(f'The weight of "{name}"', given.get(name), 0)
+            require_number(f'The weight of "{name}"', given.get(name), 0)
         if models and not sum(given.values()) > 0:
             raise InputError("Every weight is zero. Give at least one reference model some weight.")
         self.weights = {name: given[name] / sum(given.values()) for name in models}
@@ -57,4 +58,4 @@ class ReferenceSet:
         return self.summary().to_string(index=False)
 
     def _repr_html_(self) -> str:
-        return self.summary().to_html(index=False, na_rep="")
+        return summary_html("Operating models", [], self.summary())

@@ -10,11 +10,11 @@ from jax.scipy.special import ndtr, ndtri
 from jax.scipy.stats import norm
 from jaxtyping import Array, ArrayLike, Float
 
+from assess.catch_equation import TINY
 from assess.data.stock import Stock
 from assess.errors import InputError
 from assess.observations.likelihood import Data, Prediction
 from assess.rates import AtAge, Rates
-from assess.removals import TINY
 from conditioning.random import Randomness
 
 AGE_TABLES = {"catch_at_age": "fleet", "index_at_age": "survey", "age_compositions": "fleet"}

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
+from assess.checks import require_number
 from assess.errors import InputError
 from assess.fit import Fit
 from conditioning.draws import Draws, quantity_draws
-from conditioning.options import require
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,7 +45,7 @@ def select_scenarios(
     `names` follow that order. Each scenario is the draw nearest its point by Mahalanobis distance, and its
     weight is in proportion to the normal density at that draw.
     """
-    require("The percentile of the scenarios", percentile, 0.001, 0.499)
+    require_number("The percentile of the scenarios", percentile, 0.001, 0.499)
     if isinstance(quantities, str) or len(quantities) != 2:
         raise InputError(f"Scenarios are chosen by {quantities!r}. Give two quantities.")
     names = names or ["centre", *(f"{side}_{name}" for name in quantities for side in ("low", "high"))]

@@ -9,11 +9,11 @@ import xarray as xr
 
 from assess.errors import InputError
 from assess.settings import build, to_settings
-from assess.storage import model_groups, model_of, read_groups, write_groups
+from assess.storage import model_groups, model_of, read_groups, undamaged, write_groups
 from assess.toml_file import Place
 from conditioning.draws import Draws
 from conditioning.operating_model import OperatingModel
-from conditioning.options import Settings
+from conditioning.options import Future
 
 FORMAT = 1
 
@@ -37,18 +37,14 @@ def save(operating_model: OperatingModel, path: str | Path) -> None:
 def load(path: str | Path, parts: Sequence[type] = ()) -> OperatingModel:
     """The operating model saved at `path`. `parts` are any classes of your own that its model uses."""
     groups, attributes = read_groups(path, "operating model", FORMAT)
-    try:
+    with undamaged(path, "operating model", "Condition it again."):
         record = json.loads(attributes["operating_model"])
         draws = Draws(
             model_of(groups, path, parts), groups["draws"]["points"].to_numpy(), tuple(record["notes"])
         )
-        future = build(Settings, record["settings"], Place("operating model", str(path)))
+        future = build(Future, record["settings"], Place("operating model", str(path)))
         loaded = OperatingModel(draws, record["replicates"], future, record["seed"])
         saved = groups["draws"]["last_ssb"].to_numpy()
-    except (KeyError, TypeError, json.JSONDecodeError) as error:
-        raise InputError(
-            f"{path}: part of the operating model is missing or damaged ({error}).\nCondition it again."
-        ) from None
     # Processors differ in rounding; a changed equation differs by far more.
     if not np.allclose(loaded.facts.series["ssb"][-1], saved, rtol=1e-6):
         raise InputError(

@@ -13,8 +13,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from assess.population import Shock, State, StockRecruit
-from assess.rates import ByGear, Rates
-from conditioning.arithmetic import Values
+from assess.rates import ByGear, Rates, Values
 from conditioning.fishery import Fishery, LengthCurve
 from conditioning.noise import Noise
 from conditioning.random import Randomness

@@ -1,4 +1,4 @@
-"""Checks on the settings of procedures, metrics and objectives."""
+"""Checks on the fields of procedures, metrics and objectives."""
 
 import itertools
 import math
@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 
+from assess.checks import require_choice
 from assess.errors import InputError
 
 
@@ -42,12 +43,9 @@ def require_period(part: object, name: str = "years") -> None:
         )
 
 
-def require_choice(part: object, name: str, *choices: object) -> None:
-    if getattr(part, name) not in choices:
-        listed = ", ".join(map(repr, choices))
-        raise InputError(
-            f"{type(part).__name__} has {name} = {getattr(part, name)!r}. Choose from: {listed}."
-        )
+def require_option(part: object, name: str, *choices: object) -> None:
+    """Refuse a field of `part` that is none of the `choices`."""
+    require_choice(f"The {name} of {type(part).__name__}", getattr(part, name), choices)
 
 
 def require_curve(part: object, across: str, up: str) -> None:

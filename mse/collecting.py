@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.tasks import BLOCK, LEVELS, Part, Task, quantiles
+from mse.tasks import BLOCK, LEVELS, Results, Task, quantiles
 
 
 class Collector:
@@ -20,7 +20,7 @@ class Collector:
         self.quantiles: dict[str, np.ndarray] = {}
         self._weights: dict[str, np.ndarray] = {}
 
-    def add(self, task: Task, part: Part) -> None:
+    def add(self, task: Task, part: Results) -> None:
         first_block = min(self.replicates, BLOCK)
         for key, values in part.items():
             kind, _, name = key.partition("/")

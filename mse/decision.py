@@ -10,7 +10,7 @@ import pandas as pd
 
 from assess.errors import InputError, suggest
 from conditioning.reference_set import WEIGHTED
-from mse.checks import require_choice, require_range
+from mse.checks import require_option, require_range
 
 _BOUNDS = {
     "above": (">", operator.gt),
@@ -38,7 +38,7 @@ class Objective:
 
     def __post_init__(self) -> None:
         require_range(self, *_BOUNDS, low=-math.inf)
-        require_choice(self, "prefer", "higher", "lower", None)
+        require_option(self, "prefer", "higher", "lower", None)
         if bool(self.bounds) == bool(self.prefer):
             raise InputError(
                 f'The objective on "{self.metric}" needs either a bound ({", ".join(_BOUNDS)}) '

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from assess.checks import require_number
 from assess.errors import InputError
-from conditioning.options import require
 from mse.metrics import TIE
 from mse.projection import Projection
 from mse.projector import Models, as_reference_set
@@ -46,7 +46,7 @@ def decline_probabilities(
     Columns: operating_model, decline, value, mc_error.
     """
     for decline in declines:
-        require("A decline", decline, 0, 1)
+        require_number("A decline", decline, 0, 1)
     rows = []
     for name, model in as_reference_set(models).models.items():
         ssb = model.history().sel(quantity="ssb")
@@ -87,7 +87,7 @@ def check_replicates(
     a share of its largest value. `same_order` says whether the first and second half of the replicates rank
     alike all procedures that differ by more than twice the tolerance.
     """
-    require("The tolerance", tolerance, 1e-9, 1)
+    require_number("The tolerance", tolerance, 1e-9, 1)
     weights = model_weights(projection, operating_model)
     total = min(projection.replicates[name] for name in weights)
     if total < 4:

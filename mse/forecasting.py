@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assess.checks import require_count, require_known, require_number
 from assess.errors import InputError
 from assess.fit import Fit
 from conditioning.operating_model import OperatingModel, condition
-from conditioning.options import require, require_count, require_known
 from mse.loop import SHORTFALL
 from mse.procedure import Procedure
 from mse.procedures.constant import ConstantCatch, ConstantF
@@ -41,7 +41,7 @@ def forecast(
     limits = LIMITS if limits is None else limits
     require_known([point for _, point in limits.values()], model.world.reference, "A limit refers to")
     for value in (*tacs, *fs, *(share for share, _ in limits.values())):
-        require("A TAC, F or limit", value, 0)
+        require_number("A TAC, F or limit", value, 0)
     if not len(tacs) and not len(fs):
         last = float(np.median(model.world.past.tac.sum(axis=0)))
         tacs = [float(f"{share * last:.3g}") for share in (0, 0.5, 0.75, 1, 1.25, 1.5)]

@@ -3,9 +3,11 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from assess.catch_equation import TINY
+from assess.contractions import ByFleet
 from assess.dynamics import reported_f
 from assess.rates import AtAge, Rates
-from assess.removals import TINY, ByFleet, Continuous
+from assess.removals import Continuous
 from conditioning.fishery import Fishery
 from conditioning.world import Conditions, World
 from mse.procedure import Advice
@@ -44,10 +46,7 @@ def fishing_for(numbers: AtAge, advice: Advice, conditions: Conditions, world: W
 
 def at_cap(fishing: ByFleet, rates: Rates, world: World) -> Bool[Array, " replicate"]:
     """Whether the cap held back any fleet."""
-    removals, cap = world.fishery.removals, _cap(rates, world, by_fleet=True)
-    # A pulse's cap is smooth, and starts to act at 90% of the largest harvest rate.
-    reach = 1 - 1e-9 if isinstance(removals, Continuous) else 0.9
-    return (removals.intensity(fishing) >= reach * removals.intensity(cap)).any(axis=0)
+    return world.fishery.removals.limited(fishing, (1 - 1e-9) * _cap(rates, world, by_fleet=True)).any(axis=0)
 
 
 def _cap(rates: Rates, world: World, by_fleet: bool = False) -> Float[Array, "*fleet replicate"]:

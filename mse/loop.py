@@ -11,14 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Int
 
-from assess.contractions import side_by_side
+from assess.contractions import ByFleet, side_by_side
 from assess.population import State, Year, step
 from assess.rates import AtAge
-from assess.removals import ByFleet
 from conditioning.random import Randomness, word
 from conditioning.world import Conditions, World
 from mse import harvest, management
-from mse.management import Management, Setting
+from mse.management import Context, Management
 from mse.metrics import Trajectories
 from mse.observing import observe, observed_history, truth_of
 from mse.procedure import Advice, Procedure
@@ -54,13 +53,13 @@ def simulate(
     world = regulated(world.take(replicates), procedure.regulations)
     first, needs = world.first_year, procedure.needs
     baseline = {name: value[0] for name, value in world.baseline.items()}
-    setting = Setting(first, first + years - 1, world.fishery.frame.areas, baseline)
+    context = Context(first, first + years - 1, world.fishery.frame.areas, baseline)
 
     def whole(tree: Any) -> Any:
         return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (*leaf.shape[:-1], len(replicates))), tree)
 
     def each(function: Callable[..., Any], *axes: int | None) -> Callable[..., Any]:
-        return jax.vmap(functools.partial(function, procedure, setting), axes, -1)
+        return jax.vmap(functools.partial(function, procedure, context), axes, -1)
 
     def one_year(carry: tuple[State, dict[str, Array], Management, dict[str, Array]], year: Array) -> Any:
         state, deviations, managed, events = carry

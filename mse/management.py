@@ -15,7 +15,7 @@ from assess.errors import InputError
 from mse.procedure import Advice, Data, Observed, Procedure, Truth
 
 
-class Setting(eqx.Module):
+class Context(eqx.Module):
     """What all replicates share: the first and last projected years, the areas, and `Observed.baseline`."""
 
     first_year: int = eqx.field(static=True)
@@ -33,15 +33,15 @@ class Management(eqx.Module):
     advice: Advice | None
 
 
-def begin(procedure: Procedure, setting: Setting, history: Data, truth: Truth | None = None) -> Management:
+def begin(procedure: Procedure, context: Context, history: Data, truth: Truth | None = None) -> Management:
     """Management before the first projected year, from `history`, which ends in the year before it."""
-    future = setting.last_year - setting.first_year + 1
+    future = context.last_year - context.first_year + 1
     memory = procedure.needs.memory
     tac = history.catch[:, -1]
-    year = jnp.asarray(setting.first_year)
+    year = jnp.asarray(context.first_year)
     whole = jax.tree.map(lambda values: _pad(values, 0, future), history)
     state = procedure.init(
-        _observe(procedure, setting, Management(whole, tac, None, None), year, truth, None)
+        _observe(procedure, context, Management(whole, tac, None, None), year, truth, None)
     )
     if memory is None:
         kept = whole
@@ -51,44 +51,44 @@ def begin(procedure: Procedure, setting: Setting, history: Data, truth: Truth | 
     management = Management(kept, tac, _like(state, tac.dtype), None)
     if procedure.interval == 1:
         return management
-    _, shape = jax.eval_shape(lambda: _decide(procedure, setting, management, year, truth))
+    _, shape = jax.eval_shape(lambda: _decide(procedure, context, management, year, truth))
     return dataclasses.replace(management, advice=jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shape))
 
 
 def advise(
-    procedure: Procedure, setting: Setting, management: Management, year: Array, truth: Truth | None = None
+    procedure: Procedure, context: Context, management: Management, year: Array, truth: Truth | None = None
 ) -> tuple[Management, Advice]:
     """The advice in force in `year`: finite, not negative, and of shape () or (area,)."""
     if management.advice is None:
-        state, advice = _decide(procedure, setting, management, year, truth)
+        state, advice = _decide(procedure, context, management, year, truth)
         return dataclasses.replace(management, state=state), advice
     standing = dataclasses.replace(management.advice, failed=jnp.zeros((), bool))
     state, advice = jax.lax.cond(
-        (year - setting.first_year) % procedure.interval == 0,
-        lambda: _decide(procedure, setting, management, year, truth),
+        (year - context.first_year) % procedure.interval == 0,
+        lambda: _decide(procedure, context, management, year, truth),
         lambda: (management.state, standing),
     )
     return dataclasses.replace(management, state=state, advice=advice), advice
 
 
 def record(
-    procedure: Procedure, setting: Setting, management: Management, year: Array, advice: Advice, new: Data
+    procedure: Procedure, context: Context, management: Management, year: Array, advice: Advice, new: Data
 ) -> Management:
     """Management after `year`, in which `advice` was in force and `new` was observed."""
 
     def add(kept: Array, row: Array) -> Array:
         column = jnp.asarray(row, kept.dtype)[..., None]
         if procedure.needs.memory is None:
-            position = kept.shape[-1] - 1 - (setting.last_year - year)
+            position = kept.shape[-1] - 1 - (context.last_year - year)
             return jax.lax.dynamic_update_slice_in_dim(kept, column, position, axis=-1)
         return jnp.concatenate([kept[..., 1:], column], axis=-1)
 
     if advice.tac is None:
         tac = new.catch
-    elif jnp.ndim(advice.tac) == 1 or len(setting.areas) == 1:
+    elif jnp.ndim(advice.tac) == 1 or len(context.areas) == 1:
         tac = jnp.reshape(advice.tac, (-1,))
     else:
-        tac = jnp.full(len(setting.areas), advice.tac / len(setting.areas))
+        tac = jnp.full(len(context.areas), advice.tac / len(context.areas))
     data = jax.tree.map(add, management.data, new)
     return dataclasses.replace(management, data=data, tac_by_area=tac.astype(management.tac_by_area.dtype))
 
@@ -110,7 +110,7 @@ def _like(state: PyTree, dtype: jnp.dtype) -> PyTree:
 
 def _observe(
     procedure: Procedure,
-    setting: Setting,
+    context: Context,
     management: Management,
     year: Array,
     truth: Truth | None,
@@ -119,38 +119,38 @@ def _observe(
     latest = year - procedure.lag
     data = management.data
     if memory is None:
-        years = setting.last_year + jnp.arange(1 - data.catch.shape[-1], 1)
+        years = context.last_year + jnp.arange(1 - data.catch.shape[-1], 1)
         data = jax.tree.map(lambda v: jnp.where(jnp.broadcast_to(years <= latest, v.shape), v, jnp.nan), data)
     else:
         years = latest + jnp.arange(1 - memory, 1)
         data = jax.tree.map(lambda values: values[..., :memory], data)
     return Observed(
         year=year,
-        first_year=jnp.asarray(setting.first_year),
+        first_year=jnp.asarray(context.first_year),
         latest=latest,
         years=years,
         data=data,
         tac_by_area=management.tac_by_area,
-        baseline=setting.baseline,
-        areas=setting.areas,
+        baseline=context.baseline,
+        areas=context.areas,
         truth=truth if procedure.needs.truth else None,
         whole=memory is None,
-        history=None if memory else (setting.last_year + 1 - data.catch.shape[-1], setting.first_year - 1),
+        history=None if memory else (context.last_year + 1 - data.catch.shape[-1], context.first_year - 1),
     )
 
 
 def _decide(
-    procedure: Procedure, setting: Setting, management: Management, year: Array, truth: Truth | None
+    procedure: Procedure, context: Context, management: Management, year: Array, truth: Truth | None
 ) -> tuple[PyTree, Advice]:
     """One step of the procedure. An unusable TAC gives way to the last one, an unusable F to zero."""
-    observed = _observe(procedure, setting, management, year, truth, procedure.needs.memory)
+    observed = _observe(procedure, context, management, year, truth, procedure.needs.memory)
     state, advice = procedure.step(management.state, observed)
     dtype = management.tac_by_area.dtype
     value = jnp.asarray(advice.f if advice.tac is None else advice.tac, dtype)
-    if value.shape not in ((), (len(setting.areas),)):
+    if value.shape not in ((), (len(context.areas),)):
         raise InputError(
             f"The procedure gave advice of shape {value.shape}. "
-            f"Give one number, or one for each area ({', '.join(setting.areas)})."
+            f"Give one number, or one for each area ({', '.join(context.areas)})."
         )
     usable = jnp.isfinite(value) & (value >= 0)
     previous = observed.tac_by_area if value.ndim else observed.tac

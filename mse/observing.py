@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from assess.checks import require_known
 from assess.equilibrium import Equilibrium
 from assess.population import State, Year, step
 from assess.rates import AtAge, Rates
-from conditioning.options import require_known
 from conditioning.random import Randomness
 from conditioning.world import Conditions, World
 from mse.procedure import Data, Needs, Truth

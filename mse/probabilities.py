@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from assess.errors import InputError
-from mse.checks import require_choice, require_curve, require_range
+from mse.checks import require_curve, require_option, require_range
 from mse.metrics import SeriesMetric, Trajectories
 from mse.procedures.indicators import piecewise_linear
 
@@ -52,7 +52,7 @@ class Probability(Threshold):
     when: Literal["each", "any", "all", "last"] = eqx.field(default="each", kw_only=True)
 
     def __check_init__(self) -> None:
-        require_choice(self, "when", "each", "any", "all", "last")
+        require_option(self, "when", "each", "any", "all", "last")
 
     def __call__(self, trajectories: Trajectories) -> Array:
         met = self.holds(trajectories)
@@ -79,7 +79,7 @@ class MeanWhere(Threshold):
     """The mean of the series over the years and replicates that meet the bounds; NaN if none does."""
 
     def __check_init__(self) -> None:
-        require_choice(self, "summary", "mean")
+        require_option(self, "summary", "mean")
 
     def __call__(self, trajectories: Trajectories) -> Array:
         met = self.holds(trajectories)
@@ -115,7 +115,7 @@ class Decline(SeriesMetric):
 
     def __check_init__(self) -> None:
         require_range(self, "by", high=1)
-        require_choice(self, "method", "ends", "trend")
+        require_option(self, "method", "ends", "trend")
 
     def __call__(self, trajectories: Trajectories) -> Array:
         values = self.series(trajectories)

@@ -15,6 +15,7 @@ from jaxtyping import Array, ArrayLike, PyTree
 
 import assess.runtime  # noqa: F401
 from assess.errors import InputError, suggest
+from mse.checks import require_years
 
 
 class Data(eqx.Module):
@@ -204,12 +205,7 @@ class Procedure(eqx.Module):
     regulations: Regulations | None = eqx.field(default=None, kw_only=True)
 
     def __check_init__(self) -> None:
-        for name in ("interval", "lag"):
-            value = getattr(self, name)
-            if not isinstance(value, int) or value < 1:
-                raise InputError(
-                    f"A procedure's {name} is {value!r}. Give a whole number of years, 1 or more."
-                )
+        require_years(self, "interval", "lag")
 
     @property
     def needs(self) -> Needs:
@@ -257,8 +253,3 @@ def as_procedure(procedure: Procedure | Callable[[Observed], Any]) -> Procedure:
     if isinstance(procedure, type) or not callable(procedure):
         raise InputError(f"{procedure!r} is not a procedure. Give one such as IndexSlope(), or a function.")
     return FunctionProcedure(procedure)
-
-
-def traced(settings: PyTree, dtype: Any = float) -> PyTree:
-    """`settings` with its floats as arrays, so that `assess.runtime.jit` does not compile for each value."""
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype) if isinstance(leaf, float) else leaf, settings)

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from assess.checks import require_known
 from assess.display import summary_html
 from assess.errors import InputError
-from conditioning.options import require_known
 from conditioning.reference_set import WEIGHTED
 from mse.metrics import Metric, Trajectories
 
@@ -65,8 +65,8 @@ class Projection:
 
     def trajectories(self, operating_model: str, procedure: str) -> Trajectories:
         """The kept replicates, as a metric reads them."""
-        require_known([operating_model], self.operating_models, "The projection has no operating model")
-        require_known([procedure], self.procedures, "The projection has no procedure")
+        require_known([operating_model], self.operating_models, "The results are wanted for operating model")
+        require_known([procedure], self.procedures, "The results are wanted for procedure")
 
         def named(array: xr.DataArray) -> dict[str, Any]:
             rows = array.sel(operating_model=operating_model).to_numpy()[

@@ -11,22 +11,23 @@ from typing import Any, TypeAlias
 import jax
 import numpy as np
 
+from assess.checks import require_count
 from assess.errors import InputError
 from assess.execution import Execution
+from assess.parameters import traced
 from assess.progress import progress_bar
 from assess.settings import to_settings
 from conditioning.operating_model import OperatingModel
-from conditioning.options import require_count
 from conditioning.random import word
 from conditioning.reference_set import ReferenceSet
 from conditioning.world import World
 from mse import checkpoint as checkpoints
 from mse.collecting import Collector, history_of, labelled
 from mse.metrics import Metric
-from mse.procedure import Observed, Procedure, as_procedure, traced
+from mse.procedure import Observed, Procedure, as_procedure
 from mse.projection import Projection
 from mse.statistics import default_metrics
-from mse.tasks import BLOCK, LEVELS, Job, Part, Task, holds_own_code, job_fingerprint, plan, run_task
+from mse.tasks import BLOCK, LEVELS, Job, Results, Task, holds_own_code, job_fingerprint, plan, run_task
 
 Models: TypeAlias = OperatingModel | ReferenceSet | Mapping[str, OperatingModel]
 Procedures: TypeAlias = Mapping[str, Procedure | Callable[[Observed], Any]]
@@ -228,7 +229,7 @@ def _chunk(world: World, replicates: int, options: Options) -> int:
 
 def _parts(
     tasks: list[Task], jobs: list[Job], labels: list[str], options: Options
-) -> Iterator[tuple[Task, Part]]:
+) -> Iterator[tuple[Task, Results]]:
     """Each task with its result, from a checkpoint if there is one."""
     execution, paths = options.execution or Execution(), {}
     if options.checkpoint is not None:
@@ -250,7 +251,7 @@ def _parts(
             yield task, part
 
 
-def _labelled_task(task: Task, jobs: list[Job], labels: list[str], device: str | None) -> Part:
+def _labelled_task(task: Task, jobs: list[Job], labels: list[str], device: str | None) -> Results:
     with _blaming(labels[task.job]):
         part = run_task(task, jobs[task.job], device)
         if part.pop("event/not_finite").any():

@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from assess.catch_equation import TINY
+from assess.checks import require_known
 from assess.errors import InputError
 from assess.parts.growth import age_length_key
 from assess.parts.retention import SizeLimit
 from assess.rates import AtAge, ByGear, Rates
-from assess.removals import TINY
 from conditioning.fishery import LengthCurve, fleet_mix
-from conditioning.options import require_known
 from conditioning.world import Conditions, World
 from mse.procedure import Regulations
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from jaxtyping import PyTree
 
+from assess.checks import require_count
 from assess.errors import InputError
 from conditioning.history import past_world
-from conditioning.options import require_count
 from conditioning.world import World
 from mse.procedure import Advice, Benchmark, Observed, Procedure
 from mse.projection import Projection

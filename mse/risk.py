@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from assess.checks import require_number
 from assess.errors import InputError
 from assess.execution import Execution
-from conditioning.options import require
 from conditioning.reference_set import WEIGHTED
 from mse.metrics import Metric
 from mse.procedure import Procedure
@@ -16,7 +16,7 @@ from mse.variation import with_settings
 
 
 @dataclasses.dataclass(frozen=True)
-class RiskScan:
+class RiskSearch:
     """`lowest` is the lowest safe value, or None if none was.
 
     `table` has the columns setting, operating_model, metric, value, mc_error and acceptable.
@@ -38,13 +38,13 @@ def search_risk(
     replicates: int | None = None,
     seed: int = 1,
     execution: Execution | None = None,
-) -> RiskScan:
+) -> RiskSearch:
     """Try `values` of one `setting` of `procedure`, such as "rule.upper", on the same random futures.
 
     A value is safe if all `risks` are under `limit` in every reference model. Robustness models are listed,
     but have no say.
     """
-    require("The limit on risk", limit, 0)
+    require_number("The limit on risk", limit, 0)
     if not len(values) or not risks:
         raise InputError("A risk search needs values to try and risks to measure. Give at least one of each.")
     chosen, levels = as_reference_set(models), {repr(float(value)): float(value) for value in sorted(values)}
@@ -63,4 +63,4 @@ def search_risk(
     table.insert(0, "setting", table.pop("procedure").map(levels))
     table["acceptable"] = table["value"].round(12) < limit
     safe = table[table["operating_model"].isin(list(chosen.weights))].groupby("setting")["acceptable"].all()
-    return RiskScan(float(safe.idxmax()) if safe.any() else None, table)
+    return RiskSearch(float(safe.idxmax()) if safe.any() else None, table)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from assess.checks import require_known
 from assess.errors import InputError
-from conditioning.options import require_known
 from conditioning.reference_set import WEIGHTED
 from mse.projection import Projection
 

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from mse.checks import require_choice, require_range, require_years
+from mse.checks import require_option, require_range, require_years
 from mse.metrics import Metric, SeriesMetric, Trajectories
 from mse.probabilities import Probability
 from mse.procedures.indicators import ratio
@@ -98,7 +98,7 @@ class Variability(Change):
     scale: float = eqx.field(default=1.0, kw_only=True)
 
     def __check_init__(self) -> None:
-        require_choice(self, "kind", "aav", "absolute", "relative")
+        require_option(self, "kind", "aav", "absolute", "relative")
 
     def __call__(self, trajectories: Trajectories) -> Array:
         before, after = self.pairs(trajectories)

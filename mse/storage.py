@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from assess.errors import InputError
 from assess.settings import from_settings
-from assess.storage import read_groups, write_groups
+from assess.storage import read_groups, undamaged, write_groups
 from mse.metrics import Metric, Trajectories
 from mse.projection import Projection
 from mse.projector import described
@@ -60,7 +60,7 @@ def _values(values: Any) -> xr.DataArray:
 def load(path: str | Path, parts: Sequence[type] = ()) -> Projection:
     """The projection saved at `path`. `parts` are any metric classes of your own."""
     groups, attributes = read_groups(path, "projection", FORMAT)
-    try:
+    with undamaged(path, "projection", "Project again."):
         record = json.loads(attributes["projection"])
         arrays: dict[str, Any] = {name: groups[name][name].rename(None) for name in _ARRAYS}
         metrics = {name: _metric(stored, parts) for name, stored in record.pop("metrics").items()}
@@ -73,10 +73,6 @@ def load(path: str | Path, parts: Sequence[type] = ()) -> Projection:
             for row, procedure in enumerate(arrays["series"]["procedure"].values.tolist())
         }
         return Projection(**arrays, values=values, metrics=metrics, **record)
-    except (KeyError, TypeError, IndexError, json.JSONDecodeError) as error:
-        raise InputError(
-            f"{path}: part of the projection is missing or damaged ({error}).\nProject again."
-        ) from None
 
 
 def _metric(stored: dict[str, Any], parts: Sequence[type]) -> Metric:

@@ -13,8 +13,9 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array
 
+from assess.checks import require_known
 from assess.execution import find_devices
-from conditioning.options import require_known
+from assess.runtime import Skeleton, compiled
 from conditioning.world import World
 from mse.checkpoint import fingerprint
 from mse.loop import simulate
@@ -24,15 +25,8 @@ from mse.procedure import Procedure
 LEVELS = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
 BLOCK = 4096
 """Quantiles are exact within a block of this many replicates, and are averaged over blocks."""
-# Replicates fill the widest vectors. The library fusions and split sums that XLA would choose cost more to
-# launch than arrays of this size take to compute.
-_CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": "tree_reduction_rewriter",
-}
 _KNOWN_CODE = {"assess", "conditioning", "mse", "builtins", "jax", "jaxlib", "numpy", "numpyro"}
-Part = dict[str, np.ndarray]
+Results = dict[str, np.ndarray]
 
 
 class Job(eqx.Module):
@@ -89,59 +83,32 @@ class Task:
     chunks_per_call: int = 1
 
 
-class _Static:
-    """The part of a job that is not arrays, hashed once. Equinox would walk the whole job at each call."""
-
-    def __init__(self, job: Job, devices: Sequence[Any], chunks: int) -> None:
-        leaves, self.structure = jax.tree.flatten(job)
-        self.others = tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
-        self.devices, self.chunks = tuple(devices), chunks
-        self._hash = hash((self.structure, self.others, self.devices, chunks))
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    def __eq__(self, other: object) -> bool:
-        return self is other or (isinstance(other, _Static) and vars(self) == vars(other))
-
-    def job(self, arrays: Sequence[Array]) -> Job:
-        remaining = iter(arrays)
-        return jax.tree.unflatten(
-            self.structure, [next(remaining) if leaf is None else leaf for leaf in self.others]
-        )
-
-
 @functools.lru_cache(maxsize=256)
-def _compiled(static: _Static) -> Any:
+def _compiled(skeleton: Skeleton, devices: tuple[Any, ...], chunks: int) -> Any:
     def run_chunk(arrays: list[Array], replicates: Array) -> dict[str, Array]:
-        job = static.job(arrays)
-        if static.chunks == 1:
+        job = skeleton.filled(arrays)
+        if chunks == 1:
             results = job(replicates)
         else:
-            results = jax.lax.map(lambda chunk: job(chunk), replicates.reshape(static.chunks, -1))
+            results = jax.lax.map(lambda chunk: job(chunk), replicates.reshape(chunks, -1))
             results = {name: jnp.moveaxis(value, 0, -2) for name, value in results.items()}
         # A common shape lets one specification shard every result.
         return {name: value.reshape(-1, len(replicates)) for name, value in results.items()}
 
-    options = _CPU_OPTIONS if static.devices[0].platform == "cpu" else None
-    if len(static.devices) == 1:
-        return jax.jit(run_chunk, compiler_options=options)
-    specifications = PartitionSpec(), PartitionSpec("replicate")
     sharded = jax.shard_map(
         run_chunk,
-        mesh=Mesh(np.array(static.devices), ("replicate",)),
-        in_specs=specifications,
+        mesh=Mesh(np.array(devices), ("replicate",)),
+        in_specs=(PartitionSpec(), PartitionSpec("replicate")),
         out_specs=PartitionSpec(None, "replicate"),
         check_vma=False,
     )
-    return jax.jit(sharded, compiler_options=options)
+    return compiled(run_chunk if len(devices) == 1 else sharded, "replicates", devices[0].platform)
 
 
 def program(job: Job, devices: Sequence[Any], chunks: int = 1) -> tuple[Any, list[Any]]:
     """The compiled function of (arrays, replicates) that does `job` in `chunks`, and its arrays."""
-    return _compiled(_Static(job, devices, chunks)), [
-        leaf for leaf in jax.tree.leaves(job) if eqx.is_array(leaf)
-    ]
+    skeleton, arrays = Skeleton.split(job)
+    return _compiled(skeleton, tuple(devices), chunks), arrays
 
 
 def job_fingerprint(job: Job, chunk: int) -> str:
@@ -162,13 +129,13 @@ def plan(job: int, replicates: int, chunk: int) -> Iterator[Task]:
         yield Task(job, start, min(start + BLOCK, replicates), chunk, chunks)
 
 
-def run_task(task: Task, job: Job, device: str | None) -> Part:
+def run_task(task: Task, job: Job, device: str | None) -> Results:
     """Each replicate's metrics, the total of each event, and the series or, after the first block, their
     quantiles."""
     devices = find_devices(device)
     function, arrays = program(job, devices, task.chunks_per_call)
     size = -(-task.chunk // len(devices)) * len(devices) * task.chunks_per_call
-    part: Part = {}
+    part: Results = {}
     for start in range(task.start, task.stop, size):
         place, count = start - task.start, min(size, task.stop - start)
         for name, values in function(arrays, np.arange(start, start + size)).items():

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from assess.checks import require_known
 from assess.errors import InputError
 from assess.execution import Execution
-from conditioning.options import require_known
 from mse.decision import Objective, select_model
 from mse.metrics import Metric
 from mse.optimiser import Score, maximise

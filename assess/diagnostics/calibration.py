@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from assess.checks import require_choice, require_count
 from assess.diagnostics.refits import each, has_analytic_sd, with_engine
-from assess.diagnostics.result import Check, Diagnostic, graded, require_choice, require_count, tested
+from assess.diagnostics.result import Check, Diagnostic, graded, tested
 from assess.diagnostics.simulation import observing, prior_points, replicas, require_same_design
 from assess.engine import Engine, Model
 from assess.errors import InputError
@@ -61,16 +62,8 @@ def calibrate(
     for number, (draws, divergences) in enumerate(each(_posterior, tasks, execution, model, method)):
         for name in (name for name in draws if name in true):
             rank = np.sum(draws[name][THINNING - 1 :: THINNING] < true[name][number])
-            rows.append(
-                (
-                    number,
-                    name,
-                    true[name][number],
-                    *np.quantile(draws[name], [0.5, 0.05, 0.95]),
-                    rank,
-                    divergences,
-                )
-            )
+            median_and_limits = np.quantile(draws[name], [0.5, 0.05, 0.95])
+            rows.append((number, name, true[name][number], *median_and_limits, rank, divergences))
     table = pd.DataFrame(
         rows, columns=["simulation", "quantity", "truth", "median", "lower", "upper", "rank", "divergences"]
     )

@@ -10,7 +10,7 @@ from numpyro.distributions import constraints
 from assess.convergence import MAX_DIVERGENT
 from assess.diagnostics.result import Check, Diagnostic, graded
 from assess.fit import Fit
-from assess.parameters import Latent, slots
+from assess.parameters import Latent, entry_names, slots
 
 FLAT_SD = 3.0
 """On the log or logit scale: a 95% interval that spans a factor of 100,000."""
@@ -48,8 +48,7 @@ def advice(fit: Fit) -> Advice:
 
     Columns: direction (a number), problem, parameter, share (its part in it, from 0 to 1), remedy.
     """
-    found = slots(fit.model.engine)
-    names = np.array([slot.name for slot in found for _ in range(slot.span.start, slot.span.stop)])
+    names = np.array(entry_names(fit.model.engine))
     findings = [*_flat(fit, names), *(_mixing(fit, names) if fit.method == "nuts" else ())]
     rows = [
         (number, problem, name, share, remedy)

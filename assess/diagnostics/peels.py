@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from assess.checks import require_choice, require_count
 from assess.diagnostics.refits import (
     mode_of,
     refit_modes,
@@ -14,7 +15,7 @@ from assess.diagnostics.refits import (
     with_engine,
     without_remnants,
 )
-from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded, require_choice, require_count
+from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
 from assess.engine import Model
 from assess.errors import InputError
 from assess.execution import Execution

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assess.checks import require_count
 from assess.diagnostics.refits import is_total_catch
-from assess.diagnostics.result import Check, Diagnostic, graded, require_count
+from assess.diagnostics.result import Check, Diagnostic, graded
 from assess.diagnostics.simulation import Replica, prior_points, replicas
 from assess.engine import Model
 from assess.fit import Fit

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from assess.checks import require_count
 from assess.diagnostics.refits import mode_of, refit_modes, series_at
-from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded, require_count
+from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
 from assess.diagnostics.simulation import observing, replicas, require_same_design
 from assess.engine import Model
 from assess.errors import InputError

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from assess.checks import require_count
 from assess.diagnostics.refits import each, series_at
-from assess.diagnostics.result import Check, Diagnostic, graded, require_count
+from assess.diagnostics.result import Check, Diagnostic, graded
 from assess.engine import Engine
 from assess.errors import InputError
 from assess.execution import Execution

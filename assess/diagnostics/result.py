@@ -1,11 +1,9 @@
 """What a diagnostic returns."""
 
 import dataclasses
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from assess.errors import InputError, suggest
@@ -41,17 +39,6 @@ def failed_refits(name: str, converged: Sequence[bool]) -> list[Check]:
 
 def worst(verdicts: Iterable[str]) -> str:
     return max(verdicts, key=VERDICTS.index, default=PASS)
-
-
-def require_count(name: str, count: Any, least: int, most: float = math.inf) -> None:
-    if isinstance(count, bool) or not isinstance(count, int | np.integer) or not least <= count <= most:
-        limits = f"at least {least}" if most == math.inf else f"from {least} to {most}"
-        raise InputError(f"{name} is {count!r}. Give a whole number, {limits}.")
-
-
-def require_choice(name: str, value: Any, choices: Sequence[str]) -> None:
-    if value not in choices:
-        raise InputError(f'{name} cannot be "{value}". {suggest(value, choices)}')
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

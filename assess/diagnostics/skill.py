@@ -5,9 +5,10 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
+from assess.checks import require_count
 from assess.diagnostics.peels import require_peels
 from assess.diagnostics.refits import is_landings, mode_of, refit_modes, without_remnants
-from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded, require_count
+from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
 from assess.engine import Engine
 from assess.execution import Execution
 from assess.fit import Fit, predicted

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from assess.checks import require_choice, require_count
 from assess.diagnostics.refits import mode_of
-from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded, require_choice, require_count
+from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
 from assess.engine import Engine, Model
 from assess.errors import InputError
 from assess.fit import Fit, predicted

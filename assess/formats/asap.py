@@ -33,7 +33,9 @@ def read_asap(path: Path) -> Imported:
     if unused := [name for name, used in zip(index_names, file.used, strict=True) if not used]:
         found.warn(f"these indices are switched off, and are left out: {', '.join(unused)}.")
     model = asap_settings.population(file, found) | {"fleets": fleets, "surveys": surveys}
-    return found.finish(model, name=stock_name(path), years=file.years, ages=file.ages)
+    return found.finish(
+        asap_settings.with_start(model), name=stock_name(path), years=file.years, ages=file.ages
+    )
 
 
 def _add_weights(

@@ -24,6 +24,12 @@ FIXED_SD = 0.001
 """The log SD that holds a quantity which ASAP fixes and our model always estimates."""
 
 
+class _Started(str):
+    """A prior's text, with the value at which ASAP starts that parameter."""
+
+    start: float
+
+
 def sd_of(cv: Any) -> Any:
     return log_sd(np.where(np.asarray(cv) > 0, np.maximum(cv, 1e-4), UNSTATED_CV))
 
@@ -46,9 +52,27 @@ def _bounded(quantity: Quantity, low: float, high: float, scale: float = 1.0) ->
     """A parameter within ASAP's bounds. Selectivity can have several optima, so it starts from the guess."""
     margin = 0.05 * (high - low)
     start = min(max(quantity.guess, low + margin), high - margin)
-    return _parameter(
-        quantity, f"Uniform({low * scale:.4g}, {high * scale:.4g}, start={start * scale:.4g})", scale
-    )
+    prior = _Started(f"Uniform({low * scale:.4g}, {high * scale:.4g})")
+    prior.start = float(f"{start * scale:.4g}")
+    return _parameter(quantity, prior, scale)
+
+
+def with_start(model: Settings) -> Settings:
+    """`model` with a `start` for each prior that has one, under that parameter's name."""
+    start: dict[str, float] = {}
+
+    def plain(value: Any, path: list[str]) -> Any:
+        if isinstance(value, dict):
+            return {key: plain(item, [*path, key]) for key, item in value.items()}
+        if isinstance(value, list):
+            return [plain(item, [*path, str(place)]) for place, item in enumerate(value)]
+        if not isinstance(value, _Started):
+            return value
+        words = path[1:] if path[0] in ("fleets", "surveys") else path
+        start[".".join(words).replace("/", "_")] = value.start
+        return str(value)
+
+    return plain(model, []) | ({"start": start} if start else {})
 
 
 def _curve(file: AsapFile, found: Collector, curve: Curve, span: tuple[int, int] | None = None) -> Settings:

@@ -7,12 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from assess.checks import require_count
 from assess.convergence import MAX_DIVERGENT, MIN_ESS
 from assess.engine import Model
 from assess.errors import InputError
 from assess.fit import Fit
 from assess.inference.mode import Mode, find_mode
-from assess.inference.nuts import Chains, Draws, compile_transitions
+from assess.inference.nuts import Chains, Transitions, compile_transitions
 from assess.inference.objective import Objective
 from assess.progress import progress_bar
 
@@ -20,15 +21,10 @@ FIRST_DRAWS = 500
 RETUNINGS = 2
 
 
-def _check_counts(**counts: tuple[int | None, int]) -> None:
-    for name, (count, least) in counts.items():
-        if count is not None and (not isinstance(count, int | np.integer) or count < least):
-            raise InputError(f"{name} is {count!r}. Give a whole number, at least {least}.")
-
-
 def optimise(model: Model, *, seed: int = 1, draws: int = 1000, progress: bool = False) -> Fit:
     """Find the posterior mode. Intervals come from `draws` of the Laplace approximation about it."""
-    _check_counts(seed=(seed, 0), draws=(draws, 2))
+    require_count("seed", seed, 0)
+    require_count("draws", draws, 2)
     started = time.perf_counter()
     with progress_bar("Finding the mode", 1, progress) as advance:
         mode = find_mode(model.engine)
@@ -37,7 +33,7 @@ def optimise(model: Model, *, seed: int = 1, draws: int = 1000, progress: bool =
 
 
 def laplace_fit(model: Model, mode: Mode, seed: int, draws: int, seconds: float = 0.0) -> Fit:
-    # Draws come in mirrored pairs, so that each parameter's median is the mode.
+    # Transitions come in mirrored pairs, so that each parameter's median is the mode.
     noise = np.random.default_rng(seed).standard_normal(((draws + 1) // 2, len(mode.point)))
     points = mode.point + np.concatenate([noise, -noise])[:draws] @ mode.factor.T
     return Fit(model, "mode", points[None], mode, seconds=seconds, seed=seed)
@@ -60,9 +56,11 @@ def sample(
     until the fit converges; if they diverge or mix badly, their draws retune the sampler and are discarded.
     Look at `fit.convergence`, or call `fit.check()`.
     """
-    _check_counts(
-        seed=(seed, 0), chains=(chains, 1), draws=(draws, 4), warmup=(warmup, 20), max_draws=(max_draws, 4)
-    )
+    require_count("seed", seed, 0)
+    require_count("chains", chains)
+    require_count("draws", FIRST_DRAWS if draws is None else draws, 4)
+    require_count("warmup", warmup, 20)
+    require_count("max_draws", max_draws, 4)
     if not 0.5 <= target_acceptance < 1:
         raise InputError(f"target_acceptance is {target_acceptance}. Give a number from 0.5 to below 1.")
     with progress_bar("Finding the mode", 1, progress) as advance, ThreadPoolExecutor(1) as background:
@@ -81,7 +79,9 @@ def warm_up(runner: Chains, windows: list[int], target: float, advance: Callable
     """Adapt the step size in each window, and correct the preconditioner between them."""
     for window in windows[:-1]:
         found = runner.run(window, advance, target)
-        runner.precondition(Draws(found.positions[:, window // 4 :], found.gradients[:, window // 4 :], {}))
+        runner.precondition(
+            Transitions(found.positions[:, window // 4 :], found.gradients[:, window // 4 :], {})
+        )
     runner.run(windows[-1], advance, target)
 
 
@@ -105,7 +105,7 @@ def sample_from(
         )
         windows = [warmup // 2, warmup // 2, warmup, 2 * warmup, warmup // 2]
     runner = Chains(objective, mode.point, mode.factor, chains, seed)
-    batches, wanted, retunings, seconds = list[Draws](), draws or min(FIRST_DRAWS, max_draws), 0, 0.0
+    batches, wanted, retunings, seconds = list[Transitions](), draws or min(FIRST_DRAWS, max_draws), 0, 0.0
     while True:
         started = time.perf_counter()
         with progress_bar("Sampling", chains * (sum(windows) + wanted), progress) as advance:
@@ -133,8 +133,8 @@ def sample_from(
             windows, wanted = [], min(have, max_draws - have)
 
 
-def _joined(batches: list[Draws]) -> Draws:
-    return Draws(
+def _joined(batches: list[Transitions]) -> Transitions:
+    return Transitions(
         np.concatenate([each.positions for each in batches], axis=1),
         np.concatenate([each.gradients for each in batches], axis=1),
         {

@@ -154,10 +154,8 @@ class Marginal:
         others[:, self.random] = inverse / np.maximum(sizes, 1e-300)[:, None]
         total = np.zeros(self.objective.size)
         for first, second in itertools.product((1, -1), repeat=2):
-            gradients = self.objective.at_rows(point + THIRD_STEP * (first * self.probes + second * others))[
-                1
-            ]
-            total += first * second * sizes @ gradients
+            corners = point + THIRD_STEP * (first * self.probes + second * others)
+            total += first * second * sizes @ self.objective.at_rows(corners)[1]
         return total / (8 * THIRD_STEP**2)
 
     def __call__(self, fixed: np.ndarray) -> tuple[float, np.ndarray]:

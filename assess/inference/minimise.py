@@ -43,9 +43,8 @@ def descend(
     def scaled(offset: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = function(point + times(factor, offset))
         # The line search needs a finite value to step back from.
-        return (value if np.isfinite(value) else ceiling + 1e3 * (1 + offset @ offset)), times(
-            gradient, factor
-        )
+        finite = value if np.isfinite(value) else ceiling + 1e3 * (1 + offset @ offset)
+        return finite, times(gradient, factor)
 
     options = {"maxiter": steps, "maxfun": 2 * steps, "gtol": tolerance, "ftol": 1e-14, "maxcor": 20}
     result = scipy.optimize.minimize(

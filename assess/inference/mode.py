@@ -10,7 +10,7 @@ from assess.errors import InputError
 from assess.inference.laplace import Marginal
 from assess.inference.minimise import TOLERANCE, descend, inverse_root, minimise
 from assess.inference.objective import Objective
-from assess.parameters import Latent
+from assess.parameters import Latent, entry_names
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,7 +62,7 @@ def _marginal_mode(objective: Objective, point: np.ndarray, similar: Mode | None
         # Start from the joint mode with the variances held, which cannot collapse.
         held = [
             any(word.endswith(("sd", "correlation")) for word in name.split("."))
-            for name in objective.names()
+            for name in entry_names(objective.engine)
         ]
         for _ in range(3):
             scale = 1 / np.sqrt(np.maximum(_diagonal(objective, point), 1.0))

@@ -98,7 +98,7 @@ def compile_transitions(objective: Objective) -> None:
 
 
 @dataclasses.dataclass(frozen=True)
-class Draws:
+class Transitions:
     """Axes are (chain, draw, parameter), in the coordinates that the chains ran in."""
 
     positions: np.ndarray
@@ -129,10 +129,10 @@ class Chains:
         scalars = (np.float64(each) for each in (log_step, log_step, log_step + np.log(2), 0, 0))
         return Chain(position, np.float64(potential), gradient @ self.factor, *scalars)
 
-    def points(self, draws: Draws) -> np.ndarray:
+    def points(self, draws: Transitions) -> np.ndarray:
         return self.centre + draws.positions @ self.factor.T
 
-    def precondition(self, draws: Draws) -> None:
+    def precondition(self, draws: Transitions) -> None:
         """Correct the preconditioner from `draws`, and start adapting the step size afresh.
 
         The geometric mean of the draws' covariance and the inverse of their gradients' is exact for a normal
@@ -151,7 +151,7 @@ class Chains:
             for chain in self.chains
         ]
 
-    def run(self, count: int, advance: Callable[[int], None], target: float | None = None) -> Draws:
+    def run(self, count: int, advance: Callable[[int], None], target: float | None = None) -> Transitions:
         """Take `count` transitions in each chain, adapting the step to any `target` acceptance rate."""
         function, size = transitions(self.objective.program), len(self.centre)
         shared = self.objective.constants, jnp.asarray(self.centre), jnp.asarray(self.factor)
@@ -180,7 +180,7 @@ class Chains:
         statistics = dict(zip(STATISTICS, np.moveaxis(records[..., 2 * size :], -1, 0), strict=True))
         statistics["diverging"] = statistics["diverging"] > 0
         statistics |= {name: statistics[name].astype(int) for name in ("n_steps", "tree_depth")}
-        return Draws(records[..., :size], records[..., size : 2 * size], statistics)
+        return Transitions(records[..., :size], records[..., size : 2 * size], statistics)
 
 
 def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:

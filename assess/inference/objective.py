@@ -5,15 +5,14 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend import core
 
 from assess.engine import Engine
+from assess.inference.staging import split, without_repeats
 from assess.parameters import slots, unconstrain
-from assess.runtime import compiled
+from assess.runtime import Skeleton, compiled
 
 ROWS = 32
 """Points to a call. For a small model, calling from Python costs as much as the gradient."""
@@ -35,22 +34,20 @@ class Program:
 
 
 @functools.lru_cache(maxsize=32)
-def _program(structure: Any, static: tuple[Any, ...], shapes: tuple[Any, ...], size: int) -> Program:
-    def rebuilt(arrays: list[Any]) -> Engine:
-        given = iter(arrays)
-        return structure.unflatten([next(given) if leaf is None else leaf for leaf in static])
-
+def _program(skeleton: Skeleton, shapes: tuple[Any, ...], size: int) -> Program:
     def potential(point: Any, arrays: list[Any]) -> Any:
-        return -rebuilt(arrays).log_density(point)
+        return -skeleton.filled(arrays).log_density(point)
 
-    closed = jax.make_jaxpr(jax.value_and_grad(potential))(jax.ShapeDtypeStruct((size,), float), list(shapes))
-    fixed, varying = _split(closed)
+    point = jax.ShapeDtypeStruct((size,), float)
+    lean = without_repeats(jax.make_jaxpr(potential)(point, list(shapes)))
+    closed = jax.make_jaxpr(jax.value_and_grad(lambda *arrays: lean(*arrays)[0]))(point, *shapes)
+    fixed, varying = split(closed)
 
     def prepare(arrays: list[Any]) -> Any:
-        return fixed(*closed.consts, *arrays), unconstrain(rebuilt(arrays), {})
+        return fixed(*closed.consts, *arrays), unconstrain(skeleton.filled(arrays), {})
 
     def evaluate(constants: list[Any], point: Any) -> Any:
-        return tuple(varying(*constants, point))
+        return tuple(varying(point, *constants))
 
     def evaluate_rows(constants: list[Any], points: Any, count: Any) -> Any:
         def one_row(row: Any, results: Any) -> Any:
@@ -59,47 +56,7 @@ def _program(structure: Any, static: tuple[Any, ...], shapes: tuple[Any, ...], s
 
         return jax.lax.fori_loop(0, count, one_row, jnp.zeros((ROWS, size + 1)))
 
-    return Program(compiled(prepare, quickly=True), evaluate, compiled(evaluate_rows))
-
-
-def _split(closed: Any) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """Split a traced function of (point, *arrays) into the steps that need the point and the rest."""
-    graph = closed.jaxpr
-
-    def variables(atoms: Any) -> list[Any]:
-        return [atom for atom in atoms if isinstance(atom, core.Var)]
-
-    dependent = {graph.invars[0]}
-    for step in graph.eqns:
-        if dependent.intersection(variables(step.invars)):
-            dependent.update(step.outvars)
-    needed, later = dict.fromkeys(variables(graph.outvars)), []
-    for step in reversed(graph.eqns):
-        # A broadcast is free where it is used, and costs memory traffic if stored.
-        if any(
-            out in needed and (out in dependent or step.primitive.name == "broadcast_in_dim")
-            for out in step.outvars
-        ):
-            later.append(step)
-            needed |= dict.fromkeys(variables(step.invars))
-    made = {out for step in later for out in step.outvars}
-    constants = [variable for variable in needed if variable not in made and variable not in dependent]
-    earlier = [step for step in graph.eqns if not dependent.intersection(step.outvars)]
-
-    def function(inputs: list[Any], outputs: list[Any], steps: list[Any]) -> Callable[..., Any]:
-        part = graph.replace(
-            constvars=[],
-            invars=inputs,
-            outvars=outputs,
-            eqns=steps,
-            debug_info=graph.debug_info.with_unknown_names(),
-        )
-        return core.jaxpr_as_fun(core.ClosedJaxpr(part, []))
-
-    return (
-        function([*graph.constvars, *graph.invars[1:]], constants, earlier),
-        function([*constants, graph.invars[0]], list(graph.outvars), later[::-1]),
-    )
+    return Program(compiled(prepare, "once"), evaluate, compiled(evaluate_rows))
 
 
 class Objective:
@@ -108,11 +65,10 @@ class Objective:
     def __init__(self, engine: Engine) -> None:
         self.engine, self.slots = engine, slots(engine)
         self.size = self.slots[-1].span.stop if self.slots else 0
-        leaves, structure = jax.tree.flatten(engine)
-        arrays = [np.asarray(leaf) for leaf in leaves if eqx.is_array(leaf)]
-        static = tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
+        skeleton, leaves = Skeleton.split(engine)
+        arrays = [np.asarray(leaf) for leaf in leaves]
         shapes = tuple(jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays)
-        self.program = _program(structure, static, shapes, self.size)
+        self.program = _program(skeleton, shapes, self.size)
         self.constants, start = self.program.prepare(arrays)
         self.start = np.array(start)
 
@@ -142,7 +98,3 @@ class Objective:
     def hessian(self, point: np.ndarray) -> np.ndarray:
         matrix = self.curvature(point, np.eye(self.size))
         return 0.5 * (matrix + matrix.T)
-
-    def names(self) -> list[str]:
-        """The parameter that each entry of a point belongs to."""
-        return [slot.name for slot in self.slots for _ in range(slot.span.stop - slot.span.start)]

@@ -9,6 +9,7 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 
 from assess.errors import InputError
+from assess.logarithm import log
 from assess.observations.likelihood import Cells, Data, Likelihood, Pointwise, Prediction
 from assess.parameters import Parameter, as_array, check_range, internal, normal_log_density
 
@@ -62,21 +63,21 @@ class Lognormal(Likelihood):
         return sd + as_array(self.extra_sd)
 
     def predict(self, data: Data, expected: Cells, scaled: bool = False) -> Prediction:
-        sd, catchability = self._sd(data), None
-        residuals = jnp.log(data.observed) - jnp.log(expected)
+        sd, catchability, logs = self._sd(data), None, log(expected)
+        residuals = jnp.log(data.observed) - logs
         if scaled:
             precision = data.used / jnp.square(sd)
             log_catchability = (precision * residuals).sum() / jnp.maximum(precision.sum(), 1e-100)
             residuals, catchability = residuals - log_catchability, jnp.exp(log_catchability)
-            expected = catchability * expected
+            expected, logs = catchability * expected, logs + log_catchability
         if isinstance(self.sd, str):
             variance = (data.used * jnp.square(residuals)).sum() / jnp.maximum(data.used.sum(), 1)
             sd = (jnp.sqrt(jnp.maximum(variance, SMALLEST_SD**2)) + as_array(self.extra_sd)).reshape(1, 1)
-        return Prediction(expected, sd, catchability)
+        return Prediction(expected, sd, catchability, logs)
 
     def log_likelihood(self, data: Data, prediction: Prediction) -> Pointwise:
         observed = jnp.log(data.observed)
-        density = normal_log_density(observed - jnp.log(prediction.expected), as_array(prediction.sd))
+        density = normal_log_density(observed - prediction.log_expected, as_array(prediction.sd))
         return (data.mask * (density - observed)).sum(axis=1)
 
     def simulate(self, key: Array, data: Data, prediction: Prediction) -> Cells:

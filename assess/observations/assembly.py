@@ -136,9 +136,11 @@ def _measured(
             raise InputError("there is only one length bin. Give at least two.")
         edges = np.append(lower, 2 * lower[-1] - lower[-2])
         if kind == "sex_ratio":
-            return measures.ProportionFemale(**who, edges=edges), _sex_ratios(rows, lower, frame)
+            return measures.ProportionFemale(**who, edges=tuple(edges.tolist())), _sex_ratios(
+                rows, lower, frame
+            )
         samples = _compositions(_legal(rows, gear, frame, edges), "length", lower, frame, likelihood)
-        return measures.LengthProportions(**who, edges=edges), samples
+        return measures.LengthProportions(**who, edges=tuple(edges.tolist())), samples
     spread = rows["sd"].to_numpy(float)
     if kind == "mean_weight" and isinstance(likelihood, Lognormal):
         spread = spread / rows["value"].to_numpy(float)

@@ -12,6 +12,7 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array
 
 from assess.errors import InputError, suggest
+from assess.logarithm import log
 from assess.observations.amounts import SMALLEST_SD
 from assess.observations.likelihood import Cells, Data, Likelihood, Pointwise, Prediction
 from assess.parameters import Parameter, as_array, check_range, check_sexes, per_sex
@@ -21,6 +22,15 @@ def _closed(values: Any, mask: Any) -> Any:
     """Each row as proportions over its used bins, and 1 elsewhere."""
     values = values * mask
     return values / values.sum(axis=1, keepdims=True) + (1 - mask)
+
+
+def _is_zero(setting: Any) -> bool:
+    """Whether a setting is the whole number 0. Unlike 0.0 that is not traced, so its terms can be skipped."""
+    return isinstance(setting, int) and setting == 0
+
+
+def _settled(setting: Any) -> Any:
+    return 0 if isinstance(setting, float) and setting == 0 else setting
 
 
 class Composition(Likelihood):
@@ -37,7 +47,8 @@ class Composition(Likelihood):
 
     def prepared(self, data: Data, labels: np.ndarray) -> tuple[Self, Data]:
         observed = _closed(_closed(data.observed, data.mask) + self.constant, data.mask)
-        return self, dataclasses.replace(data, observed=observed)
+        settled = self.replace(constant=_settled(self.constant))
+        return settled, dataclasses.replace(data, observed=observed)
 
     def predict(self, data: Data, expected: Cells, scaled: bool = False) -> Prediction:
         bins = data.mask.sum(axis=1, keepdims=True)
@@ -69,7 +80,7 @@ class Multinomial(Composition):
 
     def log_likelihood(self, data: Data, prediction: Prediction) -> Pointwise:
         counts, arrangements = self._arrangements(data)
-        return arrangements + (counts * jnp.log(prediction.expected)).sum(axis=1)
+        return arrangements + (counts * log(prediction.expected)).sum(axis=1)
 
     def effective_size(self, data: Data) -> Pointwise:
         return data.spread * self.weight
@@ -152,25 +163,29 @@ class LogisticNormal(Composition):
             )
         if self.sd is None:
             return self.replace(sd=dist.LogNormal(np.log(0.5), 0.7)).prepared(data, labels)
-        return super().prepared(data, labels)
+        settled, data = super().prepared(data, labels)
+        return settled.replace(correlation=_settled(self.correlation)), data
 
-    def _contrasts(self, data: Data, expected: Cells) -> tuple[Pointwise, Pointwise]:
+    def _contrasts(self, data: Data, logs: Cells) -> tuple[Pointwise, Pointwise]:
         """Each sample's quadratic form in its log ratios, and the log determinant of their correlation.
 
         Whitening the AR(1) errors and removing their generalised mean gives both without a matrix.
         """
+        errors, ratios = data.mask * (jnp.log(data.observed) - logs), data.mask.sum(axis=1) - 1
+        if _is_zero(self.correlation):
+            squares = jnp.square(errors).sum(axis=1) - jnp.square(errors.sum(axis=1)) / (ratios + 1)
+            return squares, jnp.log(ratios + 1)
         correlation = as_array(self.correlation)
         remainder = 1 - jnp.square(correlation)
-        errors = jnp.log(data.observed) - jnp.log(expected)
         first, later = errors[:, 0], data.mask[:, 1:] * (errors[:, 1:] - correlation * errors[:, :-1])
-        ratios = data.mask.sum(axis=1) - 1
         information = 1 + ratios * (1 - correlation) / (1 + correlation)
         total = first + later.sum(axis=1) / (1 + correlation)
         squares = jnp.square(first) + jnp.square(later).sum(axis=1) / remainder
         return squares - jnp.square(total) / information, ratios * jnp.log(remainder) + jnp.log(information)
 
     def predict(self, data: Data, expected: Cells, scaled: bool = False) -> Prediction:
-        expected = super().predict(data, expected).expected
+        proportions = super().predict(data, expected).expected
+        logs = log(expected if _is_zero(self.constant) else proportions)
         member = as_array(jnp.arange(len(data.sexes))[:, None] == data.series[None])
 
         def series_mean(values: Array, counts: Any) -> Pointwise:
@@ -181,16 +196,16 @@ class LogisticNormal(Composition):
         if self.year_weights:
             variance = jnp.maximum(series_mean(data.spread, 1.0), 1e-9) / data.spread
         if isinstance(self.sd, str):
-            fitted = series_mean(self._contrasts(data, expected)[0] / variance, data.mask.sum(axis=1) - 1)
+            fitted = series_mean(self._contrasts(data, logs)[0] / variance, data.mask.sum(axis=1) - 1)
             sd = jnp.sqrt(jnp.maximum(fitted, SMALLEST_SD**2))
         elif isinstance(self.sd, Mapping):
             sd = (member * per_sex(self.sd, data.sexes)[:, None]).sum(axis=0)
         else:
             sd = as_array(self.sd)
-        return Prediction(expected, (sd * jnp.sqrt(variance)).reshape(-1, 1))
+        return Prediction(proportions, (sd * jnp.sqrt(variance)).reshape(-1, 1), logs=logs)
 
     def log_likelihood(self, data: Data, prediction: Prediction) -> Pointwise:
-        squares, log_determinant = self._contrasts(data, prediction.expected)
+        squares, log_determinant = self._contrasts(data, prediction.log_expected)
         sd, ratios = as_array(prediction.sd)[:, 0], data.mask.sum(axis=1) - 1
         normalising = ratios * (jnp.log(sd) + 0.5 * np.log(2 * np.pi)) + jnp.log(data.observed).sum(axis=1)
         return -0.5 * (squares / jnp.square(sd) + log_determinant) - normalising

@@ -4,6 +4,7 @@ import abc
 from typing import Any, Self
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -43,6 +44,13 @@ class Prediction(eqx.Module):
     sd: Cells | None = None
     """Before any likelihood weight; broadcasts against `expected`."""
     catchability: Array | None = None
+    logs: Cells | None = None
+    """The logs of `expected`, if they came more cheaply on the way. Those of proportions may be out by a
+    constant in each sample."""
+
+    @property
+    def log_expected(self) -> Cells:
+        return jnp.log(self.expected) if self.logs is None else self.logs
 
 
 class Likelihood(Part):

@@ -8,17 +8,18 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from assess.catch_equation import TINY
 from assess.contractions import over_cells
 from assess.dynamics import History
 from assess.observations.measure import Measure
+from assess.parameters import as_array
 from assess.parts.growth import age_length_key
 from assess.parts.retention import retention_by_year
-from assess.removals import TINY
 
 BySex = Float[Array, "_sex _bin _year"]
 
 
-def _row(by_gear: Array, place: int) -> Array:
+def _row(by_gear: Array | list[Array], place: int) -> Array:
     return by_gear[place if len(by_gear) > 1 else 0]
 
 
@@ -127,25 +128,23 @@ class NumbersAtAge(AgeProportions, Amount):
 
 
 class LengthProportions(GearMeasure):
-    edges: Any = None
+    edges: tuple[float, ...] = eqx.field(static=True, default=())
     kind: ClassVar[str] = "length"
 
     def at_length(self, engine: Any, history: History) -> Float[Array, "_sex _year _bin"]:
         """Numbers landed or surveyed at length, in the years of `span`."""
         rates, gear = history.dynamics.rates, engine.gear(self.gear, self.survey)
-        mean, sd = engine.sampled_lengths()
-        key = age_length_key(mean, sd, self.edges)
+        (mean, sd), edges = engine.sampled_lengths(), as_array(self.edges)
+        key = age_length_key(mean, sd, edges)
         curve, factor = engine.selectivity_of(gear), jnp.ones((1, 1))
         if curve.by == "length":
             numbers = reduce(add, self.met(history) * engine.area_mask(gear)[:, None, None, None])
-            factor = curve.over_years(0.5 * (self.edges[1:] + self.edges[:-1])[None], engine.frame)[0]
+            factor = curve.over_years(0.5 * (edges[1:] + edges[:-1])[None], engine.frame)[0]
         else:
             selectivity = _row(rates.survey_selectivity if self.survey else rates.selectivity, self.place)
             numbers = reduce(add, selectivity * self.met(history))
         if not self.survey and gear.retention_rules:
-            factor *= retention_by_year(
-                gear.retention_rules, engine.frame, lambda rule: rule.in_bins(self.edges)
-            )
+            factor *= retention_by_year(gear.retention_rules, engine.frame, lambda rule: rule.in_bins(edges))
         elif not self.survey and rates.retention is not None:
             numbers = numbers * _row(rates.retention, self.place)[0]
         return jnp.einsum("say,sal->syl", self.window(numbers), key) * self.window(factor).T[None]

@@ -14,8 +14,6 @@ from assess.errors import InputError
 from assess.observations.likelihood import Cells, Data, Likelihood, Pointwise, Prediction
 from assess.observations.measure import Measure
 
-__all__ = ["Observation", "Prediction", "Samples", "observe"]
-
 
 class Observation(eqx.Module):
     measure: Measure

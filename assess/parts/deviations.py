@@ -156,9 +156,8 @@ class Deviations(Part):
         log_density += self._pinned(standard.sum(axis=-1) / np.sqrt(standard.shape[-1]))
         if self.random_walk:
             standard = jnp.diff(standard, axis=-1, prepend=0.0)
-        axes = [(self.correlation, -1)] * self.layout.over_years + [
-            (self.age_correlation, -2)
-        ] * self.layout.over_ages
+        axes = [(self.correlation, -1)] * self.layout.over_years
+        axes += [(self.age_correlation, -2)] * self.layout.over_ages
         for correlation, axis in axes:
             standard, log_jacobian = _decorrelate(standard, correlation, axis)
             log_density += log_jacobian
@@ -231,9 +230,8 @@ def _correlate(standard: Array, correlation: Any, axis: int) -> Array:
 def _decorrelate(values: Array, correlation: Any, axis: int) -> tuple[Array, Array]:
     series, remainder = jnp.moveaxis(values, axis, 0), jnp.sqrt(1 - correlation**2)
     innovations = (series[1:] - correlation * series[:-1]) / remainder
-    return jnp.moveaxis(jnp.concatenate([series[:1], innovations]), 0, axis), -innovations.size * jnp.log(
-        remainder
-    )
+    standard = jnp.moveaxis(jnp.concatenate([series[:1], innovations]), 0, axis)
+    return standard, -innovations.size * jnp.log(remainder)
 
 
 def deviations_in(tree: Any) -> list[Deviations]:

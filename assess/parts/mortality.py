@@ -88,20 +88,19 @@ class BlockM(Mortality):
         _check_rate(self.rate)
 
     def setup(self, frame: Frame) -> Self:
+        holding = np.zeros((len(frame.ages), len(frame.years)), int)
+        for place, block in enumerate(self.blocks, 1):
+            holding[np.outer(frame.age_mask(block.ages), frame.year_mask(block.years))] = place
+        # With the ranges held as arrays alone, models with as many blocks share compiled code.
         return self.replace(
-            # With the ranges held as arrays alone, models with as many blocks share compiled code.
             blocks=[MBlock(block.rate) for block in self.blocks],
-            cells=[
-                np.outer(frame.age_mask(block.ages), frame.year_mask(block.years))[None]
-                for block in self.blocks
-            ],
+            cells=np.equal.outer(np.arange(len(self.blocks) + 1), holding).astype(float),
         )
 
     def __call__(self, frame: Frame, table: Schedule | None) -> Schedule:
-        mortality = _rate(self.rate, frame)
-        for block, cells in zip(self.blocks, self.cells, strict=True):
-            mortality = jnp.where(cells, _rate(block.rate, frame), mortality)
-        return mortality
+        given = [self.rate, *(block.rate for block in self.blocks)]
+        rates = jnp.broadcast_arrays(*(_rate(rate, frame)[:, 0, 0] for rate in given))
+        return jnp.einsum("bs,bay->say", jnp.stack(rates), self.cells)
 
 
 class RandomWalkM(Mortality):

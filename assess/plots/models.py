@@ -18,7 +18,7 @@ from assess.observations.amounts import Lognormal
 from assess.parameters import unconstrain
 from assess.plots import biology, fitted, history, parameters, style
 from assess.plots.schedules import FISHING, schedules
-from assess.reference_points import Allocation, Years, allocation_shares, year_weights
+from assess.reference_points import Basis
 
 if TYPE_CHECKING:
     from assess.fit import Fit
@@ -42,17 +42,13 @@ class ModelPlots:
         self._model, self._points, self._frame = model, points, Frame.of(model.stock)
         self._found: dict[str, dict[str, Any]] = {}
 
-    def _curves(
-        self, years: Years = None, allocation: Allocation = None, mortality_years: Years = None
-    ) -> dict[str, Any]:
+    def _curves(self, **basis: Any) -> dict[str, Any]:
         engine = self._model.engine
         if not isinstance(engine, AgeEngine):
             raise InputError("This plot needs an age-structured model. Use a CatchAtAge.")
-        if (key := repr((years, allocation, mortality_years))) not in self._found:
+        if (key := repr(Basis(**basis))) not in self._found:
             points = np.asarray(unconstrain(engine, {}))[None] if self._points is None else self._points
-            choice = year_weights(self._frame, years), allocation_shares(self._frame, allocation)
-            mortality = year_weights(self._frame, mortality_years or years)
-            self._found[key] = map_points(engine, schedules, points, *choice, mortality)
+            self._found[key] = map_points(engine, schedules, points, *Basis(**basis).weights(self._frame))
         return self._found[key]
 
     @property
@@ -98,8 +94,8 @@ class ModelPlots:
 def plot_productivity(fits: Mapping[str, tuple["Fit", dict[str, Any]]], ax: Any = None) -> list[Axes]:
     """The median stock-recruit and yield curves of several fits, each with its choice of reference."""
     recruits, landings = style.panels(2, ax, height=2.6)
-    for index, (name, (fit, reference)) in enumerate(fits.items()):
-        found = fit.plot._curves(**reference)
+    for index, (name, (fit, basis)) in enumerate(fits.items()):
+        found = fit.plot._curves(**basis)
         look: dict[str, Any] = style.line(index) | {"label": style.literal(name)}
         output, curves = biology.recruit_curves(found)
         recruits.plot(output, np.median(curves, axis=0), **look)
@@ -163,14 +159,14 @@ class FitPlots(ModelPlots):
         usual = [name for name in ("ssb", "recruitment", "f", "catch") if name in set(table["quantity"])]
         return history.plot_history(table, quantities or usual, truth, ax)
 
-    def status(self, ax: Any = None, **reference: Any) -> list[Axes]:
+    def status(self, ax: Any = None, **basis: Any) -> list[Axes]:
         """SSB and F by year, relative to each draw's reference points."""
-        table = self._fit.status_by_year(**reference)
+        table = self._fit.status_by_year(**basis)
         return history.plot_history(table, list(table["quantity"].unique()), ax=ax)
 
-    def kobe(self, ax: Axes | None = None, **reference: Any) -> Axes:
+    def kobe(self, ax: Axes | None = None, **basis: Any) -> Axes:
         """The path of SSB/BMSY against F/FMSY, and the last year's draws."""
-        ratios = self._fit.status_draws(**reference)
+        ratios = self._fit.status_draws(**basis)
         return history.plot_kobe(self._model.stock.years, ratios["ssb_over_bmsy"], ratios["f_over_fmsy"], ax)
 
     def indices(self, ax: Any = None) -> list[Axes]:
@@ -221,15 +217,15 @@ class FitPlots(ModelPlots):
         """Recruitment deviations, and each area's share of the recruits."""
         return biology.plot_recruitment(self.schedules, self._frame, ax)
 
-    def yield_curve(self, ax: Any = None, **reference: Any) -> list[Axes]:
+    def yield_curve(self, ax: Any = None, **basis: Any) -> list[Axes]:
         """Equilibrium landings against F and against SSB."""
-        found = self._curves(**reference)
+        found = self._curves(**basis)
         return history.plot_yield(FISHING, found["landings"], found["ssb"], ax)
 
-    def equilibrium_ages(self, limit: float = 0.4, ax: Any = None, **reference: Any) -> list[Axes]:
+    def equilibrium_ages(self, limit: float = 0.4, ax: Any = None, **basis: Any) -> list[Axes]:
         """Each survey's latest ages, beside those of a stock held unfished and at `limit` times BMSY."""
         rows = self._rows(self.fitted["observation"].isin(survey_ages(self._model)), "survey ages")
-        found = self._curves(**reference)
+        found = self._curves(**basis)
         draws = np.arange(found["ssb"].shape[-1])
         bmsy = found["ssb"][found["landings"].argmax(axis=0), draws]
         at_limit = np.abs(found["ssb"] - limit * bmsy).argmin(axis=0)

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from assess.data.stock import Stock
 from assess.errors import InputError
 from assess.vpa.cohorts import Grid
-from assess.vpa.tables import check_range, require_biology, within
+from assess.vpa.tables import check_span, require_biology, within
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +33,7 @@ class VPAIndex:
 
     def __post_init__(self) -> None:
         for name in ("ages", "years", "power_ages"):
-            check_range(name, getattr(self, name))
+            check_span(name, getattr(self, name))
         if not 0 <= self.timing <= 1:
             raise InputError(f"An index's timing is {self.timing}. Give a share of the year, from 0 to 1.")
         if not 0 < self.weight < np.inf:

@@ -8,7 +8,7 @@ import numpy as np
 from assess.data.stock import Stock
 from assess.errors import InputError
 from assess.vpa.indices import VPAIndex
-from assess.vpa.tables import check_range
+from assess.vpa.tables import check_span
 
 if TYPE_CHECKING:
     from assess.vpa.fit import VPAFit
@@ -23,8 +23,8 @@ class VPABlock:
     rate: float | None = None
 
     def __post_init__(self) -> None:
-        check_range("years", self.years)
-        check_range("ages", self.ages)
+        check_span("years", self.years)
+        check_span("ages", self.ages)
         _check_positive("rate", self.rate)
 
 
@@ -63,7 +63,7 @@ class VPA:
 
     def __post_init__(self) -> None:
         for name in ("estimated_ages", "reference_ages", "assigned_years", "f_ages"):
-            check_range(name, getattr(self, name))
+            check_span(name, getattr(self, name))
         for name in ("natural_mortality", "oldest_f_ratio", "assigned_survivors", "recent_years"):
             _check_positive(name, getattr(self, name))
         if self.plus_group not in ("catch", "survivors", "none"):

@@ -9,7 +9,7 @@ from assess.data.stock import Stock
 from assess.errors import InputError
 
 
-def check_range(name: str, limits: tuple[int, int] | None) -> None:
+def check_span(name: str, limits: tuple[int, int] | None) -> None:
     if limits is not None and (np.shape(limits) != (2,) or limits[0] > limits[1]):
         raise InputError(f"{name} is {limits}. Give the first and the last, in that order.")
 

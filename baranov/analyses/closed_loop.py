@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
+from assess.checks import require_known
 from assess.errors import InputError
 from baranov.analyses.analysis import Analysis, Tables
-from conditioning.options import require_known
 from mse.circumstances import exceptional_circumstances
 from mse.decision import select_model
 from mse.evidence import decline_probabilities

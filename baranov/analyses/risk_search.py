@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
+from assess.checks import require_count, require_known, require_number
 from assess.errors import InputError
 from baranov.analyses.analysis import Analysis, Figures, Tables
-from conditioning.options import require, require_count, require_known
 from conditioning.reference_set import ReferenceSet
 from mse.metrics import Metric
 from mse.risk import search_risk
@@ -39,7 +39,7 @@ class RiskSearch(Analysis):
     def check(self, plan: "Plan") -> None:
         if not (self.procedures and self.values and self.risks):
             raise InputError("a risk search needs procedures, values and risks.\nGive at least one of each.")
-        require("limit", self.limit, 0)
+        require_number("limit", self.limit, 0)
         for name in ("years", "replicates"):
             if getattr(self, name) is not None:
                 require_count(name, getattr(self, name))

@@ -61,11 +61,11 @@ def tune(
     levels = None if frontier is None else [_number(each, frontier) for each in frontier.split(",")]
 
     import mse
+    from assess.checks import require_known
     from assess.execution import Execution
     from assess.progress import progress_bar
     from baranov.folder import Folder
     from baranov.plan import Plan
-    from conditioning.options import require_known
 
     with Folder(folder).locked() as results:
         results.require_unedited()

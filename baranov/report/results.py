@@ -8,6 +8,7 @@ import pandas as pd
 from assess.equilibrium import MAX_F
 from assess.fit import Fit
 from assess.language import current_language, translate_name
+from assess.reference_points import Basis
 from assess.settings import arguments, from_settings
 from baranov.analyses import Analysis, saved
 from baranov.analyses.analysis import Tables
@@ -51,7 +52,7 @@ class Results:
     def reference(self, model: str | None = None) -> dict[str, Any]:
         """The arguments that choose a fit's reference points."""
         table = self.variants[model or str(self.main)]["reference_points"]
-        return arguments(Fit.reference_points, table, self.study.place("reference_points"), supplied=["self"])
+        return arguments(Basis, table, self.study.place("reference_points"))
 
     def equilibrium(self, model: str | None = None) -> dict[str, Any]:
         """Those of them that choose its equilibria."""

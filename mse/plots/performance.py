@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from assess.checks import require_known
 from assess.language import local_digits, number
 from assess.plots import style
-from conditioning.options import require_known
 from mse.decision import select_model
 from mse.evidence import running_performance
 from mse.projection import Projection

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, PyTree
 
 from assess.catch_at_age import CatchAtAge
+from assess.checks import require_count, require_known
 from assess.equilibrium import Equilibrium
 from assess.errors import InputError
 from assess.inference.mode import find_mode
@@ -20,7 +21,6 @@ from assess.parameters import Latent, slots
 from assess.parts.gear import Fleet, Survey
 from assess.parts.mortality import Mortality
 from assess.parts.recruitment import Recruitment
-from conditioning.options import require_count, require_known
 from mse.procedure import Needs, Observed
 from mse.procedures.extension import extended
 from mse.procedures.quasi_newton import minimise
@@ -35,8 +35,8 @@ class CatchAtAgeEstimator(Estimator):
 
     The model is `model`, by default the operating model's own, with any of the parts given here in place of
     its own. It is fitted to the real history and to simulated catches, indices and ages. Until the year of
-    advice, unreported catches are taken to be the last TAC. A fit that has not converged after `evaluations`
-    of the gradient counts as failed, and the last good estimate stands.
+    advice, unreported catches are taken to be the last TAC. A fit that has not converged after
+    `max_evaluations` of the gradient counts as failed, and the last good estimate stands.
     """
 
     model: CatchAtAge | None = None
@@ -44,10 +44,10 @@ class CatchAtAgeEstimator(Estimator):
     mortality: Mortality | None = eqx.field(default=None, kw_only=True)
     fleets: Mapping[str, Fleet] | None = eqx.field(default=None, kw_only=True)
     surveys: Mapping[str, Survey] | None = eqx.field(default=None, kw_only=True)
-    evaluations: int = eqx.field(default=500, kw_only=True)
+    max_evaluations: int = eqx.field(default=500, kw_only=True)
 
     def __check_init__(self) -> None:
-        require_count("evaluations", self.evaluations)
+        require_count("max_evaluations", self.max_evaluations)
         if not isinstance(self.model, CatchAtAge | None):
             raise InputError(f"The estimator's model is a {type(self.model).__name__}. Give a CatchAtAge.")
 
@@ -80,7 +80,7 @@ class CatchAtAgeEstimator(Estimator):
             for name, each in engine.observations.items()
             if name.endswith((".ages", ".survey_ages")) and np.max(each.year) >= start
         )
-        return Refit(engine, mode.point, mode.factor @ mode.factor.T, aged, first_year, self.evaluations)
+        return Refit(engine, mode.point, mode.factor @ mode.factor.T, aged, first_year, self.max_evaluations)
 
 
 def _check(model: CatchAtAge, operating: CatchAtAge) -> None:
@@ -120,7 +120,7 @@ class Refit(Estimator):
     inverse_hessian: Array | np.ndarray
     aged: tuple[str, ...] = eqx.field(static=True)
     first_year: int = eqx.field(static=True)
-    evaluations: int = eqx.field(static=True)
+    max_evaluations: int = eqx.field(static=True)
 
     @property
     def needs(self) -> Needs:
@@ -132,7 +132,7 @@ class Refit(Estimator):
 
     def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Estimate]:
         engine = self.informed(observed)
-        found = minimise(lambda point: -engine.log_density(point), state[0], state[1], self.evaluations)
+        found = minimise(lambda point: -engine.log_density(point), state[0], state[1], self.max_evaluations)
         estimate = self._estimate(engine, found.point, observed)
         good = found.converged & jnp.isfinite(sum(estimate.values()))
         # A search that failed goes on next time from where it got to, with its first curvature.

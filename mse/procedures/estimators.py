@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
 from assess.errors import InputError
-from mse.checks import require_choice, require_range, require_years
+from mse.checks import require_option, require_range, require_years
 from mse.procedure import Benchmark, Needs, Observed
 from mse.procedures.indicators import observed_mean, ratio
 from mse.procedures.stages import Estimate, Estimator, lookup
@@ -28,7 +28,7 @@ class IndexBiomass(Estimator):
     def __check_init__(self) -> None:
         require_years(self, "years")
         require_range(self, "catchability", low=1e-30)
-        require_choice(self, "scale", "survey", "ssb")
+        require_option(self, "scale", "survey", "ssb")
         if self.scale == "ssb" and self.catchability is not None:
             raise InputError(
                 'IndexBiomass uses a catchability only on the "survey" scale. Remove one of the two.'

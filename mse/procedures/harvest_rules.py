@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PyTree
 
 from assess.errors import InputError
-from mse.checks import require_choice, require_curve, require_range, require_years
+from mse.checks import require_curve, require_option, require_range, require_years
 from mse.procedure import Advice, Benchmark, Needs, Observed
 from mse.procedures.indicators import piecewise_linear
 from mse.procedures.stages import Estimate, HarvestRule, Stage
@@ -82,7 +82,7 @@ class RateRule(HarvestRule):
     )
 
     def __check_init__(self) -> None:
-        require_choice(self, "applied_as", "harvest_rate", "instantaneous", "f")
+        require_option(self, "applied_as", "harvest_rate", "instantaneous", "f")
         require_range(self, "rate")
         follows_f = isinstance(self.rate, TrueSpawningRatio) or (
             isinstance(self.rate, str) and self.rate[:1] == "f"

@@ -34,7 +34,7 @@ class ProductionEstimator(Estimator):
     `observation_share` is the share of the total variance that lies in the indices, the rest being process
     error. `surveys` are the indices to fit, all by default. Biomass starts at `initial_depletion` of B0.
 
-    A fit that has not converged in `most_steps` Newton steps, or whose UMSY runs to zero, is counted as
+    A fit that has not converged in `max_steps` Newton steps, or whose UMSY runs to zero, is counted as
     failed. The estimate is then the last converged fit (or the priors' centres, if there is none) run forward
     through the landings. A forecast that the landings would exhaust keeps 1% of the year before, and is
     counted as failed too. Landings not yet reported are taken to equal the previous TAC.
@@ -46,7 +46,7 @@ class ProductionEstimator(Estimator):
     observation_share: float = 0.95
     initial_depletion: float = 1.0
     surveys: tuple[str, ...] | None = None
-    most_steps: int = 100
+    max_steps: int = 100
 
     def __check_init__(self) -> None:
         for name in ("umsy", "msy"):
@@ -65,8 +65,8 @@ class ProductionEstimator(Estimator):
             value = getattr(self, name)
             if isinstance(value, int | float) and not 0 < value < top:
                 raise InputError(f"{name} is {value}. Give a number above 0{' and below 1' * (top == 1)}.")
-        if self.most_steps < 1 or (self.surveys is not None and not len(self.surveys)):
-            raise InputError("A production model needs at least one survey, and most_steps of 1 or more.")
+        if self.max_steps < 1 or (self.surveys is not None and not len(self.surveys)):
+            raise InputError("A production model needs at least one survey, and max_steps of 1 or more.")
 
     @property
     def needs(self) -> Needs:
@@ -78,7 +78,7 @@ class ProductionEstimator(Estimator):
 
     def step(self, state: LastFit, observed: Observed) -> tuple[LastFit, Estimate]:
         objective = self._objective(observed)
-        point, converged = minimise(objective, self._start(state, objective), self.most_steps)
+        point, converged = minimise(objective, self._start(state, objective), self.max_steps)
         converged &= objective.seen.any()
         fitted = LastFit(point.rates, point.status, objective.fitted.sum(), converged)
         state = jax.tree.map(lambda new, old: jnp.where(converged, new, old), fitted, state)

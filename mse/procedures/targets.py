@@ -19,7 +19,7 @@ class TargetRule(Constrained):
 
     It follows a straight line down to `share_at_limit` of that at `limit` times the target, and falls with
     the square of the indicator below. The target and the catch default to their means over the last
-    `reference_years` of history.
+    `history_years` of history.
     """
 
     target: float | None = eqx.field(default=None, kw_only=True)
@@ -27,10 +27,10 @@ class TargetRule(Constrained):
     years: int = eqx.field(default=3, kw_only=True)
     limit: float = eqx.field(default=0.5, kw_only=True)
     share_at_limit: float = eqx.field(default=0.5, kw_only=True)
-    reference_years: int = eqx.field(default=5, kw_only=True)
+    history_years: int = eqx.field(default=5, kw_only=True)
 
     def __check_init__(self) -> None:
-        require_years(self, "years", "reference_years")
+        require_years(self, "years", "history_years")
         require_range(self, "catch")
         require_range(self, "target", low=1e-12)
         require_range(self, "limit", low=0.001, high=0.999)
@@ -41,8 +41,8 @@ class TargetRule(Constrained):
         """The indicator by year."""
 
     def init(self, history: Observed) -> PyTree:
-        level, seen = observed_mean(history.recent(self.indicator(history), self.reference_years))
-        return level, seen, observed_mean(history.recent(history.catch, self.reference_years))[0]
+        level, seen = observed_mean(history.recent(self.indicator(history), self.history_years))
+        return level, seen, observed_mean(history.recent(history.catch, self.history_years))[0]
 
     def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Advice]:
         target, known = state[:2] if self.target is None else (self.target, True)

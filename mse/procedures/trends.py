@@ -5,7 +5,7 @@ from typing import Literal
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
-from mse.checks import require_choice, require_range, require_years
+from mse.checks import require_option, require_range, require_years
 from mse.procedure import Advice, Needs, Observed
 from mse.procedures.indicators import log_slope, observed_mean, ratio
 from mse.procedures.stages import Constrained
@@ -39,7 +39,7 @@ class IndexSlope(Constrained):
     def __check_init__(self) -> None:
         require_years(self, "years", least=2)
         require_range(self, "gain", "limit", "multiplier")
-        require_choice(self, "base", "tac", "catch")
+        require_option(self, "base", "tac", "catch")
 
     @property
     def needs(self) -> Needs:
@@ -66,7 +66,7 @@ class IndexRatio(Constrained):
     def __check_init__(self) -> None:
         require_years(self, "recent", "earlier")
         require_range(self, "multiplier")
-        require_choice(self, "base", "tac", "catch")
+        require_option(self, "base", "tac", "catch")
 
     @property
     def needs(self) -> Needs:
@@ -81,7 +81,7 @@ class IndexRatio(Constrained):
 class Idx(Constrained):
     """The IDX rule: change the TAC as the index changed in its last year, by at most `max_rise` upward.
 
-    A fall of `collapse` or more cuts the TAC to `fallback` times the mean catch of the last `reference_years`
+    A fall of `collapse` or more cuts the TAC to `fallback` times the mean catch of the last `history_years`
     of history. `smoothing` is the weight that the previous TAC then keeps.
     """
 
@@ -89,11 +89,11 @@ class Idx(Constrained):
     max_rise: float = 0.25
     collapse: float = 0.5
     fallback: float = 0.2
-    reference_years: int = 5
+    history_years: int = 5
     smoothing: float = 0.0
 
     def __check_init__(self) -> None:
-        require_years(self, "reference_years")
+        require_years(self, "history_years")
         require_range(self, "max_rise", "fallback")
         require_range(self, "collapse", "smoothing", high=1)
 
@@ -102,7 +102,7 @@ class Idx(Constrained):
         return self.with_constraints(Needs(memory=2))
 
     def init(self, history: Observed) -> Array:
-        return observed_mean(history.recent(history.catch, self.reference_years))[0]
+        return observed_mean(history.recent(history.catch, self.history_years))[0]
 
     def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Advice]:
         growth, seen = index_ratio(observed, self.survey, 1, 1)

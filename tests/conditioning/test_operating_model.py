@@ -149,7 +149,7 @@ def test_overrides_change_the_future_alone():
         ({"recruitment": FutureRecruitment(resample=True, years=(2019, 2020))}, "under three years"),
         ({"recruitment": 0.6}, "in place of a FutureRecruitment"),
         ({"max_f": float("nan")}, "max_f is nan"),
-        ({"replicates": 0}, "1 or more"),
+        ({"replicates": 0}, "at least 1"),
     ],
 )
 def test_bad_settings_are_named(change, message):

@@ -5,11 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from conditioning.arithmetic import log
 from conditioning.noise import Noise, moments
 from conditioning.random import GOLDEN_GAMMA, Randomness, _mix, word
-
-LOG_AND_SLOPE = jax.jit(jax.value_and_grad(log))
 
 
 @jax.jit
@@ -34,13 +31,6 @@ def test_normals_are_the_box_muller_transform_of_uniforms():
     assert stats.kstest(normal[0], "norm").pvalue > 0.001
     expected = np.sqrt(-2 * np.log(first)) * np.sin(np.pi * (np.asarray(second) - 0.5))
     np.testing.assert_allclose(normal, expected, atol=1e-12)
-
-
-@given(st.floats(1e-37, 1e37))
-def test_the_vectorised_logarithm_is_numpys(value):
-    found, slope = LOG_AND_SLOPE(value)
-    assert float(found) == pytest.approx(np.log(value), rel=1e-15, abs=1e-15)
-    assert float(slope) * value == pytest.approx(1, rel=1e-9)
 
 
 def test_neighbouring_addresses_are_uncorrelated():

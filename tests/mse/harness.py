@@ -4,9 +4,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from assess.parameters import traced
 from assess.runtime import jit
-from mse.management import Setting, advise, begin, record
-from mse.procedure import Data, Truth, as_procedure, traced
+from mse.management import Context, advise, begin, record
+from mse.procedure import Data, Truth, as_procedure
 
 FIRST_YEAR = 2022
 
@@ -39,7 +40,7 @@ def advice(procedure, index, catch=100.0, years=1, lengths=None, baseline=None, 
         lambda v: np.moveaxis(np.concatenate([v[..., past:], v[..., -1:]], -1), -1, 0), data
     )
     known = {name: np.asarray(value, float) for name, value in (baseline or {}).items()}
-    setting = Setting(FIRST_YEAR, FIRST_YEAR + years - 1, areas, known)
+    setting = Context(FIRST_YEAR, FIRST_YEAR + years - 1, areas, known)
     true = {name: np.broadcast_to(np.asarray(value, float), years) for name, value in truth.items()}
     ssb, noise = true.pop("ssb", np.ones(years)), true.pop("noise", np.zeros(years))
     state = Truth(ssb=ssb, noise=noise, f_spr=true.pop("f_spr", None), reference=true)

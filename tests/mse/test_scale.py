@@ -16,10 +16,10 @@ import assess
 import mse
 from assess.errors import InputError
 from assess.inference.objective import Objective
+from assess.parameters import traced
 from conditioning import FutureRecruitment
 from conditioning.random import word
 from mse import checkpoint, projector
-from mse.procedure import traced
 from mse.statistics import default_metrics
 from mse.tasks import Job, program
 from tests.made_up import intricate, simple, simple_model

@@ -15,7 +15,7 @@ import assess
 from assess.data.examples import example_folder
 from assess.model_settings import model_from_settings
 from assess.parameters import at_start, unconstrain
-from assess.reference_points import reference_draws
+from assess.reference_points import Basis, reference_draws
 from baranov.plan import Plan
 from baranov.study import read_study
 
@@ -35,9 +35,9 @@ def published(study):
 
 def test_equilibria_are_those_computed_independently_from_the_documents_equations(study, published):
     point = jax.jit(lambda: unconstrain(published.engine, {}))()
-    found = reference_draws(published, np.asarray(point)[None], **study.section("reference_points")).isel(
-        draw=0
-    )
+    found = reference_draws(
+        published, np.asarray(point)[None], Basis(**study.section("reference_points"))
+    ).isel(draw=0)
     assert found["b0"] == pytest.approx(48360)
     assert found["b0"] / found["r0"] == pytest.approx(51.05, rel=0.02)
     assert found["bmsy_over_b0"] == pytest.approx(0.277, rel=0.02)

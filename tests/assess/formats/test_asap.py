@@ -100,7 +100,8 @@ def fitted_error(imported, truth):
 
     model = model_from_settings(imported.model, imported.stock)
     stored = model_to_settings(model)
-    assert stored["fleets"]["trawl"]["selectivity"]["half"] == "Uniform(0.0, 6.0, start=2.0)"
+    assert stored["fleets"]["trawl"]["selectivity"]["half"] == "Uniform(0.0, 6.0)"
+    assert stored["start"]["trawl.selectivity.half"] == 2.0
     fit = assess.optimise(model, draws=2)
     assert fit.mode.found
     return np.abs(fit.at_mode["ssb"].to_numpy().ravel() / truth - 1)

@@ -9,10 +9,11 @@ import pytest
 from scipy import optimize
 
 from assess import InputError
+from assess.parameters import traced
 from assess.production.mode import LEAST_UMSY, solve_bordered
 from assess.runtime import jit
 from mse import ProductionEstimator
-from mse.procedure import Data, Observed, traced
+from mse.procedure import Data, Observed
 
 YEARS, REFITS = 60, 6
 SURVEYS = {"cpue": (range(15, 45), 0.17), "old": (range(25, 46), 0.5), "new": (range(38, YEARS), 0.17)}
@@ -52,7 +53,7 @@ def refit_yearly(estimator, catch, index, steps):
 
     def one(catch, index):
         def refit(state, year):
-            limited = eqx.tree_at(lambda each: each.most_steps, estimator, year[1])
+            limited = eqx.tree_at(lambda each: each.max_steps, estimator, year[1])
             return limited.step(state, observed(catch, index, year[0]))
 
         state = estimator.init(observed(catch, index, YEARS - REFITS))
