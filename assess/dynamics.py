@@ -54,7 +54,7 @@ class Dynamics(eqx.Module):
 
         return scan_years(one_year, self.start, (self.rates, self.shocks, controls))
 
-    def fished_at(self, fishing: Float[Array, "fleet year"]) -> tuple[State, Year]:
+    def fished_at(self, fishing: Float[Array, "fleet year *draw"]) -> tuple[State, Year]:
         """Run every year at the given F."""
         return self.run(lambda numbers, rates, control: control, fishing)
 

@@ -35,5 +35,5 @@ def finish(folder: Folder, lang: str) -> None:
 
     folder.require_unedited()
     write_comparisons(folder)
-    write_report(folder, lang, progress=True)
+    write_report(folder, lang)
     print(f"Report{' (draft)' * folder.study.draft}: {folder.path / 'report.html'}")

@@ -123,6 +123,10 @@ class Plan:
         needed = {BASE, *(entry.role.fit for entry in self.entries if entry.uses_fit)}
         return [name for name in self.variants if name in needed or name not in lent]
 
+    def require_fit(self, name: str) -> None:
+        if name not in self.fits:
+            raise InputError(f'there is no fit named "{name}".\n{suggest(name, self.fits)}')
+
     def read(self, file: str, restricted: bool = False) -> pd.DataFrame:
         """A table that the study names."""
         path = self.study.locate({"file": file, "restricted": restricted}, NOWHERE)

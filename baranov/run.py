@@ -63,8 +63,7 @@ class Run:
 
     def fit(self, name: str = BASE) -> Fit:
         """One variant's fit. Outside a draft, one that did not converge raises `ConvergenceError`."""
-        if name not in self.plan.fits:
-            raise InputError(f'there is no fit named "{name}".\n{suggest(name, self.plan.fits)}')
+        self.plan.require_fit(name)
         self.fit_together([name])
         self.require_converged([name])
         return self.fitted[name].fit
@@ -146,12 +145,12 @@ class Run:
             tasks.append(_Task(name, model, self.plan.variants[name], saved))
         if not tasks:
             return
-        local, alone = self.execution.scheduler is None, len(tasks) == 1
+        local = self.execution.scheduler is None
         verb = "Fitting" if any(task.saved is None for task in tasks) else "Loading"
         say(f"{verb} {', '.join(task.name for task in tasks)}")
         # In threads a fit is saved the moment it ends, even while an earlier one is still running.
-        results = self.execution.map(_fit, tasks, self.seed, local and alone, self._keep if local else None)
-        with progress_bar("Fits", len(tasks), not (local and alone)) as advance, closing(results):
+        results = self.execution.map(_fit, tasks, self.seed, self._keep if local else None)
+        with progress_bar("Fits", len(tasks)) as advance, closing(results):
             for task, fitted in zip(tasks, results, strict=True):
                 if not local and task.saved is None:
                     self._keep(task.name, fitted.fit)
@@ -205,16 +204,16 @@ class _Task:
     saved: Fit | None
 
 
-def _fit(task: _Task, seed: int, progress: bool, keep: Any) -> Fitted:
+def _fit(task: _Task, seed: int, keep: Any) -> Fitted:
     variant, fit = task.variant, task.saved
     with variant.place.blamed():
         if fit is None:
             options = dict(variant.sampler)
             if options.pop("method") == "nuts":
-                fit = assess.sample(task.model, seed=seed, progress=progress, **options)
+                fit = assess.sample(task.model, seed=seed, **options)
             else:
                 draws = {"draws": options["draws"]} if options["draws"] else {}
-                fit = assess.optimise(task.model, seed=seed, progress=progress, **draws)
+                fit = assess.optimise(task.model, seed=seed, **draws)
             if keep:
                 keep(task.name, fit)
         tables = {

@@ -130,6 +130,7 @@ def _project(run: Run, summary: dict[str, Any]) -> None:
             model.save(folder.path / file)
             summary["operating_models"][name] = {
                 **{key: getattr(entry, key) for key in ("fit", "role", "weight", "description")},
+                "origin": model.draws.origin,
                 "replay_error": float(model.replay_error()),
                 "file": file,
             }
@@ -152,7 +153,6 @@ def _project(run: Run, summary: dict[str, Any]) -> None:
             metrics=plan.metrics,
             execution=run.execution,
             checkpoint=folder.path / "checkpoints",
-            progress=True,
         )
     projection.save(folder.path / "projection.nc")
     _warn(summary, projection.warnings)

@@ -23,12 +23,13 @@ from assess.parameters import Latent, Slot, entry_names, slots
 class Draws:
     """Joint draws of a model's parameters: `points` has one to a row, on the unconstrained scale.
 
-    `notes` say where they came from, if not from the model's own posterior.
+    `origin` says where they came from, if not from the model's own posterior.
     """
 
     model: Model
     points: np.ndarray
-    notes: tuple[str, ...] = ()
+    origin: str = ""
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         size = len(entry_names(self.model.engine))
@@ -115,12 +116,12 @@ def import_draws(
             )
         given.append(values)
     missing = [label for label in entries if label not in names]
-    notes = [f"The draws were imported from {place}."]
+    warnings = []
     if not missing:
         points = np.empty((len(frame), len(entries)))
     elif isinstance(source, Fit):
         points = _conditional(source.flat_points, np.column_stack(own), np.column_stack(given))
-        notes.append(
+        warnings.append(
             f"The other {len(missing)} parameters come from the fit, by regression on those imported."
         )
     else:
@@ -130,7 +131,7 @@ def import_draws(
         )
     for position, values in positions:
         points[:, position] = values
-    return Draws(model, points, tuple(notes))
+    return Draws(model, points, f"The draws were imported from {place}.", tuple(warnings))
 
 
 def _labels(slot: Slot) -> list[str]:

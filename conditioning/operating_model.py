@@ -16,6 +16,7 @@ from assess.display import summary_html
 from assess.errors import InputError
 from assess.fit import Fit
 from assess.intervals import LEVELS
+from assess.progress import progress_bar
 from assess.reference_points import Basis, reference_draws, reference_warnings
 from conditioning import history
 from conditioning.draws import Draws, draws_of
@@ -83,7 +84,7 @@ class OperatingModel:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.draws.notes, *reference_warnings(self.reference_draws)]
+        return [*self.draws.warnings, *reference_warnings(self.reference_draws)]
 
     def replace(self, **changes: Any) -> "OperatingModel":
         """The same draws with another future, or another number of `replicates`."""
@@ -152,7 +153,8 @@ class OperatingModel:
         )
 
     def _repr_html_(self) -> str:
-        return summary_html(repr(self), [*self.model.stock.notes, *self.warnings], self.summary())
+        notes = [*self.model.stock.notes, *filter(None, [self.draws.origin]), *self.warnings]
+        return summary_html(repr(self), notes, self.summary())
 
 
 def _table(rows: Sequence[tuple[Any, Any, str]]) -> pd.DataFrame:
@@ -204,5 +206,6 @@ def condition(
     rows = np.random.default_rng(seed).permutation(len(available.points))[:count]
     chosen = dataclasses.replace(available, points=available.points[rows])
     operating_model = OperatingModel(chosen, replicates, future, seed)
-    _ = operating_model.world
+    with progress_bar("Building the operating model"):
+        _ = operating_model.world
     return operating_model

@@ -72,18 +72,19 @@ def from_priors(
     generator = np.random.default_rng(seed)
     places = (generator.random() + generator.permutation(draws)) / draws
     rows = np.searchsorted(np.cumsum(found.weights)[:-1], places)
-    notes = [
+    warnings = []
+    origin = (
         f"The histories come from the catch and priors, with no survey or composition fitted. They are "
         f"resampled from {found.trials:,} trials, whose effective number is {found.effective:,.0f}."
-    ]
+    )
     for (name, prior), median in zip(priors.items(), np.median(found.values[rows], axis=0), strict=True):
         low, high = _limits(prior)
         if not low <= median <= high:
-            notes.append(
+            warnings.append(
                 f"The catches and other priors put {name} at {median:.3g}, "
                 f"outside the {low:.3g}-{high:.3g} of its own."
             )
-    return Draws(model, found.points[rows], tuple(notes))
+    return Draws(model, found.points[rows], origin, tuple(warnings))
 
 
 def _target(name: str, prior: Any, frame: Frame) -> Target:

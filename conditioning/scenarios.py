@@ -57,6 +57,6 @@ def select_scenarios(
     scenarios = {}
     for name, row, weight in zip(names, *nearest_draws(values, percentile), strict=True):
         chosen = dict(zip(quantities, values[row].tolist(), strict=True))
-        note = "One draw, with " + " and ".join(f"{key} {value:.4g}" for key, value in chosen.items()) + "."
-        scenarios[name] = Scenario(Draws(fit.model, fit.flat_points[[row]], (note,)), float(weight), chosen)
+        origin = "One draw, with " + " and ".join(f"{key} {value:.4g}" for key, value in chosen.items()) + "."
+        scenarios[name] = Scenario(Draws(fit.model, fit.flat_points[[row]], origin), float(weight), chosen)
     return scenarios

@@ -27,7 +27,8 @@ def save(operating_model: OperatingModel, path: str | Path) -> None:
     record = {
         "replicates": int(operating_model.replicates),
         "seed": int(operating_model.seed),
-        "notes": list(draws.notes),
+        "origin": draws.origin,
+        "warnings": list(draws.warnings),
         "settings": to_settings(operating_model.settings),
     }
     groups = {"draws": arrays} | model_groups(draws.model)
@@ -39,9 +40,8 @@ def load(path: str | Path, parts: Sequence[type] = ()) -> OperatingModel:
     groups, attributes = read_groups(path, "operating model", FORMAT)
     with undamaged(path, "operating model", "Condition it again."):
         record = json.loads(attributes["operating_model"])
-        draws = Draws(
-            model_of(groups, path, parts), groups["draws"]["points"].to_numpy(), tuple(record["notes"])
-        )
+        points = groups["draws"]["points"].to_numpy()
+        draws = Draws(model_of(groups, path, parts), points, record["origin"], tuple(record["warnings"]))
         future = build(Future, record["settings"], Place("operating model", str(path)))
         loaded = OperatingModel(draws, record["replicates"], future, record["seed"])
         saved = groups["draws"]["last_ssb"].to_numpy()

@@ -78,7 +78,7 @@ class World(eqx.Module):
     """Keyed by process: "recruitment", "survival", "mortality", "<survey>.index", "<fleet>.catch", ..."""
     varying: tuple[Varying, ...] = ()
     resampled: Float[Values, "year draw"] | None = None
-    cycle: Float[Values, "3 draw"] | None = None
+    cycle: Float[Values, "3 #draw"] | None = None
     """The period, amplitude and peak year of a wave in log recruitment."""
     drifts: dict[str, Values] = eqx.field(default_factory=dict)
     intervals: tuple[tuple[str, int, int], ...] = eqx.field(static=True, default=())

@@ -48,7 +48,7 @@ class Options:
     chunk: int | None = None
     execution: Execution | None = None
     checkpoint: str | Path | None = None
-    progress: bool = False
+    progress: bool = True
 
     def __post_init__(self) -> None:
         for name, least in {"replicates": 1, "seed": 0, "keep": 0, "chunk": 1}.items():
@@ -78,7 +78,7 @@ def project(
     chunk: int | None = None,
     execution: Execution | None = None,
     checkpoint: str | Path | None = None,
-    progress: bool = False,
+    progress: bool = True,
 ) -> Projection:
     """Run every procedure for `years` in every operating model. All face the same random futures.
 

@@ -76,6 +76,7 @@ class Trial:
             quantities=(),
             keep=0,
             execution=self.execution,
+            progress=False,
         )
 
     def values(self, point: np.ndarray) -> Values:

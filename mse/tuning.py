@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.optimize import brentq
 from assess.checks import require_known
 from assess.errors import InputError
 from assess.execution import Execution
+from assess.progress import progress_bar
 from mse.decision import Objective, select_model
 from mse.metrics import Metric
 from mse.optimiser import Score, maximise
@@ -52,10 +54,10 @@ class Tuned:
 
 
 class _Search:
-    """A trial that remembers the points it has visited."""
+    """A trial that remembers the points it has visited, and counts them with `advance`."""
 
-    def __init__(self, trial: Trial) -> None:
-        self.trial = trial
+    def __init__(self, trial: Trial, advance: Callable[[int], None]) -> None:
+        self.trial, self.advance = trial, advance
         self.rows: list[dict[str, Any]] = []
         self.seen: dict[bytes, Values] = {}
 
@@ -67,6 +69,7 @@ class _Search:
         self.seen[point.tobytes()] = values
         weighted = {name: trial.weighted(values, name) for name in trial.metrics}
         self.rows.append(trial.settings(point) | weighted | {"gradient": with_slopes})
+        self.advance(1)
         return values, slopes
 
     def result(self, point: np.ndarray, warnings: Sequence[str] = ()) -> Tuned:
@@ -82,6 +85,12 @@ class _Search:
         ends = [name for name, share in zip(trial.ranges, point, strict=True) if not 1e-6 < share < 1 - 1e-6]
         notes = (*warnings, *(f'"{name}" is at an end of its range.' for name in ends), *fresh.warnings)
         return Tuned(trial.at(point), trial.settings(point), table, pd.DataFrame(self.rows), notes)
+
+
+@contextmanager
+def _searching(trial: Trial) -> Iterator[_Search]:
+    with progress_bar("Tuning, projections so far:") as advance:
+        yield _Search(trial, advance)
 
 
 def tune_to_target(
@@ -105,8 +114,13 @@ def tune_to_target(
     require_known(target, metrics, "The target is for the metric")
     metric, wanted = next(iter(target.items()))
     trial = Trial(as_reference_set(models), procedure, ranges, metrics, years, replicates, seed, execution)
-    search = _Search(trial)
-    name, (low, high) = next(iter(ranges.items()))
+    with _searching(trial) as search:
+        return _solve(search, metric, wanted)
+
+
+def _solve(search: _Search, metric: str, wanted: float) -> Tuned:
+    trial = search.trial
+    name, (low, high) = next(iter(trial.ranges.items()))
 
     def gap(share: float) -> float:
         return trial.weighted(search.visit(np.array([share]))[0], metric) - wanted
@@ -141,18 +155,18 @@ def tune(
     The search follows gradients through the closed loop, so it finds a local optimum.
     """
     trial = Trial(as_reference_set(models), procedure, ranges, metrics, years, replicates, seed, execution)
-    search = _Search(trial)
-    best = _optimise(search, objectives, every_model, _start(trial))
-    if best.shortfall > 0:
+    with _searching(trial) as search:
+        best = _optimise(search, objectives, every_model, _start(trial))
+        if not best.shortfall > 0:
+            return search.result(best.point)
         found = {name: trial.weighted(search.visit(best.point)[0], name) for name in metrics}
-        nearest = ", ".join(
-            f"{name} = {value:.4g}" for name, value in (trial.settings(best.point) | found).items()
-        )
-        raise InputError(
-            f"No settings were found that meet the limits. The nearest: {nearest}. "
-            "Widen the ranges, or ease a limit."
-        )
-    return search.result(best.point)
+    nearest = ", ".join(
+        f"{name} = {value:.4g}" for name, value in (trial.settings(best.point) | found).items()
+    )
+    raise InputError(
+        f"No settings were found that meet the limits. The nearest: {nearest}. "
+        "Widen the ranges, or ease a limit."
+    )
 
 
 def frontier(
@@ -178,18 +192,19 @@ def frontier(
     if moving is None or len(moving.bounds) > 1 or not len(levels):
         raise InputError("A frontier moves the first limit. Give it a single bound, and give some levels.")
     trial = Trial(as_reference_set(models), procedure, ranges, metrics, years, replicates, seed, execution)
-    search, start, rows = _Search(trial), _start(trial), []
-    for level in sorted(levels):
-        bound: dict[str, Any] = dict.fromkeys(moving.bounds, float(level))
-        moved = [dataclasses.replace(each, **bound) if each is moving else each for each in objectives]
-        best = _optimise(search, moved, every_model, start)
-        row: dict[str, Any] = {"level": level, "feasible": best.shortfall == 0}
-        if row["feasible"]:
-            start, tuned = best.point, search.result(best.point)
-            row |= tuned.settings
-            for score in select_model(tuned.performance, None).to_dict("records"):
-                row |= {score["metric"]: score["value"], f"{score['metric']}_mc_error": score["mc_error"]}
-        rows.append(row)
+    start, rows = _start(trial), []
+    with _searching(trial) as search:
+        for level in sorted(levels):
+            bound: dict[str, Any] = dict.fromkeys(moving.bounds, float(level))
+            moved = [dataclasses.replace(each, **bound) if each is moving else each for each in objectives]
+            best = _optimise(search, moved, every_model, start)
+            row: dict[str, Any] = {"level": level, "feasible": best.shortfall == 0}
+            if row["feasible"]:
+                start, tuned = best.point, search.result(best.point)
+                row |= tuned.settings
+                for score in select_model(tuned.performance, None).to_dict("records"):
+                    row |= {score["metric"]: score["value"], f"{score['metric']}_mc_error": score["mc_error"]}
+            rows.append(row)
     columns = [*ranges, *(name + suffix for name in metrics for suffix in ("", "_mc_error"))]
     return pd.DataFrame(rows, columns=["level", "feasible", *columns])
 

@@ -18,6 +18,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_configure():
+    from tests import shapes
+
+    shapes.install()
+
+
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of other people's data, which cannot be shipped with the project."""

@@ -88,7 +88,8 @@ def _posterior(task: tuple[Engine, int], model: Model, method: str) -> tuple[dic
         fit = sample(simulated, seed=seed, chains=1, draws=count, progress=False)
         return _quantities(engine, fit.flat_points), int(fit.statistics["diverging"].sum())
     # The second half of a mode's draws mirrors the first.
-    return _quantities(engine, optimise(simulated, seed=seed, draws=2 * count).flat_points[:count]), 0
+    fit = optimise(simulated, seed=seed, draws=2 * count, progress=False)
+    return _quantities(engine, fit.flat_points[:count]), 0
 
 
 def uniformity(ranks: Any) -> float:

@@ -28,6 +28,7 @@ from assess.mapping import map_points
 from assess.observations.likelihood import Prediction
 from assess.observations.observation import Observation
 from assess.parameters import Latent, is_estimated, slots, with_values
+from assess.progress import progress_bar
 
 STEP = 1e-5
 FEWEST = 8
@@ -85,13 +86,14 @@ def one_step_residuals(fit: Fit, *, seed: int = 1) -> Diagnostic:
     found = {name: np.full(each.data.mask.shape, np.nan) for name, each in observations.items()}
     generator, converged = np.random.default_rng(seed), []
     free_f = not is_estimated(getattr(getattr(engine, "fishing", None), "step_sd", None))
-    with threadpool_limits(1):
+    with threadpool_limits(1), progress_bar("Forecasting each year", len(engine.active)) as advance:
         forecaster = Forecaster(engine, point) if has_latents else None
         latent = np.zeros(0, int) if forecaster is None else forecaster.random
         nudged = np.repeat(point[None], 1 + len(latent), axis=0)
         nudged[1 + np.arange(len(latent)), latent] += STEP
         predictions = map_points(engine, predicted, nudged)
         for year in reversed(range(len(engine.active))):
+            advance(1)
             if not (ordered := list(_steps_in(year, observations, predictions))):
                 continue
             predictors = np.array([step.predictor for _, _, step in ordered])

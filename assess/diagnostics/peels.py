@@ -7,6 +7,7 @@ import pandas as pd
 
 from assess.checks import require_choice, require_count
 from assess.diagnostics.refits import (
+    each,
     mode_of,
     refit_modes,
     series_at,
@@ -16,7 +17,7 @@ from assess.diagnostics.refits import (
     without_remnants,
 )
 from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
-from assess.engine import Model
+from assess.engine import Engine, Model
 from assess.errors import InputError
 from assess.execution import Execution
 from assess.fit import Fit
@@ -55,11 +56,7 @@ def retrospective(
             raise InputError(
                 'Peels by NUTS are compared with a fit by NUTS. Use assess.sample, or method="mode".'
             )
-        chains = len(fit.points)
-        refits = (
-            sample(with_engine(model, each), seed=fit.seed, chains=chains, progress=False) for each in engines
-        )
-        runs = [(_medians(fit), True), *((_medians(each), each.convergence.converged) for each in refits)]
+        runs = [(_medians(fit), True), *each(_sampled, engines, execution, model, fit.seed, len(fit.points))]
     last = model.stock.years[-1]
     table = pd.concat(
         [
@@ -71,8 +68,13 @@ def retrospective(
     rho = mohns_rho(table).query("peels == @peels")
     checks = [_judged(name, value) for name, value in zip(rho["quantity"], rho["value"], strict=True)]
     return Diagnostic(
-        "retrospective", table, checks + failed_refits("retrospective", [each for _, each in runs[1:]])
+        "retrospective", table, checks + failed_refits("retrospective", [found for _, found in runs[1:]])
     )
+
+
+def _sampled(engine: Engine, model: Model, seed: int, chains: int) -> tuple[pd.DataFrame, bool]:
+    refit = sample(with_engine(model, engine), seed=seed, chains=chains)
+    return _medians(refit), refit.convergence.converged
 
 
 def _medians(fit: Fit) -> pd.DataFrame:

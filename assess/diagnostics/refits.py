@@ -16,6 +16,7 @@ from assess.mapping import map_points
 from assess.observations.measures import Amount
 from assess.observations.observation import Observation
 from assess.posterior import outputs
+from assess.progress import collected
 
 QUANTITIES = ("ssb", "f", "recruitment")
 FEWEST_FOR_SD = 3
@@ -42,9 +43,10 @@ def each(
     function: Callable[..., Any], items: Iterable[Any], execution: Execution | None, *shared: Any
 ) -> list[Any]:
     """`function(item, *shared)` for each item: here and in turn, unless `execution` says where."""
-    if execution is None:
-        return [function(item, *shared) for item in items]
-    return list(execution.map(function, items, *shared))
+    items = list(items)
+    in_turn = (function(item, *shared) for item in items)
+    results = in_turn if execution is None else execution.map(function, items, *shared)
+    return collected("Refitting", results, len(items))
 
 
 def refit_modes(engines: Iterable[Engine], start: Mode, execution: Execution | None) -> list[Mode]:

@@ -8,12 +8,11 @@ import pandas as pd
 from scipy import stats
 
 from assess.checks import require_choice, require_count
-from assess.diagnostics.refits import mode_of
+from assess.diagnostics.refits import mode_of, refit_modes
 from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
 from assess.engine import Engine, Model
 from assess.errors import InputError
 from assess.fit import Fit, predicted
-from assess.inference.mode import find_mode
 from assess.mapping import map_points
 from assess.observations.compositions import DirichletMultinomial, Multinomial
 from assess.observations.observation import Observation
@@ -89,7 +88,7 @@ def reweight(
         )
     for number in range(1, rounds + 1):
         if number > 1:
-            mode = find_mode(engine, mode)
+            mode = refit_modes([engine], mode, None)[0]
             converged.append(mode.found)
             if not mode.found:
                 break

@@ -19,21 +19,21 @@ from assess.progress import progress_bar
 
 FIRST_DRAWS = 500
 RETUNINGS = 2
+_FINDING = "Compiling, and finding the mode"
 
 
-def optimise(model: Model, *, seed: int = 1, draws: int = 1000, progress: bool = False) -> Fit:
+def optimise(model: Model, *, seed: int = 1, draws: int = 1000, progress: bool = True) -> Fit:
     """Find the posterior mode. Intervals come from `draws` of the Laplace approximation about it."""
     require_count("seed", seed, 0)
     require_count("draws", draws, 2)
     started = time.perf_counter()
-    with progress_bar("Finding the mode", 1, progress) as advance:
+    with progress_bar(_FINDING, show=progress):
         mode = find_mode(model.engine)
-        advance(1)
     return laplace_fit(model, mode, seed, draws, time.perf_counter() - started)
 
 
 def laplace_fit(model: Model, mode: Mode, seed: int, draws: int, seconds: float = 0.0) -> Fit:
-    # Transitions come in mirrored pairs, so that each parameter's median is the mode.
+    # Draws come in mirrored pairs, so that each parameter's median is the mode.
     noise = np.random.default_rng(seed).standard_normal(((draws + 1) // 2, len(mode.point)))
     points = mode.point + np.concatenate([noise, -noise])[:draws] @ mode.factor.T
     return Fit(model, "mode", points[None], mode, seconds=seconds, seed=seed)
@@ -63,12 +63,11 @@ def sample(
     require_count("max_draws", max_draws, 4)
     if not 0.5 <= target_acceptance < 1:
         raise InputError(f"target_acceptance is {target_acceptance}. Give a number from 0.5 to below 1.")
-    with progress_bar("Finding the mode", 1, progress) as advance, ThreadPoolExecutor(1) as background:
+    with progress_bar(_FINDING, show=progress), ThreadPoolExecutor(1) as background:
         objective = Objective(model.engine)
         compiling = background.submit(compile_transitions, objective)
         mode = find_mode(objective)
         compiling.result()
-        advance(1)
     with threadpool_limits(1):
         return sample_from(
             model, objective, mode, seed, chains, draws, warmup, target_acceptance, max_draws, progress
@@ -115,8 +114,9 @@ def sample_from(
         seconds += time.perf_counter() - started
         found = _joined(batches)
         fit = Fit(model, "nuts", runner.points(found), mode, found.statistics, seconds, seed, tuple(notes))
-        if draws is not None or fit.convergence.converged:
-            return fit
+        with progress_bar("Checking convergence", show=progress):
+            if draws is not None or fit.convergence.converged:
+                return fit
         have, ess = found.positions.shape[1], fit.convergence.min_ess_bulk or 0.0
         diverging = found.statistics["diverging"].mean() > MAX_DIVERGENT
         hopeless = ess * max_draws / have < MIN_ESS / 2

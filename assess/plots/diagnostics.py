@@ -4,7 +4,6 @@ import textwrap
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -114,10 +113,8 @@ def _residuals(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
         else:
             marks.bubbles(panel, rows["year"], rows["bin"], rows["residual"].clip(-10, 10), 12)
             style.label(panel, "Year", kind.capitalize(), title, y_unit="cm" if kind == "length" else None)
-    for value in (-3, -1, 1, 3) if (table["kind"] != "total").any() else ():
-        look: dict[str, Any] = {"color": style.BLUE if value > 0 else style.RED, "markeredgewidth": 0.6}
-        look |= {"markersize": np.sqrt(12 * abs(value)), "fillstyle": "full" if value > 0 else "none"}
-        panels[-1].plot([], [], "o", label=translate("Residual {value}", value=f"{value:+d}"), **look)
+    if (table["kind"] != "total").any():
+        marks.residual_key(panels[-1], 12)
     style.legend(*panels, below=True)
     return panels
 

@@ -3,17 +3,8 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from assess.language import translate
 from assess.plots import style
-
-NAMES = {
-    "brecover": "Brecover",
-    "sb50_90": "Sb50/90",
-    "ices_blim": "ICES Blim",
-    "razor": "Rago's razor",
-    "bh50": "BH50",
-    "rk50": "RK50",
-}
+from assess.plots.names import quantity_name
 
 
 def plot_pairs(pairs: pd.DataFrame, points: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -28,7 +19,7 @@ def plot_pairs(pairs: pd.DataFrame, points: pd.DataFrame, ax: Axes | None = None
     reach = 1.1 * pairs["ssb"].max()
     for index, (name, value) in enumerate(zip(points["quantity"], points["median"], strict=True)):
         if value < reach:
-            ax.axvline(value, linewidth=1.1, label=translate(NAMES[name]), **style.line(index))
+            ax.axvline(value, linewidth=1.1, label=quantity_name(name), **style.line(index))
     ax.set_xlim(0, reach)
     if pairs["recruitment"].max() > 50 * pairs["recruitment"].min():
         style.log_scale(ax)

@@ -12,7 +12,6 @@ from assess.plots import marks, style
 from assess.plots.names import KINDS, observation_name, sex_name
 
 _SEX_COLOURS = {"combined": style.BLUE, "female": style.BLUE, "male": style.RED}
-_RESIDUAL_KEY = (-3, -1, 1, 3)
 
 
 def _size_axis(rows: pd.DataFrame) -> tuple[str, str | None]:
@@ -43,20 +42,13 @@ def plot_totals(fitted: pd.DataFrame, units: Mapping[str, str], ax: Any = None) 
     return panels
 
 
-def _key(ax: Axes, area: float) -> None:
-    for value in _RESIDUAL_KEY:
-        look: dict[str, Any] = {"color": style.BLUE if value > 0 else style.RED, "markeredgewidth": 0.6}
-        look |= {"markersize": np.sqrt(area * abs(value)), "fillstyle": "full" if value > 0 else "none"}
-        ax.plot([], [], "o", label=translate("Residual {value}", value=f"{value:+d}"), **look)
-
-
 def plot_total_residuals(fitted: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Standardised residuals, with a row for each series."""
     ax, (row, keys) = style.axes(ax), pd.factorize(fitted["observation"])
     marks.named_rows(ax, [observation_name(key) for key in keys])
     area = min(0.5 * marks.cell_area(ax, np.ptp(fitted["year"]) + 1, 1), 45)
     marks.bubbles(ax, fitted["year"], row, fitted["residual"], area)
-    _key(ax, area)
+    marks.residual_key(ax, area)
     style.legend(ax, below=True)
     return style.label(ax, "Year")
 
@@ -75,7 +67,7 @@ def plot_composition_residuals(fitted: pd.DataFrame, ax: Any = None) -> list[Axe
         name, unit = _size_axis(rows)
         title = observation_name(key) + ("" if sex == "combined" else f" ({sex_name(sex)})")
         style.label(panel, "Year", name, title, y_unit=unit)
-    _key(panels[-1], area)
+    marks.residual_key(panels[-1], area)
     style.legend(*panels, below=True)
     return panels
 

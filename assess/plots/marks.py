@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
 
-from assess.language import number
+from assess.language import number, translate
 from assess.plots import style
 
 MOST_VECTORS = 200
@@ -28,6 +28,14 @@ def bubbles(ax: Axes, x: Any, y: Any, values: Any, area: float) -> None:
         look: dict[str, Any] = {"facecolors": face, "edgecolors": edge, "linewidths": 0.6, "alpha": 0.75}
         sizes = area * np.abs(values[chosen])
         ax.scatter(x[chosen], y[chosen], sizes, rasterized=len(values) > MOST_VECTORS, **look)
+
+
+def residual_key(ax: Axes, area: float) -> None:
+    """Entries in the legend for `bubbles` of residuals."""
+    for value in (-3, -1, 1, 3):
+        look: dict[str, Any] = {"color": style.BLUE if value > 0 else style.RED, "markeredgewidth": 0.6}
+        look |= {"markersize": np.sqrt(area * abs(value)), "fillstyle": "full" if value > 0 else "none"}
+        ax.plot([], [], "o", label=translate("Residual {value}", value=f"{value:+d}"), **look)
 
 
 def cell_area(ax: Axes, columns: float, rows: float) -> float:

@@ -20,6 +20,9 @@ DASHES = ("-", "--", ":", "-.")
 SIZE = (7.0, 3.1)
 """Inches."""
 PANEL_HEIGHT = 2.1
+LEGEND_ROW = 0.165
+LEGEND_LETTERS = 110
+"""The letters of a legend that fit across a figure."""
 
 
 def colour(index: int) -> str:
@@ -152,16 +155,22 @@ def guide(ax: Axes, y: float | None = None, x: float | None = None) -> None:
 
 
 def legend(*given: Axes, below: bool = False) -> None:
-    """One legend for the labelled lines of these axes: below several, and by default beside one."""
+    """One legend for the labelled lines of these axes: beside one if it is narrow, and otherwise below.
+
+    Below, it needs a figure that holds nothing else, which grows to make room.
+    """
     entries = {
         text: handle for ax in given for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)
     }
     if not entries:
         return
     look: dict[str, Any] = {"frameon": False, "fontsize": 8, "handles": list(entries.values())}
-    look["labels"], figure = list(entries), given[0].figure
-    if (below or len(given) > 1) and set(figure.axes) == set(given) and figure.get_constrained_layout():
-        columns = max(1, min(len(entries), 105 // (max(map(len, entries)) + 8)))
+    look["labels"], figure = list(entries), given[0].get_figure(root=True)
+    letters, beside = max(map(len, entries)) + 8, math.ceil(len(entries) / 16)
+    below = below or len(given) > 1 or beside * letters > LEGEND_LETTERS / 3
+    if below and figure is not None and set(figure.axes) == set(given) and figure.get_constrained_layout():
+        columns = max(1, min(len(entries), LEGEND_LETTERS // letters))
         figure.legend(loc="outside lower center", ncols=columns, **look)
+        figure.set_figheight(figure.get_figheight() + LEGEND_ROW * (math.ceil(len(entries) / columns) - 1))
     else:
-        given[-1].legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=math.ceil(len(entries) / 16), **look)
+        given[-1].legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=beside, **look)

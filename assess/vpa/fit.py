@@ -10,6 +10,7 @@ import pandas as pd
 
 from assess.data.stock import Stock
 from assess.errors import ConvergenceError, InputError
+from assess.progress import collected
 from assess.vpa.model import VPA
 from assess.vpa.problem import Points, Problem
 from assess.vpa.tables import biology, require_biology
@@ -106,19 +107,23 @@ class VPAFit:
         """Refit to the predicted indices plus residuals resampled within each series, with weights held."""
         if replicates < 2:
             raise InputError(f"The bootstrap has {replicates} replicates. Give at least 2; 200 is usual.")
-        problem, points = self._problem, []
+        problem = self._problem
         # Fitted residuals are smaller than the errors that made them.
         errors = self._residual * np.sqrt(len(self._residual) / self._freedom)
         members = [np.flatnonzero(problem.series == series) for series in np.unique(problem.series)]
-        for replicate in range(replicates):
+
+        def refit(replicate: int) -> np.ndarray | None:
             random = np.random.default_rng([seed, replicate])
             log_index = problem.log_index - self._residual
             for rows in members:
                 log_index[rows] += random.choice(errors[rows], len(rows))
             try:
-                points.append(problem.solve(log_index, self._weight, self._point).x)
+                return problem.solve(log_index, self._weight, self._point).x
             except ConvergenceError:
-                continue
+                return None
+
+        refits = collected("Bootstrapping", map(refit, range(replicates)), replicates)
+        points = [point for point in refits if point is not None]
         if len(points) < max(2, replicates / 2):
             raise ConvergenceError(
                 f"Only {len(points)} of {replicates} bootstrap fits converged. Simplify the VPA."

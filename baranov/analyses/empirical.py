@@ -5,7 +5,6 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from assess.empirical.points import EmpiricalPoints
-from assess.errors import InputError, suggest
 from baranov.analyses.analysis import Analysis, Figures, Tables
 
 if TYPE_CHECKING:
@@ -26,8 +25,8 @@ class Empirical(Analysis):
     def check(self, plan: "Plan") -> None:
         if self.file:
             self.methods.estimate(plan.read(self.file, self.restricted), self.recruit_age)
-        elif self.fit not in plan.fits:
-            raise InputError(f'there is no fit named "{self.fit}".\n{suggest(self.fit, plan.fits)}')
+        else:
+            plan.require_fit(self.fit)
 
     def run(self, run: "Run") -> Tables:
         result = self.methods.estimate(

@@ -10,7 +10,7 @@ import pandas as pd
 from assess.biology import biology_tables
 from assess.columns import numeric_columns
 from assess.empirical.points import EmpiricalPoints
-from assess.errors import InputError, suggest
+from assess.errors import InputError
 from baranov.analyses.analysis import Analysis, Figures, Tables
 
 if TYPE_CHECKING:
@@ -40,8 +40,7 @@ class ReferenceFit(Analysis):
     empirical: EmpiricalPoints | None = None
 
     def check(self, plan: "Plan") -> None:
-        if self.fit not in plan.fits:
-            raise InputError(f'there is no fit named "{self.fit}".\n{suggest(self.fit, plan.fits)}')
+        plan.require_fit(self.fit)
         model = plan.variants[self.fit].model
         reference_series(plan.read(self.file, self.restricted), model, self.file)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 
 from assess.diagnostics.peels import mohns_rho, require_peels, retrospective
-from assess.errors import InputError, suggest
+from assess.errors import InputError
 from baranov.analyses.analysis import Analysis, Figures, Tables
 
 if TYPE_CHECKING:
@@ -30,8 +30,7 @@ class Retrospective(Analysis):
         if not self.models:
             raise InputError('there are no models to peel.\nWrite models = ["base"].')
         for name in self.models:
-            if name not in plan.fits:
-                raise InputError(f'there is no fit named "{name}".\n{suggest(name, plan.fits)}')
+            plan.require_fit(name)
             require_peels(plan.variants[name].model, self.peels)
 
     def run(self, run: "Run") -> Tables:

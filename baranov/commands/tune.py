@@ -63,7 +63,6 @@ def tune(
     import mse
     from assess.checks import require_known
     from assess.execution import Execution
-    from assess.progress import progress_bar
     from baranov.folder import Folder
     from baranov.plan import Plan
 
@@ -91,10 +90,8 @@ def tune(
             goal = mse.Objective(maximise or minimise or "", prefer="higher" if maximise else "lower")
             options |= {"objectives": [goal, *limits], "every_model": every_model}
         search: Any = mse.tune_to_target if target else mse.frontier if levels else mse.tune
-        with progress_bar("Tuning", 1) as advance:
-            options |= {"levels": levels} if levels else {}
-            found = search(_reference_set(results), plan.procedures[procedure], ranges, **options)
-            advance(1)
+        options |= {"levels": levels} if levels else {}
+        found = search(_reference_set(results), plan.procedures[procedure], ranges, **options)
         results.remove("tuning")
         if levels:
             results.write_table("tuning/frontier", found)

@@ -17,24 +17,24 @@ from baranov.report.results import Results, words
 from baranov.report.sections import SECTIONS, answer
 
 
-def write_report(folder: Folder | str | Path, lang: str = "en", progress: bool = False) -> Path:
+def write_report(folder: Folder | str | Path, lang: str = "en") -> Path:
     """Write `report.html` in an output folder, in English ("en") or French ("fr"), and return its path."""
     folder = folder if isinstance(folder, Folder) else Folder(folder)
     with translated(lang):
-        page = render(Results(folder), lang, progress)
+        page = render(Results(folder), lang)
     with atomic(path := folder.path / "report.html") as temporary:
         temporary.write_text(page, encoding="utf-8", newline="\n")
     return path
 
 
-def render(results: Results, lang: str, progress: bool = False) -> str:
-    with progress_bar("Gathering the report", len(SECTIONS), progress) as advance:
+def render(results: Results, lang: str) -> str:
+    with progress_bar("Gathering the report", len(SECTIONS)) as advance:
         body: list[Block] = []
         for title, blocks in SECTIONS.items():
             body += section(translate(title), blocks(results))
             advance(1)
     figures = [block for block in Section("", body).walk() if isinstance(block, Figure)]
-    drawn, failures = _drawn(figures, progress)
+    drawn, failures = _drawn(figures)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("baranov.report", "."),
         autoescape=True,
@@ -57,10 +57,10 @@ def render(results: Results, lang: str, progress: bool = False) -> str:
     )
 
 
-def _drawn(figures: list[Figure], progress: bool) -> tuple[dict[Figure, str], list[str]]:
+def _drawn(figures: list[Figure]) -> tuple[dict[Figure, str], list[str]]:
     """Each figure's image, and a warning for any that failed: one plot must not cost a run its report."""
     drawn, failures = {}, []
-    with progress_bar("Drawing figures", len(figures), progress) as advance, ExitStack() as stack:
+    with progress_bar("Drawing figures", len(figures)) as advance, ExitStack() as stack:
         # Figures set off many garbage collections, each of which would search all that JAX has built.
         gc.freeze()
         stack.callback(gc.unfreeze)

@@ -14,7 +14,9 @@ from assess.language import catalogue, number, translate
 ROOT = Path(__file__).parents[2]
 SHOWN = ("assess/plots", "assess/diagnostics", "mse/plots", "baranov/report", "baranov/analyses")
 NOT_WORDS = {"Baranov", "Blues", "DejaVu Sans", "Verdana", "Date", "Creator", "Format", "Type"}
-NOT_SHOWN = re.compile(r"Error$|\.error$|require|check_|TypeVar|progress_bar|filterwarnings|_gears$")
+NOT_SHOWN = re.compile(
+    r"Error$|\.error$|require|check_|TypeVar|progress_bar|collected|filterwarnings|_gears$"
+)
 
 
 def fields(text):

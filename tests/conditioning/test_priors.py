@@ -70,14 +70,14 @@ def test_draws_follow_the_product_of_the_priors_and_ignore_the_index(model, prio
     assert log_b0.std() == pytest.approx(sd, rel=0.1)
     assert density(final_depletion(np.exp(log_b0))).min() > 0
     assert values_of(draws, "survey.index.sd").mean() == pytest.approx(np.log(0.4), abs=0.13 * 0.7)
-    assert len(draws.notes) == 1 and "no survey or composition fitted" in draws.notes[0]
+    assert not draws.warnings and "no survey or composition fitted" in draws.origin
 
 
 def test_priors_that_disagree_are_reported(model):
     tight = model.settings["recruitment"].replace(unfished_biomass=dist.LogNormal(np.log(9000.0), 0.01))
     draws = conditioning.from_priors(model.replace(recruitment=tight), depletion=dist.Normal(0.5, 0.05))
     allowed = f"{final_depletion(np.array([9000.0]))[0]:.3f}"[:-1]
-    assert f"depletion:2015 at {allowed}" in draws.notes[-1]
+    assert f"depletion:2015 at {allowed}" in draws.warnings[-1]
     with pytest.raises(InputError, match=f"Too few(?s:.*)depletion:2015 is {allowed}"):
         conditioning.from_priors(model.replace(recruitment=tight), depletion=dist.Uniform(0.4, 0.6))
 

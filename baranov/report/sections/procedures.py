@@ -122,7 +122,7 @@ def _operating_models(results: Results) -> Blocks:
         rows.append(
             [
                 Cell(name),
-                Cell(words(entry.get("description", ""))),
+                Cell(words(entry.get("description", "")), aside=translate(entry.get("origin", ""))),
                 Cell(entry["fit"] or translate("No fit: catches and priors")),
                 Cell(translate("Reference" if in_reference else "Robustness")),
                 Cell(number(entry["weight"] / total if in_reference else np.nan, 2), "number"),
