@@ -11,10 +11,10 @@ from jaxtyping import Array, Float
 
 from assess.contractions import ByFleet, over_own_cells
 from assess.dynamics import Dynamics, History, Process, present_at
+from assess.elementary import log
 from assess.engine import Engine
 from assess.errors import InputError
 from assess.frame import Frame
-from assess.logarithm import log
 from assess.opening import Opening, opening_of
 from assess.parameters import as_array, normal_log_density
 from assess.parts.apportionment import Apportionment

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from assess.contractions import ByFleet, over_cells, over_fleets, total
+from assess.elementary import exp
 from assess.rates import AtAge, ByGear
 
 TINY = 1e-30
@@ -16,7 +17,7 @@ TINY = 1e-30
 def mean_survival(mortality: AtAge) -> AtAge:
     """Average share alive over a year at a constant rate of `mortality`."""
     # Unlike expm1, this shares its exponential with the year's survival. It is good to 1e-16 / mortality.
-    return (1 - jnp.exp(-mortality)) / mortality
+    return (1 - exp(-mortality)) / mortality
 
 
 def baranov_catch(
@@ -38,7 +39,7 @@ def solve_f(
     def weighed(at_age: AtAge) -> ByFleet:
         return total(at_age[None]) if len(landed) == 1 else over_cells(landed, at_age)
 
-    rate = catch / (weighed(numbers * jnp.exp(-0.5 * natural)) + TINY)
+    rate = catch / (weighed(numbers * exp(-0.5 * natural)) + TINY)
     fishing = jnp.minimum(rate * (1 + 0.5 * rate), max_f)
     for _ in range(steps):
         at_age = over_fleets(fishing, killed)
@@ -59,7 +60,7 @@ def solve_f(
 
 def _mean_numbers(numbers: AtAge, mortality: AtAge) -> tuple[AtAge, AtAge]:
     """Mean numbers over the year, and how fast they fall as mortality rises."""
-    present = numbers * (1 - jnp.exp(-mortality)) / mortality
+    present = numbers * (1 - exp(-mortality)) / mortality
     return present, (present * (1 + mortality) - numbers) / mortality
 
 

@@ -13,6 +13,7 @@ from jaxtyping import Array
 
 from assess.catch_equation import TINY, mean_survival, solve_f
 from assess.contractions import ByFleet, cell_total, over_fleets, over_own_cells, per_cell
+from assess.elementary import exp
 from assess.rates import AtAge, ByGear, Rates
 
 Time = float | AtAge
@@ -94,7 +95,7 @@ class Continuous(Removals):
         self, rates: Rates, fishing: ByFleet, time: Time = 1.0, natural: Time | None = None
     ) -> AtAge:
         natural = time if natural is None else natural
-        return jnp.exp(-(natural * rates.natural_mortality + time * fishing_at_age(rates, fishing)))
+        return exp(-(natural * rates.natural_mortality + time * fishing_at_age(rates, fishing)))
 
     def exposures(self, rates: Rates, fishing: ByFleet) -> list[AtAge]:
         return [mean_survival(rates.natural_mortality + fishing_at_age(rates, fishing))]
@@ -137,7 +138,7 @@ class Pulsed(Removals):
     def survival(
         self, rates: Rates, fishing: ByFleet, time: Time = 1.0, natural: Time | None = None
     ) -> AtAge:
-        alive = jnp.exp(-(time if natural is None else natural) * rates.natural_mortality)
+        alive = exp(-(time if natural is None else natural) * rates.natural_mortality)
         for when, escape in zip(self.times, self._escapes(rates, fishing), strict=True):
             alive = alive * jnp.where(when < time, escape, 1.0)
         return alive
@@ -146,7 +147,7 @@ class Pulsed(Removals):
         escapes = self._escapes(rates, fishing)
         met, escaped = {}, jnp.ones_like(escapes[0])
         for fleet in self._order():
-            met[fleet] = escaped * jnp.exp(-self.times[fleet] * rates.natural_mortality)
+            met[fleet] = escaped * exp(-self.times[fleet] * rates.natural_mortality)
             escaped = escaped * escapes[fleet]
         return [met[fleet] for fleet in range(len(self.times))]
 
@@ -170,7 +171,7 @@ class Pulsed(Removals):
         weights, killed = self._each(rates.landed if landed is None else landed), self._each(rates.killed)
         shares = {}
         for fleet in self._order():
-            met = numbers * jnp.exp(-self.times[fleet] * rates.natural_mortality)
+            met = numbers * exp(-self.times[fleet] * rates.natural_mortality)
             wanted = landings[fleet] / (cell_total(weights[fleet] * met) + TINY)
             shares[fleet] = _smooth_cap(wanted, -jnp.expm1(-max_f))
             numbers = numbers * (1 - shares[fleet][None, None, None] * killed[fleet])

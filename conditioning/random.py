@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, UInt64
 
-from assess.logarithm import log
+from assess.elementary import log
 from assess.rates import Values
 
 GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)

@@ -31,13 +31,8 @@ _PLAIN = {
     *("broadcast_in_dim", "concatenate", "copy", "iota", "pad", "reshape", "rev", "slice", "split"),
     *("squeeze", "stack", "unstack", "transpose", "dynamic_slice", "dynamic_update_slice", "gather"),
     *("scatter-add", "reduce_max", "reduce_min", "reduce_sum", "dot_general"),
-    *(
-        "jit",
-        "closed_call",
-        "custom_jvp_call",
-        "scan",
-    ),
-    *("bitcast_convert_type", "shift_left", "shift_right_arithmetic"),
+    *("bitcast_convert_type", "floor", "shift_left", "shift_right_arithmetic"),
+    *("jit", "closed_call", "custom_jvp_call", "scan"),
 }
 
 

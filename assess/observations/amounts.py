@@ -8,8 +8,8 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array
 
+from assess.elementary import log
 from assess.errors import InputError
-from assess.logarithm import log
 from assess.observations.likelihood import Cells, Data, Likelihood, Pointwise, Prediction
 from assess.parameters import Parameter, as_array, check_range, internal, normal_log_density
 

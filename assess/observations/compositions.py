@@ -11,8 +11,8 @@ import numpyro.distributions as dist
 from jax.scipy.special import gammaln
 from jaxtyping import Array
 
+from assess.elementary import log
 from assess.errors import InputError, suggest
-from assess.logarithm import log
 from assess.observations.amounts import SMALLEST_SD
 from assess.observations.likelihood import Cells, Data, Likelihood, Pointwise, Prediction
 from assess.parameters import Parameter, as_array, check_range, check_sexes, per_sex

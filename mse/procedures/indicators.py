@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from assess.logarithm import log
+from assess.elementary import log
 
 
 def observed_mean(values: Float[Array, " year"]) -> tuple[Float[Array, ""], Bool[Array, ""]]:
