@@ -13,6 +13,7 @@ from assess.data.stock import Stock
 from assess.engine import Model
 from assess.errors import InputError, suggest
 from assess.model_settings import model_from_settings
+from assess.progress import progress_bar
 from assess.reference_points import Basis
 from assess.settings import arguments, build, defaults, from_settings, require_keys
 from assess.toml_file import NONE, NOWHERE, Place
@@ -96,7 +97,8 @@ class Plan:
         if missing := study.missing():
             listed = "".join(f"\n  - {each}" for each in missing)
             raise study.place("required").error(f"a fit needs settings that are not filled in:{listed}")
-        self.variants = dict(self._variants())
+        with progress_bar("Building the models"):
+            self.variants = dict(self._variants())
         self.horizon = build(Horizon, study.section("projection"), study.place("projection"))
         self.entries = [
             read_entry(study, name, table, self.variants) for name, table in study.operating_models().items()

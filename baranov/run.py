@@ -188,7 +188,7 @@ class Run:
         if variant.simulate_from is None:
             return variant.model
         source = self.operating_model(variant.simulate_from)
-        with variant.place.blamed():
+        with variant.place.blamed(), progress_bar("Simulating the data"):
             if (key := (variant.simulate_from, id(variant.model.stock))) not in self._simulations:
                 self._simulations[key] = assess.simulate(source, design=variant.model.stock, seed=self.seed)
             simulation = self._simulations[key]

@@ -169,8 +169,8 @@ def legend(*given: Axes, below: bool = False) -> None:
     letters, beside = max(map(len, entries)) + 8, math.ceil(len(entries) / 16)
     below = below or len(given) > 1 or beside * letters > LEGEND_LETTERS / 3
     if below and figure is not None and set(figure.axes) == set(given) and figure.get_constrained_layout():
-        columns = max(1, min(len(entries), LEGEND_LETTERS // letters))
-        figure.legend(loc="outside lower center", ncols=columns, **look)
-        figure.set_figheight(figure.get_figheight() + LEGEND_ROW * (math.ceil(len(entries) / columns) - 1))
+        rows = math.ceil(len(entries) / max(1, LEGEND_LETTERS // letters))
+        figure.legend(loc="outside lower center", ncols=math.ceil(len(entries) / rows), **look)
+        figure.set_figheight(figure.get_figheight() + LEGEND_ROW * (rows - 1))
     else:
         given[-1].legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=beside, **look)

@@ -76,6 +76,8 @@ def plot_retrospective(retrospective: pd.DataFrame, quantity: str, ax: Axes | No
     table, ax = _rows(retrospective, "quantity", quantity), style.axes(ax)
     for peel, (_, rows) in enumerate(table.groupby(table["peel"].astype(int))):
         colour = style.colour(peel - 1) if peel else style.BLACK
-        ax.plot(rows["year"], rows["estimate"], "o-", markevery=[-1], ms=3, lw=1, color=colour)
+        name = f"{rows['year'].max():.0f}" if peel else translate("All years")
+        ax.plot(rows["year"], rows["estimate"], "o-", markevery=[-1], ms=3, lw=1, color=colour, label=name)
     ax.set_ylim(bottom=0)
+    style.legend(ax)
     return style.label(ax, "Year", NAMES[quantity], y_unit=table["unit"].iloc[0])
