@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 BASE = {"years": 40, "ages": 10, "fleets": 2}
+ROUNDS = 9
 
 
 def measure() -> dict[str, float]:
@@ -47,32 +48,28 @@ def objective_of(years: int, ages: int, fleets: int, **settings: Any) -> Any:
 
 
 def seconds(work: Callable[[], Any]) -> float:
-    """The median processor time of seven calls, after one to warm up."""
-    times = []
-    for _ in range(8):
-        started = time.process_time()
-        work()
-        times.append(time.process_time() - started)
-    return statistics.median(times[1:])
+    started = time.process_time()
+    work()
+    return time.process_time() - started
 
 
-def gradient_costs(**size: int) -> tuple[float, float]:
-    """Seconds for a gradient, and the bytes of its compiled program's arguments and workspace."""
+def time_ratio(larger: Callable[[], Any], base: Callable[[], Any]) -> float:
+    """The median ratio of processor times, over rounds in which the two take turns, after one to warm up."""
+    return statistics.median([seconds(larger) / seconds(base) for _ in range(ROUNDS + 1)][1:])
+
+
+def gradient_work(**size: int) -> tuple[Callable[[], Any], float]:
+    """Some gradients to time, and the bytes of their compiled program's arguments and workspace."""
     import numpy as np
 
     objective = objective_of(**size)
     points = np.tile(objective.start, (32, 1))
-    memory = (
-        objective.program.evaluate_rows.lower(objective.constants, points, np.int64(1))
-        .compile()
-        .memory_analysis()
-    )
-    return seconds(
-        lambda: objective.at_rows(points)
-    ), memory.temp_size_in_bytes + memory.argument_size_in_bytes
+    program = objective.program.evaluate_rows.lower(objective.constants, points, np.int64(1)).compile()
+    memory = program.memory_analysis()
+    return lambda: objective.at_rows(points), memory.temp_size_in_bytes + memory.argument_size_in_bytes
 
 
-def laplace_seconds(years: int) -> float:
+def laplace_work(years: int) -> Callable[[], Any]:
     """One marginal likelihood and gradient of a state-space model, from the mode at nearby parameters."""
     import numpyro.distributions as dist
 
@@ -81,21 +78,19 @@ def laplace_seconds(years: int) -> float:
 
     objective = objective_of(years, BASE["ages"], 1, survival=assess.Deviations(dist.LogNormal(-1.5, 0.5)))
     marginal = Marginal(objective, objective.start)
-    return seconds(lambda: marginal(marginal.point[marginal.fixed] + 0.01))
+    return lambda: marginal(marginal.point[marginal.fixed] + 0.01)
 
 
 def main() -> None:
     from threadpoolctl import threadpool_limits
 
-    found, base = {}, gradient_costs(**BASE)
+    found, (base, base_bytes) = {}, gradient_work(**BASE)
     for axis, size in BASE.items():
-        costs = gradient_costs(**BASE | {axis: 10 * size})
-        found[f"gradient_time_10x_{axis}"], found[f"gradient_memory_10x_{axis}"] = (
-            costs[0] / base[0],
-            costs[1] / base[1],
-        )
+        larger, larger_bytes = gradient_work(**BASE | {axis: 10 * size})
+        found[f"gradient_time_10x_{axis}"] = time_ratio(larger, base)
+        found[f"gradient_memory_10x_{axis}"] = larger_bytes / base_bytes
     with threadpool_limits(1):
-        found["laplace_time_10x_years"] = laplace_seconds(10 * BASE["years"]) / laplace_seconds(BASE["years"])
+        found["laplace_time_10x_years"] = time_ratio(*map(laplace_work, (10 * BASE["years"], BASE["years"])))
     print(json.dumps(found))
 
 
