@@ -78,11 +78,11 @@ def multiples(ax: Axes, cells: dict[str, list[Curve]], columns: int, floor: floa
         )
         for curve in curves:
             x = column + 0.05 + 0.9 * (curve.x - first) / span
-            observed, expected = (bottom + 0.04 + 0.8 * each for each in (curve.observed, curve.expected))
+            observed, expected = (bottom + 0.04 + 0.72 * each for each in (curve.observed, curve.expected))
             lines.append(np.column_stack([x, expected]))
             points.append(np.column_stack([x, observed]))
             colours.append(curve.colour)
-            base = bottom + 0.04 + 0.8 * (floor or 0)
+            base = bottom + 0.04 + 0.72 * (floor or 0)
             shapes.append(np.vstack([[x[0], base], points[-1], [x[-1], base]]))
     if floor is None:
         ax.plot(*np.vstack(points).T, "o", color=style.BLACK, markersize=1.6, rasterized=True)

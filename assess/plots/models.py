@@ -185,8 +185,13 @@ class FitPlots(ModelPlots):
         """Standardised residuals of indices, catches and mean weights."""
         return fitted.plot_total_residuals(self._rows(self.fitted["kind"] == "total", "totals"), ax)
 
-    def compositions(self, observation: str | None = None, ax: Axes | None = None) -> Axes:
-        """One series of ages or lengths, such as "trawl.ages"; by default the first."""
+    def compositions(
+        self, observation: str | None = None, ax: Axes | None = None, *, by_sex: bool = True
+    ) -> Axes:
+        """One series of ages or lengths, such as "trawl.ages"; by default the first.
+
+        If it has samples both by sex and of the sexes together, `by_sex` says which to show.
+        """
         table = self._binned()
         known = list(table["observation"].unique())
         if (name := observation or known[0]) not in known:
@@ -197,11 +202,16 @@ class FitPlots(ModelPlots):
             if likelihood.proportions or name.endswith(".sex_ratio")
             else fitted.plot_numbers_at_age
         )
-        return draw(table[table["observation"] == name], ax)
+        rows = table[table["observation"] == name]
+        chosen = (rows["sex"] != "combined") == by_sex
+        return draw(rows[chosen] if chosen.any() else rows, ax)
 
-    def composition_residuals(self, ax: Any = None) -> list[Axes]:
-        """Standardised residuals by year and age or length; Pearson's for a multinomial."""
-        return fitted.plot_composition_residuals(self._binned(), ax)
+    def composition_residuals(self, gear: str | None = None, ax: Any = None) -> list[Axes]:
+        """Standardised residuals by year and age or length, of one fleet or survey or of all."""
+        table = self._binned()
+        if gear not in (None, *(known := table["gear"].unique())):
+            raise InputError(f'The model fits no ages or lengths of "{gear}". {suggest(str(gear), known)}')
+        return fitted.plot_composition_residuals(table[table["gear"] == gear] if gear else table, ax)
 
     def mean_size(self, ax: Any = None) -> list[Axes]:
         """Mean age or length of each series, observed and expected."""

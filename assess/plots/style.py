@@ -1,6 +1,7 @@
 """One look for every plot, set on each axes so that Matplotlib's global settings stay the user's."""
 
 import math
+import re
 import textwrap
 from typing import Any
 
@@ -128,8 +129,20 @@ def label(
         # Matplotlib would put a century on either side of a single year.
         ax.set_xlim(ax.dataLim.x0 - 1.5, ax.dataLim.x0 + 1.5)
     if title is not None:
-        ax.set_title(literal(title), fontsize=9, loc="left", y=1.0)
+        ax.set_title(literal(_wrapped(str(title), ax)), fontsize=9, loc="left", y=1.0)
     return ax
+
+
+def _wrapped(title: str, ax: Axes) -> str:
+    """`title` in lines that fit over `ax`. Names often have no spaces, so a line may end in an underscore."""
+    place = ax.get_subplotspec()
+    inches = ax.figure.bbox.width / ax.figure.dpi / (place.get_geometry()[1] if place else 1)
+    lines = [""]
+    for word in re.split(r"(?<=[ _])", title):
+        if lines[-1] and len(lines[-1] + word.rstrip()) > 13.5 * (inches - 0.5):
+            lines.append("")
+        lines[-1] += word
+    return "\n".join(line.rstrip(" ") for line in lines)
 
 
 def log_scale(ax: Axes, which: str = "y") -> None:

@@ -75,6 +75,6 @@ def _plot(rows: pd.DataFrame, ax: Any = None) -> Any:
             x = [levels.index(level) for level in line["level"]]
             panel.errorbar(x, line["value"], 2 * line["mc_error"], label=label, **style.line(place))
         panel.set_xticks(range(len(levels)), [style.literal(level) for level in levels])
-        style.label(panel, title=metric)
+        style.label(panel, "Level", title=metric)
     style.legend(*panels)
     return panels

@@ -142,7 +142,9 @@ def _choice(results: Results) -> Blocks:
         text = "Procedures that meet every required objective ({count} of {total}), all tied: {names}."
     if not passed:
         text = "No procedure meets every required objective."
-    yield Paragraph(translate(text, count=len(passed), total=len(ranked), names=names), "lead")
+    yield Paragraph(
+        translate(text, count=len(passed), total=len(ranked), names=names).replace("….", "…"), "lead"
+    )
     yield objectives_table(results, results.overall, ranked["procedure"].tolist())
 
 

@@ -8,6 +8,8 @@ from assess.plots.names import observation_name
 from baranov.report.blocks import Blocks, Figure, section
 from baranov.report.results import Results
 
+MOST_PANELS = 9
+
 
 def blocks(results: Results) -> Blocks:
     if results.main is not None:
@@ -36,17 +38,22 @@ def _compositions(results: Results) -> Blocks:
     binned = {
         key: each for key, each in fit.model.engine.observations.items() if each.measure.kind != "total"
     }
-    for key in binned:
+    for key, observation in binned.items():
         caption = translate(
             "{name}, observed and expected, in the bins as fitted.", name=observation_name(key)
         )
         yield Figure(caption, partial(fit.plot.compositions, key))
+        if "combined" in observation.data.sexes and len(observation.data.sexes) > 1:
+            together = translate("These are the samples of both sexes together.")
+            yield Figure(f"{caption} {together}", partial(fit.plot.compositions, key, by_sex=False))
     if not binned:
         return
     caption = (
         "Standardised residuals by year and age or length; Pearson residuals for a multinomial likelihood."
     )
-    yield Figure(translate(caption), fit.plot.composition_residuals)
+    crowded = sum(len(each.data.sexes) for each in binned.values()) > MOST_PANELS
+    for gear in dict.fromkeys(key.rpartition(".")[0] if crowded else None for key in binned):
+        yield Figure(translate(caption), partial(fit.plot.composition_residuals, gear))
     caption = "Mean age or length, observed and expected. A pooled bin counts at its label."
     yield Figure(translate(caption), fit.plot.mean_size)
     if survey_ages(fit.model) and results.has_msy():

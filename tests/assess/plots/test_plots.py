@@ -13,6 +13,7 @@ from matplotlib.text import Text
 from scipy import stats
 
 import assess
+from assess.plots import style
 from assess.plots.data import StockPlots
 from assess.plots.models import FitPlots, plot_productivity
 from tests.made_up import CATCH, INDEX, YEARS, by_year, scattered
@@ -41,7 +42,7 @@ def fit():
         maturity=pd.DataFrame({"age": AGES, "value": 1.0 * (AGES >= 3)}),
         catch_at_age=samples("net", "age", AGES, ["combined"]),
         age_compositions=samples("spring", "age", AGES, ["combined"]),
-        length_compositions=samples(HOOK, "length", [40, 50, 60, 70], ["female", "male"]),
+        length_compositions=samples(HOOK, "length", [40, 50, 60, 70], ["female", "male", "combined"]),
     )
     by_length = assess.LogisticSelectivity(35.0, 10.0, by="length")
     model = assess.CatchAtAge(
@@ -102,6 +103,23 @@ def test_each_kind_of_composition_has_a_cell_for_each_year_or_age(fit, observati
     cells = [f"Age {age}" for age in AGES] if label == "Numbers" else [*map(str, YEARS[-3:]), "Mean"]
     assert [text.get_text() for text in ax.texts] == cells
     assert ax.get_ylabel().startswith(label)
+
+
+def test_samples_by_sex_are_not_drawn_over_those_of_both_sexes(fit):
+    for by_sex, lines in ((True, {"Model (Female)", "Model (Male)"}), (False, {"Model"})):
+        ax = fit.plot.compositions(f"{HOOK}.lengths", new_axes(), by_sex=by_sex)
+        assert {line.get_label() for line in ax.lines} == lines
+
+
+def test_a_long_title_stays_whole_and_within_the_figure():
+    figure, title = Figure(style.SIZE, layout="constrained"), "survey_articulated_rule_limit81_keep170"
+    for ax in style.panels(3, figure.add_subplot(), columns=3):
+        style.label(ax, "Year", "Catch", title)
+    figure.draw_without_rendering()
+    assert ax.get_title("left").replace("\n", "") == title
+    assert all(
+        text.get_window_extent().x1 <= figure.bbox.x1 for text in ax.findobj(Text) if "_" in text.get_text()
+    )
 
 
 def test_a_fit_beside_itself_has_the_same_productivity_twice(fit):
@@ -177,6 +195,7 @@ def test_a_misspelt_name_gets_a_suggestion(fit):
     for draw, wrong, right in (
         (fit.plot.history, "ssb:nort", "ssb:north"),
         (fit.plot.compositions, "spring.age", "spring.ages"),
+        (fit.plot.composition_residuals, "sprin", "spring"),
     ):
         with pytest.raises(assess.InputError, match=f'Did you mean "{right}"'):
             draw(wrong, ax=new_axes())
