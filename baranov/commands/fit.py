@@ -25,10 +25,12 @@ def fit(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit the assessment and its variants, and report on them."""
+    from assess.progress import progress_bar
     from baranov.inputs import default_folder, open_study
 
     study, stock = open_study(source, data=data, quick=quick, seed=seed)
-    from baranov.workflow import carry_out
+    with progress_bar("Loading the libraries"):
+        from baranov.workflow import carry_out
 
     study = study.fitted_by(method.value) if method else study
     folder = out or default_folder(source)

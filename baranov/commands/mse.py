@@ -7,9 +7,11 @@ def mse(
     folder: Results, lang: Lang = Language.en, device: Device = None, scheduler: Scheduler = None
 ) -> None:
     """Project again from the fits saved in DIR, after editing DIR/study.toml."""
+    from assess.progress import progress_bar
     from baranov.folder import Folder
 
     study = Folder(folder).study
-    from baranov.workflow import carry_out
+    with progress_bar("Loading the libraries"):
+        from baranov.workflow import carry_out
 
     carry_out(study, None, folder, refit=False, lang=lang.value, device=device, scheduler=scheduler)

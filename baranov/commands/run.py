@@ -20,9 +20,11 @@ def run(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit, check, condition, project and report."""
+    from assess.progress import progress_bar
     from baranov.inputs import default_folder, open_study
 
     opened = open_study(study, data=data, quick=quick, seed=seed)
-    from baranov.workflow import carry_out
+    with progress_bar("Loading the libraries"):
+        from baranov.workflow import carry_out
 
     carry_out(*opened, out or default_folder(study), lang=lang.value, device=device, scheduler=scheduler)
