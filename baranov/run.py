@@ -216,6 +216,7 @@ def _fit(task: _Task, seed: int, keep: Any) -> Fitted:
                 fit = assess.optimise(task.model, seed=seed, **draws)
             if keep:
                 keep(task.name, fit)
+    with variant.place.blamed(), progress_bar(f"Summarising {task.name}"):
         tables = {
             "timeseries": fit.timeseries(),
             "parameters": fit.summary(),

@@ -27,12 +27,6 @@ def with_priors(fit: "Fit") -> dict[str, Any]:
     return {slot.name: slot.free for slot in found}
 
 
-def _title(name: str) -> str:
-    """A long name on two lines."""
-    head, dot, tail = name.partition(".")
-    return f"{head}{dot}\n{tail}" if len(name) > 30 and tail else name
-
-
 def plot_priors(fit: "Fit", names: Sequence[str] | None = None, ax: Any = None) -> list[Axes]:
     priors = with_priors(fit)
     names = list(priors)[:MOST_PANELS] if names is None else names
@@ -61,7 +55,7 @@ def plot_priors(fit: "Fit", names: Sequence[str] | None = None, ax: Any = None) 
         panel.set(yticks=[], ylim=(0, 1.05 * np.clip(np.nanmax(density), heights.max(), 2 * heights.max())))
         panel.locator_params(axis="x", nbins=3)
         panel.spines["left"].set_visible(False)
-        style.label(panel, title=_title(name))
+        style.label(panel, title=name)
     style.legend(*panels)
     return panels
 
@@ -85,6 +79,6 @@ def plot_traces(fit: "Fit", names: Sequence[str] | None = None, ax: Any = None) 
                 chain, linewidth=0.4, alpha=0.7, color=style.colour(index), label=label, rasterized=True
             )
         panel.locator_params(nbins=3)
-        style.label(panel, "Draw", title=_title(name))
+        style.label(panel, "Draw", title=name)
     style.legend(*panels)
     return panels

@@ -134,11 +134,11 @@ def label(
 
 
 def _wrapped(title: str, ax: Axes) -> str:
-    """`title` in lines that fit over `ax`. Names often have no spaces, so a line may end in an underscore."""
+    """`title` in lines that fit over `ax`. Names often have no spaces, so a line may end in "_" or "."."""
     place = ax.get_subplotspec()
     inches = ax.figure.bbox.width / ax.figure.dpi / (place.get_geometry()[1] if place else 1)
     lines = [""]
-    for word in re.split(r"(?<=[ _])", title):
+    for word in re.split(r"(?<=[ _])|(?<=\D\.)", title):
         if lines[-1] and len(lines[-1] + word.rstrip()) > 13.5 * (inches - 0.5):
             lines.append("")
         lines[-1] += word
