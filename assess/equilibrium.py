@@ -63,8 +63,8 @@ class Equilibrium(eqx.Module):
     rates: Rates
     removals: Removals
     stock_recruit: StockRecruit
-    mix: Float[Array, " fleet"]
-    """The fleets' relative F."""
+    mix: Float[Array, "fleet *draw"]
+    """The fleets' relative F. Many draws can be held at once, for `jax.vmap`."""
     abundance: AtAge
     """Weights on the areas in the reported F."""
     allocation: Array | None = None
