@@ -57,7 +57,7 @@ def select_scenarios(
     scenarios = {}
     for name, row, weight in zip(names, *nearest_draws(values, percentile), strict=True):
         chosen = dict(zip(quantities, values[row].tolist(), strict=True))
-        values = (f"{key} {float(f'{value:.4g}'):.10g}" for key, value in chosen.items())
-        origin = f"One draw, with {' and '.join(values)}."
+        shown = (f"{key} {float(f'{value:.4g}'):.10g}" for key, value in chosen.items())
+        origin = f"One draw, with {' and '.join(shown)}."
         scenarios[name] = Scenario(Draws(fit.model, fit.flat_points[[row]], origin), float(weight), chosen)
     return scenarios
