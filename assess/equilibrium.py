@@ -63,7 +63,7 @@ class Equilibrium(eqx.Module):
     rates: Rates
     removals: Removals
     stock_recruit: StockRecruit
-    mix: Float[Array, "fleet *draw"]
+    mix: Float[Array, " fleet *draw"]
     """The fleets' relative F. Many draws can be held at once, for `jax.vmap`."""
     abundance: AtAge
     """Weights on the areas in the reported F."""
