@@ -21,7 +21,7 @@ from assess.formats.lowestoft_file import (
     read_quantity,
     read_tuning,
 )
-from assess.formats.lowestoft_folder import FITTED, ROLES, SURVEYS, find_files
+from assess.formats.lowestoft_folder import BIOLOGY, REQUIRED, ROLES, SPAWNING_TIME, SURVEYS, find_files
 from assess.formats.tokens import Block
 
 FLEET = "fishery"
@@ -32,7 +32,7 @@ RELATIVE = lognormal(1, 2.5)
 def read_lowestoft(path: Path) -> Imported:
     files, spare = find_files(path)
     found = Collector(path)
-    for role in FITTED[:5]:
+    for role in REQUIRED:
         if role not in files:
             usual = " or ".join(f"{name}.dat" for name in ROLES[role][1][:2])
             raise InputError(
@@ -45,7 +45,9 @@ def read_lowestoft(path: Path) -> Imported:
     weights = _on_grid(files["catch weights"], catch, found)
     numbers, weights = _with_discards(files, catch, weights, found)
     _catches(files, catch, numbers, weights, found)
-    biology = {role: _on_grid(files[role], catch, found) for role in FITTED[2:] if role in files}
+    biology = {
+        role: _on_grid(files[role], catch, found) for role in (*BIOLOGY, *SPAWNING_TIME) if role in files
+    }
     _biology(biology, catch, found)
 
     tunings = read_tuning(files[SURVEYS]) if SURVEYS in files else []
@@ -150,12 +152,12 @@ def _catches(
 
 def _biology(biology: dict[str, Block], catch: Quantity, found: Collector) -> None:
     grid = catch.years, catch.ages
-    weights, mortality, maturity = (biology[role] for role in FITTED[2:5])
+    weights, mortality, maturity = (biology[role] for role in BIOLOGY)
     found.add_grid("weight", weights.places, *grid, source="stock", value=weights.values)
     found.add_grid("natural_mortality", mortality.places, *grid, value=mortality.values)
     found.add_grid("maturity", maturity.places, *grid, value=maturity.values)
     shares = {}
-    for column, role in (("fishing", "F before spawning"), ("natural", "M before spawning")):
+    for column, role in zip(("fishing", "natural"), SPAWNING_TIME, strict=True):
         if role in biology:
             biology[role].refuse(
                 (biology[role].values > 1).any(axis=1), "a share is over 1.\nGive proportions."

@@ -28,7 +28,10 @@ ROLES = {
     "discard numbers": ((22,), ("dn", "dinum")),
     "discard weights": ((23,), ("dw", "wedi")),
 }
-FITTED = tuple(ROLES)[:7]
+BIOLOGY = ("stock weights", "natural mortality", "maturity")
+SPAWNING_TIME = ("F before spawning", "M before spawning")
+REQUIRED = ("catch numbers", "catch weights", *BIOLOGY)
+FITTED = (*REQUIRED, *SPAWNING_TIME)
 MOST_FILES = 1000
 
 
