@@ -73,7 +73,7 @@ def simulate(
         state, happened = _fish(state, advice, conditions, world)
         series = world.fishery.describe(happened, conditions.rates)
         data = whole(observe(world, needs, happened, conditions, now))
-        managed = each(management.record, -1, None, -1, -1)(managed, year, advice, data)
+        managed = management.record(procedure, context, managed, year, advice, data)
         events = jax.tree.map(jnp.add, events, _events(series["catch"], happened, advice, conditions, world))
         series |= {f"index:{name}": data.index[name] for name in conditions.catchability}
         series |= _advised(advice, series, conditions, world)

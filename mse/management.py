@@ -1,7 +1,7 @@
 """The yearly round of management: keep recent data, run the procedure when due, hold its advice between.
 
-The projector calls `begin` once, then each year `advise`, fishes, and calls `record`. All three are for one
-replicate. Map them over replicates with `year` left unmapped, so that years without advice cost nothing.
+The projector calls `begin` once, then each year `advise`, fishes, and calls `record`. The first two are for
+one replicate. Map them over replicates with `year` left unmapped, so that years without advice cost nothing.
 """
 
 import dataclasses
@@ -74,21 +74,27 @@ def advise(
 def record(
     procedure: Procedure, context: Context, management: Management, year: Array, advice: Advice, new: Data
 ) -> Management:
-    """Management after `year`, in which `advice` was in force and `new` was observed."""
+    """Management after `year`, in which `advice` was in force and `new` was observed.
+
+    Every array may have a last axis of replicates. Mapping over it would store the data by replicate, and the
+    procedure would then run one replicate at a time.
+    """
+    areas, *batch = management.tac_by_area.shape
+    axis = -1 - len(batch)
 
     def add(kept: Array, row: Array) -> Array:
-        column = jnp.asarray(row, kept.dtype)[..., None]
+        column = jnp.expand_dims(jnp.asarray(row, kept.dtype), axis)
         if procedure.needs.memory is None:
-            position = kept.shape[-1] - 1 - (context.last_year - year)
-            return jax.lax.dynamic_update_slice_in_dim(kept, column, position, axis=-1)
-        return jnp.concatenate([kept[..., 1:], column], axis=-1)
+            position = kept.shape[axis] - 1 - (context.last_year - year)
+            return jax.lax.dynamic_update_slice_in_dim(kept, column, position, axis=axis)
+        return jnp.concatenate([jax.lax.slice_in_dim(kept, 1, None, axis=axis), column], axis=axis)
 
     if advice.tac is None:
         tac = new.catch
-    elif jnp.ndim(advice.tac) == 1 or len(context.areas) == 1:
-        tac = jnp.reshape(advice.tac, (-1,))
+    elif jnp.ndim(advice.tac) > len(batch):
+        tac = jnp.asarray(advice.tac)
     else:
-        tac = jnp.full(len(context.areas), advice.tac / len(context.areas))
+        tac = jnp.stack([advice.tac / areas] * areas)
     data = jax.tree.map(add, management.data, new)
     return dataclasses.replace(management, data=data, tac_by_area=tac.astype(management.tac_by_area.dtype))
 

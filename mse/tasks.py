@@ -57,9 +57,10 @@ class Job(eqx.Module):
         }
         for name, metric in self.metrics.items():
             results[f"metric/{name}"] = metric(trajectories)
-        finite = jnp.isfinite(trajectories.series["ssb"] + trajectories.series["catch"]).all(axis=0)
         results |= {f"event/{name}": count for name, count in outcome.events.items()}
-        return results | {"event/not_finite": ~finite}
+        # A product with ones runs along the replicates; a test of every year would not.
+        total = jnp.ones(self.years) @ (trajectories.series["ssb"] + trajectories.series["catch"])
+        return results | {"event/not_finite": ~jnp.isfinite(total)}
 
 
 def holds_own_code(tree: Any) -> bool:

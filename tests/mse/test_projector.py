@@ -18,7 +18,7 @@ from assess.errors import InputError
 from conditioning.random import Randomness, word
 from mse import tasks
 from mse.loop import simulate
-from tests.made_up import CATCH, INDEX, MATURITY, QUIET, SELECTIVITY, WEIGHT, simple
+from tests.made_up import CATCH, INDEX, MATURITY, QUIET, SELECTIVITY, WEIGHT, simple, simple_fit
 
 SLOPE = mse.IndexSlope(years=3, gain=0.5)
 RULES = {"slope": SLOPE, "steeper": mse.IndexSlope(years=3, gain=1.5)}
@@ -220,6 +220,12 @@ def test_bad_settings_are_named(arguments, message):
 
 
 @pytest.mark.extended
+def test_a_stock_that_overflows_is_refused():
+    model = conditioning.condition(simple_fit(), recruitment=conditioning.FutureRecruitment(scale=1e307))
+    with pytest.raises(InputError, match="no longer finite"):
+        mse.project(model, RULES, years=12)
+
+
 def test_gradients_through_the_loop_equal_finite_differences():
     @jax.jit
     @jax.value_and_grad
