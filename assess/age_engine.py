@@ -227,6 +227,7 @@ class AgeEngine(Engine):
             )
             densities.append(-0.5 * jnp.square(shortfall / SHORTFALL_SD).sum())
         densities.append(as_array(self.mortality.log_penalty(self.frame, self.active)))
+        densities.append(jnp.where(self.recruitment.possible(), 0.0, -jnp.inf))
         return sum(densities, history.initial_log_density)
 
     def series(self, history: History) -> dict[str, Array]:

@@ -7,16 +7,21 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jaxtyping import Array
 from numpyro.distributions.transforms import biject_to
 
+from assess.age_engine import AgeEngine
+from assess.catch_at_age import CatchAtAge
 from assess.checks import require_known
 from assess.data.sheets import read_table
 from assess.engine import Model
 from assess.errors import InputError, suggest
 from assess.fit import Fit
-from assess.parameters import Latent, Slot, entry_names, slots
+from assess.parameters import Latent, Slot, constrain, entry_names, slots, with_values
+from assess.runtime import jit_once
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -131,7 +136,26 @@ def import_draws(
         )
     for position, values in positions:
         points[:, position] = values
+    _check_curves(model, points, place)
     return Draws(model, points, f"The draws were imported from {place}.", tuple(warnings))
+
+
+def _check_curves(model: Model, points: np.ndarray, place: str) -> None:
+    if isinstance(model, CatchAtAge):
+        possible = np.asarray(_has_curve(model.engine, points))
+        if not possible.all():
+            raise InputError(
+                f"{place}, draw {np.argmin(possible) + 1}: no stock-recruit curve has these values. "
+                "Give a steepness above 0.2, and for Beverton-Holt of at most 1, or remove the row."
+            )
+
+
+@jit_once
+def _has_curve(engine: AgeEngine, points: np.ndarray) -> Array:
+    def at(point: Array) -> Array:
+        return jnp.asarray(with_values(engine, constrain(engine, point)[0]).recruitment.possible())
+
+    return jax.vmap(at)(points)
 
 
 def _labels(slot: Slot) -> list[str]:

@@ -110,8 +110,8 @@ def _trials(engine: AgeEngine, targets: tuple[Target, ...], key: Array) -> tuple
         series = drawn.series(drawn.history())
         series["depletion"] = series["ssb"] / series["unfished_ssb"]
         values = [series[name][first : last + 1].mean() for name, first, last in targets]
-        supplied = series["catch_shortfall"] < LARGEST_SHORTFALL
-        weight = jnp.where(supplied, drawn.mortality.log_penalty(engine.frame, engine.active), -jnp.inf)
+        possible = (series["catch_shortfall"] < LARGEST_SHORTFALL) & drawn.recruitment.possible()
+        weight = jnp.where(possible, drawn.mortality.log_penalty(engine.frame, engine.active), -jnp.inf)
         return unconstrain(engine, parameters), values, weight
 
     points, values, weights = jax.lax.map(trial, jax.random.split(key, BATCH), batch_size=CHUNK)

@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from assess.errors import InputError
 from assess.frame import Frame
-from assess.parameters import Parameter, check_range
+from assess.parameters import Parameter, as_array, check_range
 from assess.parts.deviations import Deviations
 from assess.parts.part import Part
 
@@ -63,6 +63,10 @@ class Recruitment(Part):
         )
         return jnp.where(root > 0, root - gap / slope, 0.0)
 
+    def possible(self) -> Array | bool:
+        """Whether the curve exists at these values. Where it does not, the model's density is 0."""
+        return True
+
     def setup(self, frame: Frame) -> Self:
         frame.year_span(self.reference_years)
         return self if self.deviations is None else self.replace(deviations=self.deviations.over(frame))
@@ -86,6 +90,11 @@ class BevertonHolt(Recruitment):
     def __check_init__(self) -> None:
         check_range("Beverton-Holt steepness", self.steepness, 0.2001, 1.0)
 
+    def possible(self) -> Array:
+        # Outside this range the curve has a pole, and negative recruits beyond it.
+        steepness = as_array(self.steepness)
+        return (steepness > 0.2) & (steepness <= 1)
+
     def relative_recruitment(self, depletion: Any) -> Array:
         steepness: Any = self.steepness
         return 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion)
@@ -102,6 +111,9 @@ class Ricker(Recruitment):
 
     def __check_init__(self) -> None:
         check_range("Ricker steepness", self.steepness, low=0.2001)
+
+    def possible(self) -> Array:
+        return as_array(self.steepness) > 0.2
 
     def _compensation(self) -> Array:
         return 1.25 * jnp.log(5 * jnp.asarray(self.steepness))

@@ -8,7 +8,7 @@ from scipy import optimize
 
 import assess
 from assess.inference.objective import Objective
-from assess.parameters import slots
+from assess.parameters import entry_names, slots
 from assess.runtime import jit
 from tests.assess import plain
 
@@ -163,6 +163,18 @@ def test_a_part_of_the_users_own_needs_no_registration():
     rates = jit(lambda engine, point: engine.evaluate(point).history.dynamics.rates)
     found = rates(model.engine, np.zeros(slots(model.engine)[-1].span.stop))
     np.testing.assert_allclose(found.selectivity.ravel(), np.minimum(plain.AGES / 5, 1))
+
+
+@pytest.mark.parametrize(
+    ("curve", "possible"),
+    [(assess.BevertonHolt, [False, True, True, False]), (assess.Ricker, [False, True, True, True])],
+)
+def test_a_prior_on_steepness_is_cut_off_where_the_curve_does_not_exist(curve, possible):
+    engine = plain.model().replace(recruitment=curve(dist.Normal(0.7, 0.3))).engine
+    objective = Objective(engine)
+    points = np.tile(objective.start, (4, 1))
+    points[:, entry_names(engine).index("recruitment.steepness")] = [0.199, 0.201, 1.0, 1.001]
+    assert np.isfinite(objective.at_rows(points)[0]).tolist() == possible
 
 
 def test_models_that_differ_only_in_values_share_their_compiled_gradient():

@@ -207,6 +207,11 @@ def test_bad_imported_draws_are_named(table, message):
         conditioning.import_draws(simple_fit().model, pd.DataFrame(table))
 
 
+def test_an_imported_steepness_that_its_prior_allows_but_no_curve_has_is_named():
+    with pytest.raises(InputError, match="draw 2: no stock-recruit curve"):
+        conditioning.import_draws(simple_fit(), pd.DataFrame({"recruitment.steepness": [0.7, 0.15]}))
+
+
 def test_scenarios_of_a_normal_have_its_percentiles_and_densities():
     values = np.random.default_rng(1).normal([0.6, 10_000], [0.05, 1000], (200_000, 2))
     rows, weights = nearest_draws(values, 0.1)

@@ -104,3 +104,9 @@ def test_histories_that_cannot_supply_the_catch_are_rejected(model):
 def test_a_prior_that_cannot_be_used_is_refused(model, given, message):
     with pytest.raises(InputError, match=message):
         conditioning.from_priors(model, **given)
+
+
+def test_no_history_has_a_steepness_under_a_fifth(model):
+    curve = assess.BevertonHolt(dist.Normal(0.3, 0.1), unfished_biomass=50_000.0, deviations=None)
+    draws = conditioning.from_priors(model.replace(recruitment=curve), draws=500)
+    assert 0.2 < values_of(draws, "recruitment.steepness").min() < 0.21
