@@ -39,18 +39,22 @@ def descend(
     """L-BFGS from `point`, in coordinates that `factor`, a matrix or the diagonal of one, scales."""
     times = np.multiply if factor.ndim == 1 else np.matmul
     ceiling = function(point)[0]
+    lowest, best = ceiling, point
 
     def scaled(offset: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = function(point + times(factor, offset))
+        nonlocal lowest, best
+        trial = point + times(factor, offset)
+        value, gradient = function(trial)
+        if value < lowest:
+            lowest, best = value, trial
         # The line search needs a finite value to step back from.
         finite = value if np.isfinite(value) else ceiling + 1e3 * (1 + offset @ offset)
         return finite, times(gradient, factor)
 
     options = {"maxiter": steps, "maxfun": 2 * steps, "gtol": tolerance, "ftol": 1e-14, "maxcor": 20}
-    result = scipy.optimize.minimize(
-        scaled, np.zeros(len(point)), jac=True, method="L-BFGS-B", options=options
-    )
-    return point + times(factor, result.x) if result.fun < ceiling else point
+    # SciPy's own result is not used: after a failed line search its value is that of the last trial.
+    scipy.optimize.minimize(scaled, np.zeros(len(point)), jac=True, method="L-BFGS-B", options=options)
+    return best
 
 
 def minimise(

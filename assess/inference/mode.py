@@ -12,6 +12,9 @@ from assess.inference.minimise import TOLERANCE, descend, inverse_root, minimise
 from assess.inference.objective import Objective
 from assess.parameters import Latent, entry_names
 
+NUDGE = 0.01
+"""How far a second search starts from the first, in each parameter on the unconstrained scale."""
+
 
 @dataclasses.dataclass(frozen=True)
 class Mode:
@@ -54,6 +57,10 @@ def find_mode(engine: Engine | Objective, start: Mode | np.ndarray | None = None
         best = minimise(
             objective, objective.hessian, point, start.factor if isinstance(start, Mode) else None
         )
+        if start is None and best.distance >= 10 * TOLERANCE:
+            # A long descent can end against an edge of the density by chance, and another rarely does.
+            nearby = point + NUDGE * np.random.default_rng(0).standard_normal(objective.size)
+            best = min(best, minimise(objective, objective.hessian, nearby), key=lambda each: each.value)
     return Mode(best.point, best.factor, -best.value, best.positive_definite, best.distance)
 
 

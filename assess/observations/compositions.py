@@ -33,6 +33,17 @@ def _settled(setting: Any) -> Any:
     return 0 if isinstance(setting, float) and setting == 0 else setting
 
 
+def _log_rising(start: Array, steps: Any) -> Array:
+    """gammaln(start + steps) - gammaln(start), by Stirling's series where that would cancel to noise."""
+    is_large = start > 1e3
+    small, large = jnp.where(is_large, 1.0, start), jnp.where(is_large, start, 1e3)
+    end = large + steps
+    series = (
+        steps * (jnp.log(end) - 1) + (large - 0.5) * jnp.log1p(steps / large) + (1 / end - 1 / large) / 12
+    )
+    return jnp.where(is_large, series, gammaln(small + steps) - gammaln(small))
+
+
 class Composition(Likelihood):
     """Fits each sample's proportions. `constant` is added to each, observed and expected alike."""
 
@@ -109,9 +120,8 @@ class DirichletMultinomial(Multinomial):
     def log_likelihood(self, data: Data, prediction: Prediction) -> Pointwise:
         counts, arrangements = self._arrangements(data)
         total = as_array(self.theta) * data.spread
-        shapes = total[:, None] * prediction.expected
-        cells = data.mask * (gammaln(counts + shapes) - gammaln(shapes))
-        return arrangements + gammaln(total) - gammaln(data.spread + total) + cells.sum(axis=1)
+        cells = data.mask * _log_rising(total[:, None] * prediction.expected, counts)
+        return arrangements - _log_rising(total, data.spread) + cells.sum(axis=1)
 
     def effective_size(self, data: Data) -> Pointwise:
         return (1 + as_array(self.theta) * data.spread * self.weight) / (1 + as_array(self.theta))

@@ -65,6 +65,18 @@ def test_multinomial_and_dirichlet_multinomial_equal_scipy():
     )
 
 
+@pytest.mark.parametrize("theta", [1e-3, 24.0, 26.0, 200.0, 1e5, 1e11, 1e17])
+def test_the_dirichlet_multinomial_keeps_its_precision_at_any_theta(theta):
+    counts, shares = COUNTS[0], EXPECTED[0] / EXPECTED[0].sum()
+    excess = [
+        np.log1p(np.arange(count) / (theta * 40 * share)).sum()
+        for count, share in zip([40, *counts], [1, *shares], strict=True)
+    ]
+    expected = stats.multinomial.logpmf(counts, 40, shares) + sum(excess[1:]) - excess[0]
+    found = pointwise(observation(assess.DirichletMultinomial(theta=np.array(theta))))[0]
+    assert found == pytest.approx(expected, abs=1e-9)
+
+
 def test_lognormal_at_age_and_student_t_equal_scipy():
     seen = COUNTS[0] > 0
     density = stats.lognorm(np.array([0.5, 0.5, 0.2, 0.2, 0.2, 0.2]), scale=EXPECTED[0]).logpdf(COUNTS[0])
