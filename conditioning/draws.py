@@ -155,7 +155,7 @@ def _has_curve(engine: AgeEngine, points: np.ndarray) -> Array:
     def at(point: Array) -> Array:
         return jnp.asarray(with_values(engine, constrain(engine, point)[0]).recruitment.possible())
 
-    return jax.vmap(at)(points)
+    return jax.vmap(at)(jnp.asarray(points))
 
 
 def _labels(slot: Slot) -> list[str]:
