@@ -15,6 +15,8 @@ from mse.projection import Projection
 from mse.selection import Names, chosen_procedures, model_weights, one_procedure, pooled, weighted_quantiles
 
 LEVELS = (0.5, 0.025, 0.975)
+# F soars where a stock collapses under a fixed catch, and would flatten every other panel.
+F_AXIS_MEDIANS = 5
 
 
 def ribbons(
@@ -32,17 +34,19 @@ def ribbons(
     """A panel for each procedure: the median, the central 95%, and a few single `replicates`.
 
     Up to `history` past years come first, from the most heavily weighted model, unless the series is
-    `relative_to` a reference point. `guides` are levels to mark.
+    `relative_to` a reference point. `guides` are levels to mark. The axis of F ends at five times its
+    highest median at most.
     """
     names = chosen_procedures(projection, procedures)
     panels = style.panels(len(names), ax, columns=2 if len(names) in (2, 4) else 3, height=1.7)
     weights = model_weights(projection, operating_model)
-    past = None
+    past, highest = None, 0.0
     if history and relative_to is None and quantity in projection.history["quantity"]:
         past = projection.history.sel(
             operating_model=max(weights, key=weights.__getitem__), quantity=quantity
         )
         past = past.sel(year=slice(projection.years[0] - history, projection.years[0] - 1))
+        highest = np.nanmax(past.sel(quantile=0.5).to_numpy(), initial=0.0)
     for panel, name in zip(panels, names, strict=True):
         values, shares = pooled(projection, quantity, name, operating_model, relative_to)
         seen = ~np.isnan(values).all(axis=1)
@@ -50,7 +54,9 @@ def ribbons(
             style.ribbon(
                 panel, past["year"], *(past.sel(quantile=level) for level in LEVELS), colour=style.GREY
             )
-        style.ribbon(panel, projection.years[seen], *weighted_quantiles(values[seen], shares, LEVELS))
+        median, lower, upper = weighted_quantiles(values[seen], shares, LEVELS)
+        highest = np.nanmax(median, initial=highest)
+        style.ribbon(panel, projection.years[seen], median, lower, upper)
         if replicates:
             panel.plot(
                 projection.years[seen], values[seen, :replicates], color="black", linewidth=0.4, alpha=0.6
@@ -59,6 +65,8 @@ def ribbons(
             style.guide(panel, y=level)
         style.label(panel, "Year", title=name)
     top = max(panel.get_ylim()[1] for panel in panels)
+    if quantity == "f" and highest > 0:
+        top = min(top, max([F_AXIS_MEDIANS * highest, *(1.1 * level for level in guides)]))
     for panel in panels:
         panel.set_ylim(0, top)
         place = panel.get_subplotspec()

@@ -1,5 +1,7 @@
 """The tables and plots that are made from a projection."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -99,6 +101,14 @@ def test_ribbons_and_kobe_paths_follow_the_weighted_median(projection):
     bmsy = np.tile(projection.reference.sel(point="bmsy")[0], (1, 4))
     path = drawn(mse.plots.kobe_paths, projection, "greedy").lines[0]
     assert_median(path.get_xdata(), pool(projection, "ssb") / bmsy)
+
+
+def test_a_few_collapses_do_not_flatten_the_ribbons_of_f(projection):
+    series = projection.series.copy()
+    series.loc[{"quantity": "f", "replicate": series["replicate"][:20]}] = 100.0
+    panels = drawn(mse.plots.ribbons, dataclasses.replace(projection, series=series), "f", replicates=0)
+    highest = panels[1].lines[-1].get_ydata().max()
+    assert highest < panels[0].get_ylim()[1] < 10
 
 
 def test_the_table_shades_the_better_procedure_darker(projection):

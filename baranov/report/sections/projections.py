@@ -82,7 +82,7 @@ def _ribbons(results: Results, projection: Projection) -> Blocks:
         ("tac" if uncaught.iloc[0] > 0.02 * uncaught.iloc[1] else None, few, "TAC under each procedure."),
         ("harvest_rate", few, "Harvest rate under each procedure.")
         if pulsed
-        else ("f", few, "Fishing mortality under each procedure."),
+        else ("f", few, "Fishing mortality under each procedure. Extreme values may run off the top."),
         (index, few, "The simulated index under each procedure."),
     ):
         if quantity is None or quantity not in quantities:
