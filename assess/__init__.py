@@ -22,7 +22,7 @@ if TYPE_CHECKING:
         Multinomial,
         MultivariateLogistic,
     )
-    from assess.observations.likelihood import Likelihood
+    from assess.observations.likelihood import Likelihood, Prediction
     from assess.parameters import Parameter
     from assess.parts.apportionment import Apportionment
     from assess.parts.deviations import Deviations
@@ -91,6 +91,7 @@ __all__ = [
     "MultivariateLogistic",
     "NormalSelectivity",
     "Parameter",
+    "Prediction",
     "Pulses",
     "RandomWalkM",
     "Recruitment",

@@ -20,6 +20,7 @@ from baranov.commands.mse import mse
 from baranov.commands.report import report
 from baranov.commands.run import run
 from baranov.commands.tune import tune
+from baranov.errors import OutputError
 
 _RESUME = "Finished work is saved, and the same command resumes from it."
 
@@ -45,6 +46,8 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         _stop(2, str(error))
     except ConvergenceError as error:
         _stop(3, str(error))
+    except OutputError as error:
+        _stop(1, str(error))
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             _stop(

@@ -1,5 +1,6 @@
 """The output folder: what is saved where, and how to read it back."""
 
+import itertools
 import json
 import math
 import shutil
@@ -82,11 +83,20 @@ class Folder:
             )
 
     def set_aside(self, name: str) -> None:
-        """Move a fit that other settings made out of the results, and drop what was derived from it."""
+        """Move a fit that is no longer wanted out of the results, and drop what was derived from it."""
         self.remove(*FROM_FITS)
         if self.fit_path(name).is_file():
-            (self.path / "superseded").mkdir(exist_ok=True)
-            self.fit_path(name).replace(self.path / "superseded" / f"{name}.nc")
+            self.remove("analyses")
+            self.fit_path(name).replace(self.superseded(f"{name}.nc"))
+
+    def superseded(self, name: str) -> Path:
+        """A path in `superseded/` that nothing has yet: "base.nc", then "base.2.nc" and so on."""
+        first = path = self.path / "superseded" / name
+        first.parent.mkdir(exist_ok=True)
+        numbers = itertools.count(2)
+        while path.exists():
+            path = first.with_stem(f"{first.stem}.{next(numbers)}")
+        return path
 
     def fit_path(self, name: str) -> Path:
         return self.path / "fits" / f"{name}.nc"

@@ -1,13 +1,9 @@
 """A study under way: its fits and operating models, each made or loaded when first needed."""
 
-import hashlib
-import json
 import sys
-import threading
 from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -18,16 +14,14 @@ from assess.engine import Model
 from assess.errors import ConvergenceError, InputError, suggest
 from assess.execution import Execution
 from assess.fit import Fit
-from assess.model_settings import model_to_settings
 from assess.progress import progress_bar
 from assess.reference_points import reference_warnings
-from assess.version import VERSION
+from baranov.errors import OutputError
 from baranov.folder import Folder
 from baranov.operating import Conditioned
 from baranov.plan import Plan, Variant
+from baranov.saved_fits import Recipe, SavedFits
 from baranov.study import BASE
-
-_STAMPS = "fits/made_from.json"
 
 
 def say(message: str) -> None:
@@ -58,8 +52,7 @@ class Run:
         self.prior_draws: dict[str, Any] = {}
         self._simulations: dict[tuple[str, int], Any] = {}
         self._waiting: list[str] = []
-        self._saving = threading.Lock()
-        self._stamps = folder.read_json(_STAMPS) if (folder.path / _STAMPS).is_file() else {}
+        self.saved = SavedFits(folder)
 
     def fit(self, name: str = BASE) -> Fit:
         """One variant's fit. Outside a draft, one that did not converge raises `ConvergenceError`."""
@@ -112,24 +105,15 @@ class Run:
             robustness={name: model for name, model in models.items() if name not in weights},
         )
 
-    def is_saved(self, name: str, model: Model | None = None) -> bool:
-        """Whether the folder holds this variant's fit, made from the same data, settings and seed."""
-        saved, wanted = self._stamps.get(name, {}), self.stamp(name, model)
-        compared = wanted if self.refit else ["settings"]
-        path = self.folder.fit_path(name)
-        return (
-            all(saved.get(key) == wanted[key] for key in compared)
-            and path.is_file()
-            and saved.get("file") == _digest(path)
-        )
+    def recipe(self, name: str, model: Model | None = None) -> Recipe:
+        """What a variant's fit is made from. `model` is its model with simulated data, if it has those."""
+        variant = self.plan.variants[name]
+        return Recipe(model or variant.model, variant.sampler, self.seed)
 
-    def require_saved(self, name: str, model: Model | None = None) -> None:
-        if not self.is_saved(name, model):
-            path = self.folder.path
-            raise InputError(
-                f'{path} has no fit of "{name}" with the data, model, sampler and seed now in its study.\n'
-                f"Undo that edit, or refit: baranov run {path / 'study.toml'} --out {path}"
-            )
+    def saved_fit(self, name: str, model: Model | None = None) -> Fit | None:
+        """The folder's fit of a variant, or None if it is to be fitted again."""
+        find = self.saved.current if self.refit else self.saved.require
+        return find(name, self.recipe(name, model))
 
     def fit_together(self, names: Iterable[str]) -> None:
         models = {name: self._model(name) for name in names if name not in self.fitted}
@@ -137,51 +121,42 @@ class Run:
         for name, model in models.items():
             if name in self.fitted:
                 continue
-            if not self.refit:
-                self.require_saved(name, model)
-            saved = assess.load(self.folder.fit_path(name)) if self.is_saved(name, model) else None
+            recipe, saved = self.recipe(name, model), self.saved_fit(name, model)
             if saved is None:
                 self.folder.set_aside(name)
-            tasks.append(_Task(name, model, self.plan.variants[name], saved))
+                if (saved := self.saved.recover(name, recipe)) is not None:
+                    self.saved.keep(name, saved, recipe)
+            tasks.append(_Task(name, recipe, self.plan.variants[name], saved))
         if not tasks:
             return
-        local = self.execution.scheduler is None
         verb = "Fitting" if any(task.saved is None for task in tasks) else "Loading"
         say(f"{verb} {', '.join(task.name for task in tasks)}")
-        # In threads a fit is saved the moment it ends, even while an earlier one is still running.
-        results = self.execution.map(_fit, tasks, self.seed, self._keep if local else None)
-        with progress_bar("Fits", len(tasks)) as advance, closing(results):
-            for task, fitted in zip(tasks, results, strict=True):
-                if not local and task.saved is None:
-                    self._keep(task.name, fitted.fit)
-                self.fitted[task.name] = fitted
-                advance(1)
+        self._carry_out(tasks)
         for task in tasks:
             verdict = self.fitted[task.name].fit.convergence.message.splitlines()[0]
             say(f"  {task.name}{' (saved fit)' * (task.saved is not None)}: {verdict}")
 
-    def _keep(self, name: str, fit: Fit) -> None:
-        path = self.folder.fit_path(name)
-        fit.save(path)
-        with self._saving:
-            self._stamps[name] = self.stamp(name, fit.model) | {"file": _digest(path)}
-            self.folder.write_json(_STAMPS, self._stamps)
-
-    def stamp(self, name: str, model: Model | None = None) -> dict[str, str]:
-        """What a variant's fit is made from. `model` is its model with simulated data, if it has those."""
-        model = model or self.plan.variants[name].model
-        stock = model.stock
-        made_from = {
-            "axes": [stock.years.tolist(), stock.ages.tolist(), stock.sexes, stock.areas],
-            "tables": {
-                kind: table.to_csv(index=False, lineterminator="\n") for kind, table in stock.tables.items()
-            },
-            "model": model_to_settings(model),
-            "sampler": self.plan.variants[name].sampler,
-            "seed": self.seed,
-        }
-        digest = hashlib.sha256(json.dumps(made_from, sort_keys=True).encode()).hexdigest()
-        return {"settings": digest, "release": VERSION}
+    def _carry_out(self, tasks: list["_Task"]) -> None:
+        """Fit and summarise. A failure is raised at the end, so that it costs no other task its fit."""
+        local, failures = self.execution.scheduler is None, []
+        # In threads a fit is saved the moment it ends, even while an earlier one is still running.
+        results = self.execution.map(_attempt, tasks, self.saved.keep if local else None)
+        with progress_bar("Fits", len(tasks)) as advance, closing(results):
+            for task, (fit, outcome) in zip(tasks, results, strict=True):
+                if not local and task.saved is None and fit is not None:
+                    try:
+                        self.saved.keep(task.name, fit, task.recipe)
+                    except OutputError as error:
+                        outcome = error
+                if isinstance(outcome, Exception):
+                    failures.append(outcome)
+                else:
+                    self.fitted[task.name] = outcome
+                advance(1)
+        for failure in failures[1:]:
+            say(str(failure))
+        if failures:
+            raise failures[0]
 
     def _model(self, name: str) -> Model:
         variant = self.plan.variants[name]
@@ -199,36 +174,40 @@ class Run:
 @dataclass(frozen=True)
 class _Task:
     name: str
-    model: Model
+    recipe: Recipe
     variant: Variant
     saved: Fit | None
 
 
-def _fit(task: _Task, seed: int, keep: Any) -> Fitted:
-    variant, fit = task.variant, task.saved
-    with variant.place.blamed():
-        if fit is None:
-            options = dict(variant.sampler)
-            if options.pop("method") == "nuts":
-                fit = assess.sample(task.model, seed=seed, **options)
-            else:
-                draws = {"draws": options["draws"]} if options["draws"] else {}
-                fit = assess.optimise(task.model, seed=seed, **draws)
-            if keep:
-                keep(task.name, fit)
-    with variant.place.blamed(), progress_bar(f"Summarising {task.name}"):
-        tables = {
-            "timeseries": fit.timeseries(),
-            "parameters": fit.summary(),
-            "reference_points": fit.reference_points(**variant.reference_points),
-            "status": fit.status(**variant.reference_points),
-            "status_by_year": fit.status_by_year(**variant.reference_points),
-        }
-    return Fitted(
-        fit, tables, [*fit.warnings, *reference_warnings(fit.reference_draws(**variant.reference_points))]
-    )
+def _attempt(task: _Task, keep: Any) -> tuple[Fit | None, Fitted | Exception]:
+    """The fit, if it got so far, and its summary or whatever stopped it."""
+    fit = task.saved
+    try:
+        with task.variant.place.blamed():
+            if fit is None:
+                fit = _fit(task.recipe)
+                if keep:
+                    keep(task.name, fit, task.recipe)
+            with progress_bar(f"Summarising {task.name}"):
+                return fit, _summarised(fit, task.variant.reference_points)
+    except Exception as error:
+        return fit, error
 
 
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def _fit(recipe: Recipe) -> Fit:
+    options = dict(recipe.sampler)
+    if options.pop("method") == "nuts":
+        return assess.sample(recipe.model, seed=recipe.seed, **options)
+    draws = {"draws": options["draws"]} if options["draws"] else {}
+    return assess.optimise(recipe.model, seed=recipe.seed, **draws)
+
+
+def _summarised(fit: Fit, basis: dict[str, Any]) -> Fitted:
+    tables = {
+        "timeseries": fit.timeseries(),
+        "parameters": fit.summary(),
+        "reference_points": fit.reference_points(**basis),
+        "status": fit.status(**basis),
+        "status_by_year": fit.status_by_year(**basis),
+    }
+    return Fitted(fit, tables, [*fit.warnings, *reference_warnings(fit.reference_draws(**basis))])

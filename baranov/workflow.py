@@ -71,14 +71,14 @@ def _begin(run: Run) -> dict[str, Any]:
     plan, folder = run.plan, run.folder
     for name in plan.fits:
         if not run.refit and plan.variants[name].simulate_from is None:
-            run.require_saved(name)
+            run.saved_fit(name)
     summary = {"format": FORMAT, "warnings": [], "models": {}, "operating_models": {}}
     folder.write_json(SUMMARY, summary)
     folder.remove(*FROM_RUN)
     write_resolved(plan, folder)
     clear_stale(run)
     for name in (path.stem for path in list((folder.path / "fits").glob("*.nc"))):
-        if name not in plan.fits or not (plan.variants[name].simulate_from or run.is_saved(name)):
+        if name not in plan.fits or not (plan.variants[name].simulate_from or run.saved_fit(name)):
             folder.set_aside(name)
     _warn(summary, plan.warnings())
     return summary
@@ -112,6 +112,7 @@ def _write_fits(run: Run, summary: dict[str, Any]) -> None:
             "method": each.fit.method,
             "converged": bool(gates[name].converged),
             "message": gates[name].message,
+            "release": run.saved.release(name),
             "simulated_from": run.plan.variants[name].simulate_from,
         }
         own = [warning for warning in each.warnings if each is base or warning not in base.warnings]

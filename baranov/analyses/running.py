@@ -51,7 +51,8 @@ def _run_one(name: str, run: Run, stamps: dict[str, str]) -> None:
 def _stamps(run: Run) -> dict[str, str]:
     # The resolved study spells out every default, and names each input file by its content.
     resolved = Folder(run.folder).study
-    shared = [run.stamp(name) for name in run.plan.variants], [resolved.section(name) for name in _INPUTS]
+    recipes = [run.recipe(name).digest() for name in run.plan.variants]
+    shared = recipes, [resolved.section(name) for name in _INPUTS]
     return {
         name: hashlib.sha256(json.dumps([shared, resolved.section("analyses")[name]]).encode()).hexdigest()
         for name, analysis in run.plan.analyses.items()
