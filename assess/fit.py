@@ -55,6 +55,8 @@ class Fit:
     seconds: float = 0.0
     seed: int = 1
     notes: tuple[str, ...] = ()
+    outdated: bool = False
+    """Whether it was saved by a release whose equations for this model have since been corrected."""
 
     @property
     def flat_points(self) -> np.ndarray:

@@ -71,7 +71,7 @@ def steps(observation: Observation, sample: int, prediction: Any, residuals: np.
     if isinstance(likelihood, Multinomial):
         size = float(data.spread[sample] * likelihood.weight)
         concentration = (
-            size * float(np.asarray(likelihood.theta))
+            float(likelihood.concentration(np.asarray(size)))
             if isinstance(likelihood, DirichletMultinomial)
             else None
         )

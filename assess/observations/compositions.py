@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jax.scipy.special import gammaln
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from assess.elementary import log
 from assess.errors import InputError, suggest
@@ -110,25 +110,35 @@ class Multinomial(Composition):
 
 
 class DirichletMultinomial(Multinomial):
-    """Overdispersed: the effective size is (1 + `theta` n) / (1 + `theta`) (Thorson et al. 2017)."""
+    """Overdispersed: the effective size is (1 + `theta` n) / (1 + `theta`) (Thorson et al. 2017).
+
+    If `saturating`, it is n (1 + `theta`) / (n + `theta`), which levels off at 1 + `theta` however many fish
+    are sampled. Give that form a prior of its own: the default suits the linear one.
+    """
 
     theta: Parameter = dataclasses.field(default_factory=lambda: dist.LogNormal(0.0, 1.8))
+    saturating: bool = dataclasses.field(default=False, kw_only=True)
 
     def __check_init__(self) -> None:
         check_range("theta", self.theta, low=1e-6)
 
+    def concentration(self, size: ArrayLike) -> Array:
+        """The sum of the Dirichlet's parameters, for samples of `size` fish."""
+        return as_array(self.theta) * (jnp.ones_like(size) if self.saturating else size)
+
     def log_likelihood(self, data: Data, prediction: Prediction) -> Pointwise:
         counts, arrangements = self._arrangements(data)
-        total = as_array(self.theta) * data.spread
+        total = self.concentration(data.spread)
         cells = data.mask * _log_rising(total[:, None] * prediction.expected, counts)
         return arrangements - _log_rising(total, data.spread) + cells.sum(axis=1)
 
     def effective_size(self, data: Data) -> Pointwise:
-        return (1 + as_array(self.theta) * data.spread * self.weight) / (1 + as_array(self.theta))
+        size = data.spread * self.weight
+        return size * (1 + self.concentration(size)) / (size + self.concentration(size))
 
     def simulate(self, key: Array, data: Data, prediction: Prediction) -> Cells:
         first, second = jax.random.split(key)
-        shapes = (as_array(self.theta) * data.spread * self.weight)[:, None] * prediction.expected
+        shapes = self.concentration(data.spread * self.weight)[:, None] * prediction.expected
         logs = jnp.where(data.mask > 0, jax.random.loggamma(first, shapes), -jnp.inf)
         return self._sample(second, data, jax.nn.softmax(logs, axis=1))
 
