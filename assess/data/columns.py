@@ -1,5 +1,6 @@
 """From a user's headers and cells to our columns and types."""
 
+import dataclasses
 import difflib
 import re
 import unicodedata
@@ -11,11 +12,15 @@ import pandas as pd
 from assess.data import limits
 from assess.data.numbers import is_missing, readings
 from assess.data.schema import FLAGS, PLACE, TEXT_DEFAULTS, WHOLE_NUMBERS, Kind, header_key
-from assess.data.sheets import BIN_HEADER, Sheet, cell_text
+from assess.data.sheets import Sheet, cell_text
 from assess.data.source import Range, Source
 from assess.data.text import quoted
+from assess.data.wide import lengthen, wide_remedy
 from assess.data.writing import unguard
 from assess.errors import InputError, suggest
+
+Usage = dict[tuple[str, str], bool]
+"""For the place of a header row and one of its columns of numbers, whether that column is accounted for."""
 
 TEMPLATE = re.compile(r"\{([^{}]+)\}")
 WORDS: dict[str, dict[str, tuple[str, ...]]] = {
@@ -36,27 +41,46 @@ def expected_headers(kind: Kind, source: Source) -> list[str]:
 
 
 def extract(
-    sheet: Sheet, kind: Kind, source: Source, warnings: list[str], values: Sequence[str] | None = None
+    sheet: Sheet,
+    kind: Kind,
+    source: Source,
+    warnings: list[str],
+    usage: Usage,
+    values: Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """The chosen rows of `sheet`, with those of our columns that it has. It must have `values`."""
     values = kind.values if values is None else values
-    mapping, written = _match_headers(sheet, kind, source), sheet.headers
+    mapping, written = _match_headers(sheet, kind, source), sheet
     across = source.across or (kind.bin if kind.bin not in mapping and "value" not in mapping else None)
-    if across and tuple(values) == ("value",):
-        sheet = _lengthen(sheet, across, mapping, source)
-    _warn_of_unused(sheet, kind, source, mapping, warnings)
+    if across and len(values) == 1 and (source.across or values == kind.values):
+        sheet = lengthen(sheet, across, values[0], mapping, source)
+    if source.across and sheet is written:
+        warnings.append(f"{sheet.header_place}: no header is a {across}, so `across` is not used.")
+    unused = _warn_of_unused(sheet, kind, source, mapping, warnings)
+    for header in filter(written.holds_numbers, written.headers):
+        usage[sheet.header_place, header] = (
+            usage.get((sheet.header_place, header), False) or header not in unused
+        )
+    if "sd" not in source.columns and header_key(mapping.get("sd")) == "se" and kind.name != "mean_weight":
+        warnings.append(
+            f"{sheet.header_place}: column {quoted(mapping['sd'])} is taken as an SD on the log scale. If it "
+            'is, head it "se_log". If it is in the unit of the values, divide it by them and head it "cv".'
+        )
     sheet = _select(sheet, source, mapping)
     cells = {ours: sheet.cells[theirs] for ours, theirs in mapping.items()}
     cells |= {ours: _constant(sheet, given, mapping) for ours, given in source.set.items()}
     optional = {*TEXT_DEFAULTS, *(("year", "age") if kind.biology else ())}
     for column in (*(kind.keys if values == kind.values else ("year",)), *values):
         if column not in cells and column not in optional:
-            spare = [header for header in written if header not in mapping.values()]
-            example = (difflib.get_close_matches(column, spare, 1) or spare[-1:] or ["..."])[0]
+            spare = [header for header in written.headers if header not in mapping.values()]
+            example = (
+                difflib.get_close_matches(column, spare, 1) or (spare if len(spare) == 1 else ["..."])
+            )[0]
+            remedy = f"Add it, or say which one it is: columns = {{{column} = {quoted(example)}}}."
             raise InputError(
                 f"{sheet.header_place}: column {quoted(column)} is missing; the headers are "
-                f"{', '.join(map(quoted, written[:12]))}.\n"
-                f"Add it, or say which one it is: columns = {{{column} = {quoted(example)}}}."
+                f"{', '.join(map(quoted, written.headers[:12]))}.\n"
+                + (wide_remedy(written, kind, column, spare, mapping, source) or remedy)
             )
     for column, names in source.rename.items():
         if column not in cells:
@@ -94,52 +118,14 @@ def _match_headers(sheet: Sheet, kind: Kind, source: Source) -> dict[str, str]:
     return mapping
 
 
-def _lengthen(sheet: Sheet, across: str, mapping: dict[str, str], source: Source) -> Sheet:
-    """Turn a wide table into a long one, and add its two new columns to `mapping`."""
-    named = {*mapping.values(), *map(sheet.find, source.where)}
-    spare = [header for header in sheet.headers if header not in named]
-    labels = {header: header for header in spare}
-    if across not in TEXT_DEFAULTS:
-        matches = {header: BIN_HEADER.fullmatch(header) for header in spare}
-        labels = {
-            header: match[1].replace(",", ".") + ("+" if match[2] else "")
-            for header, match in matches.items()
-            if match
-        }
-        if labels and not source.columns:
-            _refuse_stray_bin(sheet, across, spare, labels)
-    if not labels:
-        return sheet
-    kept = sheet.cells.drop(columns=list(labels))
-    cells = kept.loc[kept.index.repeat(len(labels))].reset_index(drop=True)
-    mapping[across], mapping["value"] = "(across)", "(value)"
-    cells["(across)"] = list(labels.values()) * len(kept)
-    cells["(value)"] = sheet.cells[list(labels)].to_numpy().ravel()
-    return Sheet(cells, sheet.header_place, sheet.decimal, sheet.forced)
-
-
-def _refuse_stray_bin(sheet: Sheet, across: str, spare: list[str], labels: dict[str, str]) -> None:
-    """A column of numbers among the ages, or one like "10-14" after them, must not be dropped in silence."""
-    last = max(map(spare.index, labels))
-    for position, header in enumerate(spare):
-        among = position < last or re.search(r"\d|\+|plus|older", header, re.IGNORECASE)
-        numeric = any(readings(cell_text(cell)) for cell in sheet.cells[header].head(20))
-        row_numbers = header == sheet.headers[0] == "(column 1)"
-        if header not in labels and among and numeric and not row_numbers and header_key(header) != "total":
-            raise InputError(
-                f"{sheet.header_place}: column {quoted(header)} is not one {across}, "
-                "and not a known column.\n"
-                "Head it with a number (9+ for a plus group), remove it, or name it: "
-                'columns = {year = "..."}.'
-            )
-
-
 def _warn_of_unused(
     sheet: Sheet, kind: Kind, source: Source, mapping: dict[str, str], warnings: list[str]
-) -> None:
+) -> list[str]:
+    """Warn of the columns that are not used. Return those that another use of the file may yet read."""
     templates = [name for given in source.set.values() for name in TEMPLATE.findall(str(given))]
     used = {*mapping.values(), *map(sheet.find, [*source.where, *source.set, *templates])}
-    unused = [header for header in sheet.headers if header not in used]
+    unused = [header for header in sheet.headers if header not in used and header not in sheet.row_numbers]
+    unnamed = []
     absent = [column for column in kind.accepted if column not in mapping and column not in source.set]
     for header in unused:
         nearest = difflib.get_close_matches(header_key(header), absent, 1, 0.7)
@@ -149,8 +135,20 @@ def _warn_of_unused(
             if nearest[0] in kind.keys and not source.columns:
                 raise InputError(f"{problem}\nIf it is the {nearest[0]}, name it so; if not, remove it.")
             warnings.append(f"{problem} Did you mean {quoted(nearest[0])}?")
-        elif not source.columns:
+        elif source.columns:
+            unnamed.append(header)
+        else:
             warnings.append(f"{sheet.header_place}: column {quoted(header)} is not used.")
+    return unnamed
+
+
+def unread_numbers(usage: Usage) -> list[str]:
+    """A warning for each file with columns of numbers that no table of a study reads."""
+    unread: dict[str, list[str]] = {}
+    for (place, header), used in usage.items():
+        if not used:
+            unread.setdefault(place, []).append(quoted(header))
+    return [f"{place}: the numbers under {', '.join(each)} are not used." for place, each in unread.items()]
 
 
 def _select(sheet: Sheet, source: Source, mapping: dict[str, str]) -> Sheet:
@@ -171,9 +169,7 @@ def _select(sheet: Sheet, source: Source, mapping: dict[str, str]) -> Sheet:
                 raise InputError(f"{sheet.header_place}: no row has {name} {quoted(absent[0])}.\n{remedy}")
         if not keep.any():
             raise InputError(f"{sheet.header_place}: no row is left by `where` on {quoted(name)}.\n{remedy}")
-        sheet = Sheet(
-            sheet.cells[keep].reset_index(drop=True), sheet.header_place, sheet.decimal, sheet.forced
-        )
+        sheet = dataclasses.replace(sheet, cells=sheet.cells[keep].reset_index(drop=True))
     return sheet
 
 

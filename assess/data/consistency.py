@@ -155,12 +155,52 @@ def within_bounds(
                 f"max = {years[1]}}}}}."
             ),
         )
-        warnings.extend(
-            f"{left[PLACE].iloc[0]}: survey {quoted(name)} has data for {spans(left['year'])}, outside the "
-            f"model's years {years[0]}-{years[1]}; they are left out."
-            for name, left in rows[outside].groupby(kind.owner, sort=False)
-        )
+        for name, left in rows[outside].groupby(kind.owner, sort=False):
+            last = left["year"].max()
+            remedy = f" To fit the later ones, which need no catch, set years = [{years[0]}, {last:.0f}]."
+            warnings.append(
+                f"{left[PLACE].iloc[0]}: survey {quoted(name)} has data for {spans(left['year'])}, outside "
+                f"the model's years {years[0]}-{years[1]}; they are left out."
+                + (remedy if last > years[1] else "")
+            )
     return rows if kind.biology else rows[~outside]
+
+
+def last_surveyed(tables: Tables) -> int:
+    """The last year in which a survey has an index or a sample, or -1."""
+    only_surveys = list(set(names_in(tables, SURVEY_TABLES)) - set(names_in(tables, FLEET_TABLES)))
+    years = [tables[kind]["year"] for kind in SURVEY_TABLES if kind in tables]
+    years += [
+        tables[kind]["year"][tables[kind]["fleet"].isin(only_surveys)]
+        for kind in ("age_compositions", "length_compositions")
+        if kind in tables
+    ]
+    return int(max((each.max() for each in years if len(each)), default=-1))
+
+
+def catch_years(tables: Tables, years: Span, warnings: list[str]) -> Span:
+    """The years that need a catch: all but those after the last catch, if a survey runs to the end."""
+    last = infer_years(tables)[1]
+    if last == years[1] or last_surveyed(tables) < years[1]:
+        return years
+    warnings.append(
+        f"There is a survey but no catch in {spans(range(last + 1, years[1] + 1))}. "
+        f"An age-structured model keeps F at that of {last}."
+    )
+    return years[0], last
+
+
+def blank_ends(blanks: dict[int, str], years: Span) -> list[str]:
+    """Warnings for the years, with their places, whose catch is blank and which the stock leaves out."""
+    return [
+        f"{blanks[left[0]]}: the catch is blank in {spans(left)}, so the stock's years {word} in {end}. "
+        "Give the catch (0 if there was none), or remove the row."
+        for word, end, left in (
+            ("start", years[0], sorted(year for year in blanks if year < years[0])),
+            ("end", years[1], sorted(year for year in blanks if year > years[1])),
+        )
+        if left
+    ]
 
 
 def check_catch(rows: pd.DataFrame, years: Span | None) -> None:

@@ -1,12 +1,10 @@
-"""Complete year-by-age tables, and the totals that follow from numbers at age."""
-
-from typing import Any
+"""Complete year-by-age tables."""
 
 import numpy as np
 import pandas as pd
 
 from assess.data import limits
-from assess.data.schema import PLACE, Kind
+from assess.data.schema import KINDS, PLACE, Kind
 from assess.data.tables import file_of
 from assess.data.text import quoted, spans
 from assess.errors import InputError
@@ -30,13 +28,46 @@ def expand(
         source = _source_rows(own, years, ages)
         if (source < 0).any():
             year, age = np.nonzero(source < 0)
+            remedy = "Add those rows, or fill them from other years with mean_years = [first, last]."
+            if len(never := ages[(source < 0).all(axis=0) & ~np.isin(ages, own["age"])]):
+                remedy = f"No year has age {spans(never)}: add it (a row without a year stands for all)."
             raise InputError(
                 f"{file_of(own)}: {kind.name} is missing{which} in {spans(years[year])}, at age "
-                f"{spans(ages[age])}.\nAdd those rows, or fill them from other years with mean_years = "
-                "[first, last]."
+                f"{spans(ages[age])}.\n{remedy}"
             )
         parts.append(
             own.iloc[source.ravel()].assign(year=np.repeat(years, len(ages)), age=np.tile(ages, len(years)))
+        )
+    return pd.concat(parts, ignore_index=True)
+
+
+def carry_forward(kind: Kind, rows: pd.DataFrame, chosen: pd.Series, fished: int, last: int) -> pd.DataFrame:
+    """Repeat the `chosen` rows of the last year `fished` in each year up to `last` that has none."""
+    labels = [key for key in kind.keys if key not in ("year", "age")]
+    parts = [rows]
+    for _, own in rows[chosen].groupby(labels, sort=False):
+        absent = np.setdiff1d(np.arange(fished + 1, last + 1), own["year"])
+        parts += [own[own["year"] == fished].assign(year=float(year)) for year in absent]
+    return pd.concat(parts, ignore_index=True)
+
+
+def borrow_young_weights(
+    rows: pd.DataFrame, years: np.ndarray, ages: np.ndarray, sexes: tuple[str, ...], warnings: list[str]
+) -> pd.DataFrame:
+    """Give the stock's weights to the ages that are too young to have a weight in a catch or a survey."""
+    parts, stock = [rows], rows[rows["source"] == "stock"]
+    for (source, sex), own in rows.groupby(["source", "sex"], sort=False):
+        youngest = own["age"].min(skipna=False)
+        if source == "stock" or stock.empty or not youngest > ages[0]:
+            continue
+        young = expand(KINDS["weight"], stock, years, ages, sexes).query(f"age < {youngest}")
+        if sex in set(young["sex"]):
+            young = young[young["sex"] == sex]
+        young = young.groupby(["year", "age"], as_index=False).agg({"value": "mean", PLACE: "first"})
+        parts.append(young.assign(source=str(source), sex=str(sex)))
+        warnings.append(
+            f"{file_of(own)}: the {quoted(source)} weights start at age {youngest:g}, so younger fish take "
+            "the stock's."
         )
     return pd.concat(parts, ignore_index=True)
 
@@ -66,56 +97,3 @@ def to_grid(
         for chosen in (sex == "combined", sex == name):
             grid[position, age[chosen], year[chosen]] = values[chosen]
     return grid
-
-
-def whole_samples(rows: pd.DataFrame) -> pd.DataFrame:
-    """One fleet's numbers at age with each fish once: the combined rows of a year, or else those by sex."""
-    combined = rows["sex"] == "combined"
-    return rows[combined | ~rows["year"].isin(rows["year"][combined])]
-
-
-def catch_weights(weights: pd.DataFrame | None, fleet: str) -> pd.DataFrame | None:
-    """The weights of a fleet's catch: its own, or those of all catches, or the stock's."""
-    for source in (fleet, "catch", "stock"):
-        if weights is not None and (chosen := weights["source"] == source).any():
-            return weights[chosen]
-    return None
-
-
-def sum_of_products(rows: pd.DataFrame, weights: pd.DataFrame) -> pd.Series:
-    """Tonnes by year, from thousands of fish at age and their weights in kg."""
-    rows = whole_samples(rows)
-    by_sex = rows.merge(weights, on=["year", "sex", "age"], how="left")["value_y"].to_numpy()
-    means = weights.groupby(["year", "age"], as_index=False)["value"].mean()
-    either = rows.merge(means, on=["year", "age"], how="left")["value_y"].to_numpy()
-    return (rows["value"] * np.where(np.isnan(by_sex), either, by_sex)).groupby(rows["year"]).sum()
-
-
-def add_totals(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """The catch and index tables, with rows for the fleets and surveys that are given by age alone."""
-    totals = {}
-    for total, by_age, owner in (("catch", "catch_at_age", "fleet"), ("index", "index_at_age", "survey")):
-        parts = [tables[total]] if total in tables else []
-        given = set(parts[0][owner]) if parts else set()
-        for name, rows in tables[by_age].groupby(owner, sort=False) if by_age in tables else ():
-            if name in given:
-                continue
-            years = whole_samples(rows).groupby("year")
-            value = years["value"].sum()
-            columns: dict[str, Any] = {
-                owner: name,
-                "sd": np.nan,
-                "assumed": False,
-                PLACE: years[PLACE].first(),
-            }
-            if total == "index":
-                # A sum over fewer ages is not the same index.
-                value = value.where((value > 0) & (years["age"].nunique() == rows["age"].nunique()))
-            elif (weights := catch_weights(tables.get("weight"), str(name))) is not None:
-                value, columns["unit"] = sum_of_products(rows, weights), "t"
-            else:
-                columns["unit"] = "thousands"
-            parts.append(pd.DataFrame({"value": value, **columns}).dropna(subset="value").reset_index())
-        if parts:
-            totals[total] = pd.concat(parts, ignore_index=True)
-    return totals

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from assess.data import grids
+from assess.data import totals
 from assess.data.schema import KINDS, PLACE
 from assess.data.tables import file_of
 from assess.data.text import quoted, spans
@@ -21,7 +21,13 @@ HEAVY_YOUNG_KG = 30.0
 
 def likely_mistakes(tables: Tables, supplied: Tables) -> list[str]:
     """Each likely mistake in the completed `tables`, of which `supplied` are the user's own rows."""
-    checks = (_sum_of_products(tables, supplied), _weights(tables), _shifts(tables), _magnitudes(tables))
+    checks = (
+        _sum_of_products(tables, supplied),
+        _weights(tables),
+        _zeros(tables),
+        _shifts(tables),
+        _magnitudes(tables),
+    )
     return [warning for check in checks for warning in check]
 
 
@@ -29,7 +35,7 @@ def _sum_of_products(tables: Tables, supplied: Tables) -> Iterator[str]:
     by_age = tables.get("catch_at_age", pd.DataFrame(columns=["fleet"]))
     for fleet, rows in tables["catch"].groupby("fleet", sort=False):
         aged = by_age[by_age["fleet"] == fleet]
-        weights = grids.catch_weights(tables.get("weight"), str(fleet))
+        weights = totals.catch_weights(tables.get("weight"), str(fleet))
         in_tonnes = rows["unit"].iloc[0] == "t"
         if not in_tonnes and (aged.empty or weights is None):
             yield f"The catch of {quoted(fleet)} is in numbers, so it is not in the total tonnage."
@@ -39,9 +45,9 @@ def _sum_of_products(tables: Tables, supplied: Tables) -> Iterator[str]:
         if aged.empty or "catch" not in supplied or fleet not in set(supplied["catch"]["fleet"]):
             continue
         if not in_tonnes:
-            summed, what = grids.whole_samples(aged).groupby("year")["value"].sum(), "catch at age"
+            summed, what = totals.whole_samples(aged).groupby("year")["value"].sum(), "catch at age"
         elif weights is not None:
-            summed, what = grids.sum_of_products(aged, weights), "catch at age times weight"
+            summed, what = totals.sum_of_products(aged, weights), "catch at age times weight"
         else:
             continue
         total = rows.set_index("year")["value"]
@@ -84,11 +90,30 @@ def _weights(tables: Tables) -> Iterator[str]:
         yield f"{file_of(tables['mean_weight'])}: the mean weights look like grams. They are read as kg."
 
 
+def _zeros(tables: Tables) -> Iterator[str]:
+    """Zeros that probably stand for a value that is not known."""
+    for (source,), rows in tables["weight"].groupby(["source"], sort=False) if "weight" in tables else ():
+        zero = rows[(rows["value"] == 0) & (rows.groupby("age")["value"].transform("max") > 0)]
+        # A spawning weight or a survey's may stand for weight times maturity, which can be zero.
+        if len(zero) and source not in ("spawning", *tables.get("index", {}).get("survey", ())):
+            yield (
+                f"{zero[PLACE].iloc[0]}: the {quoted(source)} weight is zero at age {spans(zero['age'])} in "
+                f"{spans(zero['year'])}, so those fish add nothing to a biomass or a yield. If they were not "
+                "sampled, write NA and give the table mean_years = [first, last]."
+            )
+    catch = tables["catch"].groupby("year")["value"].sum()
+    if len(catch) > 3 and catch.iloc[-1] == 0 < catch.iloc[-2]:
+        yield (
+            f"{file_of(tables['catch'])}: nothing is caught in {catch.index[-1]:.0f}, the last year. If its "
+            "catch is not yet known, leave it out and do not `fill` it: a survey needs no catch in that year."
+        )
+
+
 def _shifts(tables: Tables) -> Iterator[str]:
     series = {}
     for kind in ("catch_at_age", "index_at_age", "age_compositions"):
         for name, rows in tables[kind].groupby(KINDS[kind].owner, sort=False) if kind in tables else ():
-            wide = grids.whole_samples(rows).pivot_table("value", "year", "age", "sum")
+            wide = totals.whole_samples(rows).pivot_table("value", "year", "age", "sum")
             wide = wide[wide.sum(axis=1) > 0]
             if len(wide) >= 6 and wide.shape[1] >= 5:
                 series[file_of(rows), name] = wide.div(wide.sum(axis=1), axis=0)

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from assess.data.columns import Usage, unread_numbers
 from assess.data.schema import FLAGS, KINDS, TEXT_DEFAULTS
 from assess.data.source import Options, Source
 from assess.data.stock import Stock, check_areas, check_sexes, check_span
@@ -57,6 +58,7 @@ def read_stock(
 
     tables: dict[str, Any] = {}
     warnings = list(description.warnings)
+    usage: Usage = {}
     for kind in (name for name in keys if name in KINDS):
         parts = []
         for where, source in _sources(settings[keys[kind]], place / keys[kind]):
@@ -65,10 +67,14 @@ def read_stock(
                 continue
             path = locate(Path(data_folder if source.restricted and data_folder else folder), source.file)
             with where.blamed() if not os.path.isfile(path) else nullcontext():
-                parts.append(load_table(KINDS[kind], path, source, description.years, description.ages))
+                parts.append(
+                    load_table(KINDS[kind], path, source, description.years, description.ages, usage)
+                )
         if parts:
             rows = pd.concat([part.rows for part in parts], ignore_index=True)
-            tables[kind] = Table(rows, [warning for part in parts for warning in part.warnings])
+            blanks = {year: at for part in parts for year, at in part.blanks.items()}
+            tables[kind] = Table(rows, [warning for part in parts for warning in part.warnings], blanks)
+    warnings += unread_numbers(usage)
     if not {"catch", "catch_at_age"} & set(tables):
         raise place.error('there are no catches.\nAdd catch = "catch.csv", or a catch_at_age table.')
     notes = [description.notes] if isinstance(description.notes, str) else description.notes

@@ -31,14 +31,24 @@ BIN_HEADER = re.compile(
 )
 
 
+def bin_label(header: str) -> str | None:
+    """The age, length or year in a header, with + for a plus group, which R turns from 5+ into X5."""
+    match = BIN_HEADER.fullmatch(re.sub(r"^([^\W\d]+\.?\d+)\.$", r"\1+", header))
+    return match[1].replace(",", ".") + ("+" if match[2] else "") if match else None
+
+
 @dataclass
 class Sheet:
-    """Cells as they were written, under their own headers, with each row's place in column `PLACE`."""
+    """Cells as they were written, under their own headers, with each row's place in column `PLACE`.
+
+    `row_numbers` are the columns in which R or pandas counted the rows.
+    """
 
     cells: pd.DataFrame
     header_place: str
     decimal: str | None = "."
     forced: bool = False
+    row_numbers: tuple[str, ...] = ()
 
     @property
     def headers(self) -> list[str]:
@@ -59,6 +69,10 @@ class Sheet:
                 f"{self.header_place}: there is no column {quoted(header)}.\n{suggest(header, self.headers)}"
             )
         return found
+
+    def holds_numbers(self, header: str) -> bool:
+        cells = self.cells[header]
+        return any(readings(cell_text(cell)) for cell in cells[~cells.map(is_missing).astype(bool)].head(20))
 
     def numbers(self, cells: pd.Series, label: str) -> np.ndarray:
         return parse_numbers(cells, self.cells[PLACE], label, self.decimal, self.forced)
@@ -96,7 +110,7 @@ def read_sheet(path: Path, expected: Collection[str], sheet: str | None = None, 
         raise InputError(
             f"{path}: this is not a workbook, so it has no sheet {quoted(sheet)}.\nRemove `sheet`."
         )
-    text = decode(content, str(path))
+    text = _with_corner(decode(content, str(path)))
 
     def score(delimiter: str) -> int:
         top = itertools.islice(_text_rows(text[:200_000], delimiter, path, strict=False), TITLE_ROWS)
@@ -123,6 +137,24 @@ def read_table(path: str | Path, sheet: str | None = None) -> pd.DataFrame:
         else:
             columns[header] = [unguard(cell_text(cell)) or None for cell in cells]
     return pd.DataFrame(columns)
+
+
+def _with_corner(text: str) -> str:
+    """The text with a blank header over the row names, to which R's write.table gives none."""
+    lines = text[:200_000].splitlines()[:50]
+    for delimiter in DELIMITERS if len(lines) > 1 else ():
+        try:
+            header, *rows = csv.reader(lines, delimiter=delimiter)
+        except csv.Error:
+            continue
+        if len(header) < 2 or any(len(row) != len(header) + 1 or not row[-1] for row in rows):
+            continue
+        # A decimal comma also gives a row one cell more, but R quotes its names and not its numbers.
+        named = all(line.startswith('"') for line in lines) and lines[1].count('"') < 2 * len(rows[0])
+        counted = delimiter != "," and all(row[0] == str(number) for number, row in enumerate(rows, 1))
+        if named or (counted and len(rows) > 1):
+            return f'""{delimiter}{text}'
+    return text
 
 
 def _text_rows(text: str, delimiter: str, path: Path, strict: bool = True) -> Iterator[Row]:
@@ -198,8 +230,8 @@ def _workbook_rows(
 
 def _has_blank_corner(cells: list[Any]) -> bool:
     """Whether this is the header that R and pandas write over a matrix: a blank, then consecutive ages."""
-    bins = [BIN_HEADER.fullmatch(cell_text(cell)) for cell in cells[1 : limits.COLUMNS] if cell != ""]
-    ages = [float(match[1].replace(",", ".")) for match in bins if match]
+    bins = [bin_label(cell_text(cell)) for cell in cells[1 : limits.COLUMNS] if cell != ""]
+    ages = [float(label.rstrip("+")) for label in bins if label]
     return cells[0] == "" and 1 < len(ages) == len(bins) and ages[0] < 10 and set(np.diff(ages)) == {1}
 
 
@@ -210,7 +242,7 @@ def _header_score(cells: list[Any], known: set[str]) -> int:
     named = sum(header_key(text) in known for text in texts) + _has_blank_corner(cells)
     if not named or len(texts) < 2:
         return 0
-    return 2 * named + min(3, sum(bool(BIN_HEADER.fullmatch(text)) for text in texts) // 2 * 3)
+    return 2 * named + min(3, sum(bool(bin_label(text)) for text in texts) // 2 * 3)
 
 
 def _tabulate(rows: list[Row], known: set[str], name: str, word: str, delimiter: str | None) -> Sheet:
@@ -252,7 +284,21 @@ def _tabulate(rows: list[Row], known: set[str], name: str, word: str, delimiter:
     )
     marks = proven_marks({cell for cells in padded for cell in cells})
     table[PLACE] = [f"{name}, {word} {line}" for line, _ in body]
-    return Sheet(table, header_place, _decimal_mark(marks, padded, delimiter))
+    counters = tuple(
+        header
+        for header in table.columns[:2]
+        if header in ("(column 1)", "X", "Unnamed: 0") and _counts_rows(table[header])
+    )
+    return Sheet(table, header_place, _decimal_mark(marks, padded, delimiter), row_numbers=counters)
+
+
+def _counts_rows(cells: pd.Series) -> bool:
+    """Whether these are whole numbers that rise from too low a start to be years."""
+    texts = [cell_text(cell) for cell in cells]
+    if not all(re.fullmatch(r"[0-9]{1,7}", text) for text in texts):
+        return False
+    numbers = np.array(texts, dtype=int)
+    return bool(numbers[0] < 1000 and (np.diff(numbers) > 0).all())
 
 
 def _decimal_mark(proven: Collection[str], rows: list[list[Any]], delimiter: str | None) -> str | None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from assess.data import consistency, grids, limits, plausibility
+from assess.data import consistency, grids, limits, plausibility, totals
 from assess.data.consistency import FLEET_TABLES, SURVEY_TABLES
 from assess.data.reshape import Span
 from assess.data.schema import FLAGS, KINDS, PLACE, TEXT_DEFAULTS, WHOLE_NUMBERS, Kind
@@ -27,8 +27,9 @@ class Stock:
 
     Each table is a DataFrame or the path of a file, passed under the name of its kind: `catch`, `index`,
     `catch_at_age`, `weight` and so on (docs/data.md lists them). `years` and `ages` are (first, last), and
-    are taken from the tables if left out. The last age is a plus group. `notes` go wherever results are
-    shown: use them to label assumed or simulated data.
+    are taken from the tables if left out. `years` may run past the last catch to the last year of a survey.
+    The last age is a plus group. `notes` go wherever results are shown: use them to label assumed or
+    simulated data.
     """
 
     def __init__(
@@ -70,14 +71,24 @@ class Stock:
         count = len({*self.fleets, *self.surveys})
         limits.check_limit(count, limits.FLEETS, "fleets and surveys", f"Stock {quoted(name)}")
 
+        for kind in FLEET_TABLES:
+            if kind in self._given:
+                self._warnings += consistency.blank_ends(self._given[kind].blanks, year_span)
+        self._fished = consistency.catch_years(self._supplied, year_span, self._warnings)
+
         self._rows = {kind: self._complete(KINDS[kind], table) for kind, table in self._supplied.items()}
-        self._rows |= grids.add_totals(self._rows)
-        consistency.check_catch(self._rows["catch"], year_span)
+        self._rows |= totals.add_totals(self._rows, self._warnings)
+        consistency.check_catch(self._rows["catch"], self._fished)
         self.tables: dict[str, pd.DataFrame] = {
             kind: _tidy(KINDS[kind], self._rows[kind]) for kind in KINDS if len(self._rows.get(kind, ()))
         }
 
     def _complete(self, kind: Kind, rows: pd.DataFrame) -> pd.DataFrame:
+        if kind.name in ("weight", "released"):
+            of_catch = ~rows[kind.owner].isin(["stock", "spawning", *(set(self.surveys) - set(self.fleets))])
+            rows = grids.carry_forward(kind, rows, of_catch, self._fished[1], self.years[-1])
+        if kind.name == "weight":
+            rows = grids.borrow_young_weights(rows, self.years, self.ages, self.sexes, self._warnings)
         if kind.biology:
             return grids.expand(kind, rows, self.years, self.ages, self.sexes)
         if kind.name == "ageing_error":
@@ -118,11 +129,11 @@ class Stock:
         total = 0.0
         by_age = self.table("catch_at_age")
         for fleet, rows in self.tables["catch"].groupby("fleet", sort=False):
-            weights = grids.catch_weights(self.tables.get("weight"), str(fleet))
+            weights = totals.catch_weights(self.tables.get("weight"), str(fleet))
             if rows["unit"].iloc[0] == "t":
                 total += rows["value"][~rows["assumed"]].sum()
             elif weights is not None and (aged := by_age["fleet"] == fleet).any():
-                total += grids.sum_of_products(by_age[aged], weights).sum()
+                total += totals.sum_of_products(by_age[aged], weights).sum()
         return float(total)
 
     def table(self, kind: str) -> pd.DataFrame:
@@ -166,6 +177,11 @@ class Stock:
             if owner := KINDS[kind].owner:
                 rows = tables[kind].rows if kind in tables else rows
                 tables[kind] = Table(rows[~rows[owner].isin(gone)])
+        if self._fished[1] < year < self.years[-1]:
+            # After the last catch, only a survey makes a year known.
+            surveyed = consistency.last_surveyed({kind: table.rows for kind, table in tables.items()})
+            if (known := max(surveyed, self._fished[1])) < year:
+                return self.until(known)
         return self.replace(years=(self.years[0], year), **tables)
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from assess.data import limits
-from assess.data.columns import expected_headers, extract
+from assess.data.columns import Usage, expected_headers, extract
 from assess.data.reshape import Span, reshape
 from assess.data.schema import FLAGS, PLACE, TEXT_DEFAULTS, WHOLE_NUMBERS, Kind
 from assess.data.sheets import Sheet, frame_sheet, read_sheet
@@ -16,13 +16,19 @@ from assess.data.source import Source
 from assess.data.text import quoted, spans
 from assess.errors import InputError
 
+JOIN_OPTIONS = {"file", "sheet", "decimal", "columns", "across", "where", "set", "rename", "source"}
+
 
 @dataclass(frozen=True)
 class Table:
-    """Rows with all the columns of their kind and their places, and the warnings met on the way."""
+    """Rows with all the columns of their kind and their places, and the warnings met on the way.
+
+    `blanks` has the place of each year that has a row without a value.
+    """
 
     rows: pd.DataFrame
     warnings: list[str] = field(default_factory=list)
+    blanks: dict[int, str] = field(default_factory=dict)
 
 
 def refuse(rows: pd.DataFrame, bad: pd.Series | np.ndarray, message: Callable[[pd.Series], str]) -> None:
@@ -44,23 +50,29 @@ def load_table(
     source: Source | None = None,
     years: Span | None = None,
     ages: Span | None = None,
+    usage: Usage | None = None,
 ) -> Table:
-    """Read a file or a DataFrame as a table of this kind."""
+    """Read a file or a DataFrame as a table of this kind. `usage` gathers which columns are read."""
     source = source or Source()
     warnings: list[str] = []
     sheet = _sheet(kind, given, source)
-    rows = extract(sheet, kind, source, warnings)
+    usage = {} if usage is None else usage
+    rows = extract(sheet, kind, source, warnings, usage)
     if source.join is not None and isinstance(given, Path):
-        rows = _join(rows, kind, source.join, given, warnings)
+        rows = _join(rows, kind, source.join, given, warnings, usage)
     rows = _complete(rows, kind)
     rows[list(kind.values)] *= source.scale
     _check_cells(rows, kind)
     check_duplicates(rows, kind)
-    if kind.name == "mean_weight":
-        rows["sd"] = (rows["sd"] * source.scale).fillna(rows["cv"] * rows["value"])
-    elif "sd" in kind.extras:
-        rows["sd"] = rows["sd"].fillna(np.sqrt(np.log1p(rows["cv"] ** 2)))
+    if "sd" in kind.extras:
+        rows["sd"] = _errors(rows, kind, source.scale, warnings)
     rows = reshape(rows[[*kind.columns, PLACE]], kind, source, years, ages, sheet.header_place)
+    blank = rows[rows[list(kind.values)].isna().any(axis=1)]
+    blanks = {
+        int(year): place
+        for year, place in zip(blank.get("year", ()), blank[PLACE], strict=False)
+        if year >= 0
+    }
     rows = rows.dropna(subset=list(kind.values))
     if rows.empty:
         raise InputError(
@@ -72,7 +84,21 @@ def load_table(
             f"{spans(rows['year'][zero])}; zeros are treated as missing."
         )
         rows = rows[~zero]
-    return Table(rows.reset_index(drop=True), warnings)
+    return Table(rows.reset_index(drop=True), warnings, blanks)
+
+
+def _errors(rows: pd.DataFrame, kind: Kind, scale: float, warnings: list[str]) -> pd.Series:
+    """Each row's SD, or else the one that its CV implies."""
+    if kind.name == "mean_weight":
+        given, implied = rows["sd"] * scale, rows["cv"] * rows["value"]
+    else:
+        given, implied = rows["sd"], np.log1p(rows["cv"] ** 2) ** 0.5
+    if (differs := (given / implied - 1).abs() > 0.05).any():
+        warnings.append(
+            f"{rows[PLACE][differs].iloc[0]}: the sd and the cv disagree, and the cv is not used. "
+            "Remove the one that does not hold."
+        )
+    return given.fillna(implied)
 
 
 def _sheet(kind: Kind, given: pd.DataFrame | Path, source: Source) -> Sheet:
@@ -84,11 +110,19 @@ def _sheet(kind: Kind, given: pd.DataFrame | Path, source: Source) -> Sheet:
     return sheet
 
 
-def _join(rows: pd.DataFrame, kind: Kind, source: Source, beside: Path, warnings: list[str]) -> pd.DataFrame:
+def _join(
+    rows: pd.DataFrame, kind: Kind, source: Source, beside: Path, warnings: list[str], usage: Usage
+) -> pd.DataFrame:
     """Add the sample sizes, or the SDs, that another file gives by year and fleet."""
     sheet = _sheet(kind, beside.parent / source.file if source.file else beside, source)
     added = "sample_size" if kind.composition else "cv" if "cv" in source.columns else "sd"
-    other = extract(sheet, kind, source, warnings, values=(added,))
+    other = extract(sheet, kind, source, warnings, usage, values=(added,))
+    if idle := sorted(source.model_fields_set - JOIN_OPTIONS):
+        warnings.append(
+            f"{sheet.header_place}: a joined file takes no {' or '.join(idle)}, so it is not used."
+        )
+    if added in rows and rows[added].notna().any():
+        warnings.append(f"{sheet.header_place}: its {added} takes the place of the one in {beside.name}.")
     keys = [key for key in kind.keys if key in other and key in rows and key != kind.bin]
     other = other.dropna(subset=[added])
     refuse(
@@ -96,12 +130,19 @@ def _join(rows: pd.DataFrame, kind: Kind, source: Source, beside: Path, warnings
         other.duplicated(keys),
         lambda row: f"a second {added} for {_describe(row, keys)}.\nChoose the rows to join with `where`.",
     )
+    if kind.owner in keys:
+        spelling = {name.casefold(): name for name in rows[kind.owner].unique()}
+        other[kind.owner] = [spelling.get(name.casefold(), name) for name in other[kind.owner]]
+    other = other.drop_duplicates(keys)
     rows = rows.drop(columns=added, errors="ignore").merge(other[[*keys, added]], on=keys, how="left")
     if rows[added].isna().all():
         raise InputError(
             f"{sheet.header_place}: no row has the {' and '.join(keys)} of a row in {beside}.\n"
             "Give the joined file the same `set` and `rename` as the table."
         )
+    for name, own in rows.groupby(kind.owner, sort=False) if kind.owner in keys else ():
+        if own[added].isna().all():
+            warnings.append(f"{sheet.header_place}: it gives no {added} for {quoted(name)}.")
     return rows
 
 

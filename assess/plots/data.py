@@ -56,7 +56,7 @@ class StockPlots:
         units = list(self._stock.table("catch").groupby("unit", sort=False))
         panels = style.panels(len(units), ax, columns=1)
         for panel, (unit, rows) in zip(panels, units, strict=True):
-            edges, bottom = np.append(self._stock.years, self._stock.years[-1] + 1) - 0.5, 0.0
+            edges, bottom = np.arange(rows["year"].min(), rows["year"].max() + 2) - 0.5, 0.0
             for fleet, own in rows.groupby("fleet", sort=False):
                 index, top = self._stock.fleets.index(fleet), bottom + own["value"].to_numpy()
                 shade: dict[str, Any] = {

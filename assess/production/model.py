@@ -214,6 +214,11 @@ def _landings(stock: Stock) -> np.ndarray:
         raise InputError(
             f'A surplus production model needs tonnes, but fleet "{counted.iloc[0]}" is in numbers.'
         )
+    if (last := table["year"].max()) < stock.years[-1]:
+        raise InputError(
+            f"A surplus production model needs a catch in every year, and there is none after {last}. "
+            f"Add an assumed one, or end the stock's years in {last}."
+        )
     catch = table.groupby("year")["value"].sum().reindex(stock.years, fill_value=0.0).to_numpy(float)
     if len(catch) < 5 or not catch.any():
         raise InputError("A surplus production model needs at least five years of catch. Add them.")
