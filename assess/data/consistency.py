@@ -180,12 +180,18 @@ def last_surveyed(tables: Tables) -> int:
 
 def catch_years(tables: Tables, years: Span, warnings: list[str]) -> Span:
     """The years that need a catch: all but those after the last catch, if a survey runs to the end."""
-    last = infer_years(tables)[1]
-    if last == years[1] or last_surveyed(tables) < years[1]:
+    rows = pd.concat([tables[kind][["year", "fleet", PLACE]] for kind in FLEET_TABLES if kind in tables])
+    latest = rows.iloc[int(rows["year"].argmax())]
+    if (last := int(latest["year"])) == years[1]:
         return years
+    absent = spans(range(last + 1, years[1] + 1))
+    if last_surveyed(tables) < years[1]:
+        raise InputError(
+            f"{latest[PLACE]}: fleet {quoted(latest['fleet'])} has no catch for {absent}.\n"
+            "Add those years (fill = 0 makes them zero), or end `years` at the last catch or the last survey."
+        )
     warnings.append(
-        f"There is a survey but no catch in {spans(range(last + 1, years[1] + 1))}. "
-        f"An age-structured model keeps F at that of {last}."
+        f"There is a survey but no catch in {absent}. An age-structured model keeps F at that of {last}."
     )
     return years[0], last
 

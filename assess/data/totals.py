@@ -48,8 +48,11 @@ def by_year(rows: pd.DataFrame) -> list[pd.DataFrame]:
 def with_gaps_filled(numbers: np.ndarray) -> np.ndarray:
     """Numbers by year and age, in which a missing age has its usual ratio to the ages that its year has."""
     known = ~np.isnan(numbers)
-    usual = np.nansum(numbers, axis=0) / np.maximum(known.sum(axis=0), 1)
-    level = np.nansum(numbers, axis=1) / np.maximum(known @ usual, 1e-300)
+    complete = numbers[known.all(axis=1)] if known.all(axis=1).any() else numbers
+    usual = np.nansum(complete, axis=0) / np.maximum((~np.isnan(complete)).sum(axis=0), 1)
+    level = np.divide(
+        np.nansum(numbers, axis=1), known @ usual, out=np.ones(len(known)), where=known @ usual > 0
+    )
     return np.where(known, numbers, np.outer(level, usual))
 
 

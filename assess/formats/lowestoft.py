@@ -4,12 +4,14 @@ The model follows Nielsen and Berg (2014, Fisheries Research 158): log F at age 
 survival has process error, and catches and surveys at age are lognormal.
 """
 
+import os
 from pathlib import Path
 
 import numpy as np
 
 from assess.data.plausibility import SUM_OF_PRODUCTS_TOLERANCE
-from assess.data.text import quoted, spans
+from assess.data.text import locate, quoted, spans
+from assess.data.totals import with_gaps_filled
 from assess.errors import InputError
 from assess.formats.imported import Collector, Imported, Settings, distinct_names, lognormal, stock_name
 from assess.formats.lowestoft_file import (
@@ -17,111 +19,215 @@ from assess.formats.lowestoft_file import (
     BY_YEAR,
     CONSTANT,
     Quantity,
-    Tuning,
     read_quantity,
     read_tuning,
 )
-from assess.formats.lowestoft_folder import BIOLOGY, REQUIRED, ROLES, SPAWNING_TIME, SURVEYS, find_files
+from assess.formats.lowestoft_folder import (
+    BIOLOGY,
+    INDEX,
+    LANDED,
+    REQUIRED,
+    ROLES,
+    SPAWNING_TIME,
+    SURVEYS,
+    Folder,
+    find_files,
+)
+from assess.formats.lowestoft_surveys import FLEET, RELATIVE, last_year, survey_at_age, survey_total
+from assess.formats.sam_configuration import Meanings, read_meanings
 from assess.formats.tokens import Block
 
-FLEET = "fishery"
-RELATIVE = lognormal(1, 2.5)
-"""The prior of one age's selectivity or catchability, relative to that of a reference age."""
+MOST_NAMED = 40
+
+
+class Files:
+    """Reads the file of each role, and remembers which were read."""
+
+    def __init__(self, folder: Folder, found: Collector) -> None:
+        self.paths, self.found = folder.files, found
+        self.used = {self.paths[role] for role in (INDEX, SURVEYS) if role in self.paths}
+        self._read: dict[str, Quantity] = {}
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.paths
+
+    def __getitem__(self, role: str) -> Quantity:
+        if role not in self._read:
+            self._read[role] = read_quantity(self.paths[role])
+            self.used.add(self.paths[role])
+            for note, place in self._read[role].notes.items():
+                self.found.warn(note, place)
+        return self._read[role]
 
 
 def read_lowestoft(path: Path) -> Imported:
-    files, spare = find_files(path)
-    found = Collector(path)
+    folder, found = find_files(path), Collector(path)
+    files = Files(folder, found)
     for role in REQUIRED:
-        if role not in files:
+        if role not in files and LANDED.get(role, role) not in files:
             usual = " or ".join(f"{name}.dat" for name in ROLES[role][1][:2])
             raise InputError(
                 f"{path}: no Lowestoft file holds the {role}.\n"
                 f"Add one, named {usual} or with {ROLES[role][0][-1]} as the second number on line 2."
             )
-    catch = read_quantity(files["catch numbers"])
+    catch = files["catch numbers" if "catch numbers" in files else "landed numbers"]
     if len(catch.years) < 2 or len(catch.ages) < 2:
         raise InputError(f"{catch.path}: it has one year or one age.\nAn assessment needs several of each.")
-    weights = _on_grid(files["catch weights"], catch, found)
-    numbers, weights = _with_discards(files, catch, weights, found)
+    numbers, weights = _whole_catch(files, catch, found)
     _catches(files, catch, numbers, weights, found)
-    biology = {
-        role: _on_grid(files[role], catch, found) for role in (*BIOLOGY, *SPAWNING_TIME) if role in files
-    }
-    _biology(biology, catch, found)
 
-    tunings = read_tuning(files[SURVEYS]) if SURVEYS in files else []
-    names = distinct_names((each.name for each in tunings), [FLEET])
-    surveys = {
-        name: survey
-        for name, tuning in zip(names, tunings, strict=True)
-        if (survey := _survey(name, tuning, catch, biology, found))
-    }
+    tunings, notes = read_tuning(files.paths[SURVEYS]) if SURVEYS in files else ([], {})
+    for note, place in notes.items():
+        found.warn(note, place)
+    meanings = _meanings(catch, len(tunings), files, found)
+    surveyed = [last_year(each, catch.ages, meanings.measures.get(at)) for at, each in enumerate(tunings)]
+    years = _years(files, catch, max(surveyed, default=-1), found)
+    roles = [role for role in (*BIOLOGY, *SPAWNING_TIME) if role in files]
+    biology = {role: _on_grid(files[role], catch, years, found) for role in roles}
+    _biology(biology, years, catch.ages, found)
+    biology["catch weights"] = weights[np.minimum(years, catch.years[-1]) - years[0]]
+
+    surveys = {}
+    for at, name in enumerate(distinct_names((each.name for each in tunings), [FLEET])):
+        sampled = name, tunings[at], years, catch.ages
+        if tunings[at].ages[0] < 0:
+            surveys[name] = survey_total(*sampled, meanings.measures.get(at), biology, found)
+        else:
+            surveys[name] = survey_at_age(*sampled, meanings.plus_groups.get(at) == 1, found)
+    surveys = {name: survey for name, survey in surveys.items() if survey}
     if not surveys:
         found.warn("there are no survey data, so the catches alone must settle the size of the stock.")
-    if spare:
-        found.warn(f"these files are not used: {', '.join(each.name for each in spare)}.")
+    _name_unused(folder, files, found)
     model = _state_space(catch.ages, numbers) | {"surveys": surveys}
-    return found.finish(model, name=stock_name(path), years=catch.years, ages=catch.ages)
+    model["f_ages"] = meanings.f_ages or model["f_ages"]
+    return found.finish(model, name=stock_name(path), years=years, ages=catch.ages)
 
 
-def _on_grid(path: Path, catch: Quantity, found: Collector, gaps: float | None = None) -> Block:
-    """A file's values in the years and ages of the catch. Missing ones take `gaps`, or their age's mean."""
-    given = read_quantity(path)
-    positions = []
+def _meanings(catch: Quantity, surveys: int, files: Files, found: Collector) -> Meanings:
+    if not os.path.isfile(path := locate(catch.path.parent, "model.cfg")):
+        return Meanings()
+    files.used.add(path)
+    return read_meanings(path, catch.ages, surveys, os.path.isfile(locate(path.parent, "tag.dat")), found)
+
+
+def _name_unused(folder: Folder, files: Files, found: Collector) -> None:
+    for name, place in folder.absent.items():
+        found.warn(f"there is no file {quoted(name)}, so it is not used.", place)
+    if unused := [each.name for each in folder.everything if each not in files.used]:
+        more = f" and {len(unused) - MOST_NAMED} more" if len(unused) > MOST_NAMED else ""
+        found.warn(f"these files are not used: {', '.join(unused[:MOST_NAMED])}{more}.")
+
+
+def _years(files: Files, catch: Quantity, surveyed: int, found: Collector) -> np.ndarray:
+    """From the first catch to the last survey, if the biology runs as far; or else to the last catch."""
+    biology = [files[role] for role in (*BIOLOGY, *SPAWNING_TIME) if role in files]
+    short = [each for each in biology if each.layout not in (BY_AGE, CONSTANT) and each.years[-1] < surveyed]
+    if surveyed <= catch.years[-1]:
+        return catch.years
+    if short:
+        names = ", ".join(each.path.name for each in short)
+        found.warn(f"to fit the surveys after the last catch, add the years up to {surveyed} to {names}.")
+        return catch.years
+    return np.arange(catch.years[0], surveyed + 1)
+
+
+def _on_grid(
+    given: Quantity,
+    catch: Quantity,
+    years: np.ndarray,
+    found: Collector,
+    gaps: np.ndarray | float | None = None,
+) -> Block:
+    """A file's values in `years` and the ages of the catch. Missing ones take `gaps`, or their age's mean."""
+    path, positions = given.path, []
     for what, own, needed, constant in (
-        ("years", given.years, catch.years, given.layout in (BY_AGE, CONSTANT)),
+        ("years", given.years, years, given.layout in (BY_AGE, CONSTANT)),
         ("ages", given.ages, catch.ages, given.layout in (CONSTANT, BY_YEAR)),
     ):
         if not constant and (needed[0] < own[0] or needed[-1] > own[-1]):
             raise InputError(
-                f"{path}: its {what} are {spans(own)}, but those of {catch.path.name} are {spans(needed)}.\n"
-                f"Add the missing {what}."
+                f"{path}: its {what} are {spans(own)}, but those of {catch.path.name} are "
+                f"{spans(getattr(catch, what))}.\nAdd the missing {what}."
             )
         positions.append(np.zeros_like(needed) if constant else needed - own[0])
+    if given.layout not in (CONSTANT, BY_YEAR) and given.ages[-1] > catch.ages[-1]:
+        found.warn(
+            f"its ages above {catch.ages[-1]}, the plus group of {catch.path.name}, are not used.", path
+        )
     values, places = given.rows.values[np.ix_(*positions)], given.rows.places[positions[0]]
     absent = np.isnan(values)
     if gaps is None and absent.any():
         if absent.all(axis=0).any():
             raise InputError(f"{path}: age {spans(catch.ages[absent.all(axis=0)])} has no value.\nAdd one.")
         found.warn(
-            f"missing values in {spans(catch.years[absent.any(axis=1)])} take the mean of their age.",
+            f"missing values in {spans(years[absent.any(axis=1)])} take the mean of their age.",
             places[absent.any(axis=1)][0],
         )
     return Block(np.where(absent, np.nanmean(values, axis=0) if gaps is None else gaps, values), places)
 
 
-def _with_discards(
-    files: dict[str, Path], catch: Quantity, weights: Block, found: Collector
-) -> tuple[np.ndarray, Block]:
-    """Numbers and weights of the whole catch, where the files hold landings and discards apart."""
-    numbers = catch.rows.values
-    if "discard numbers" in files and catch.code == 2 and "landed numbers" not in files:
-        discards = _on_grid(files["discard numbers"], catch, found, gaps=0.0).values
-        theirs = (
-            _on_grid(files["discard weights"], catch, found, 0.0) if "discard weights" in files else weights
-        )
-        share = np.nan_to_num(discards / np.maximum(numbers + discards, 1e-30))
+def _whole_catch(files: Files, catch: Quantity, found: Collector) -> tuple[np.ndarray, Block]:
+    """Numbers and weights of the whole catch, where the files may hold landings and discards apart."""
+    given = files["catch weights" if "catch weights" in files else "landed weights"]
+    numbers, weights = catch.rows.values, _on_grid(given, catch, catch.years, found)
+    # Code 2 is the landings to FLR. Beside the landings or a landed fraction, it is the whole catch.
+    landings = "catch numbers" not in files or (
+        catch.code == 2 and "landed numbers" not in files and "landed fraction" not in files
+    )
+    of_landings = given.code != 26 and not (
+        "catch weights" in files and "landed weights" in files and "catch numbers" not in files
+    )
+    if landings and "discard numbers" in files:
+        discards = _on_grid(files["discard numbers"], catch, catch.years, found, gaps=np.nan)
         found.warn(
-            f"its discards are added to {catch.path.name}, taken as landings.", files["discard numbers"]
+            f"its discards are added to {catch.path.name}, taken as landings.", files.paths["discard numbers"]
         )
-        return numbers + discards, Block(
-            weights.values + share * (theirs.values - weights.values), weights.places
-        )
-    if "landed fraction" in files and (read_quantity(files["landed fraction"]).rows.values < 1).any():
+        if (blank := np.isnan(discards.values).any(axis=1)).any():
+            found.warn(
+                f"missing discards in {spans(catch.years[blank])} are taken as zero.",
+                discards.places[blank][0],
+            )
+        numbers = numbers + np.nan_to_num(discards.values)
+        if of_landings and "discard weights" in files:
+            theirs = _on_grid(files["discard weights"], catch, catch.years, found, gaps=weights.values).values
+            share = np.nan_to_num(discards.values / np.maximum(numbers, 1e-30))
+            weights = Block(weights.values + share * (theirs - weights.values), weights.places)
+    elif "catch numbers" not in files:
         found.warn(
-            "the split into landings and discards is not used: catches are totals.", files["landed fraction"]
+            "no file holds the whole catch or the discards, so these landings are the catch.", catch.path
         )
-    return numbers, weights
+    elif "catch weights" not in files:
+        found.warn(
+            "no file holds the weights of the whole catch, so these of the landings are used.", given.path
+        )
+    if "landed fraction" in files and (files["landed fraction"].rows.values < 1).any():
+        found.warn(
+            "the split into landings and discards is not used: catches are totals.",
+            files.paths["landed fraction"],
+        )
+    return numbers, _with_unsampled(weights, numbers, catch, found)
 
 
-def _catches(
-    files: dict[str, Path], catch: Quantity, numbers: np.ndarray, weights: Block, found: Collector
-) -> None:
+def _with_unsampled(weights: Block, numbers: np.ndarray, catch: Quantity, found: Collector) -> Block:
+    """A weight of zero where no fish was caught is missing: a forecast that kept it would land nothing."""
+    positive = weights.values > 0
+    unsampled = ~positive & ~(numbers > 0) & positive.any(axis=0)
+    if not (in_year := unsampled.any(axis=1)).any():
+        return weights
+    found.warn(
+        f"zero weights at ages without a catch in {spans(catch.years[in_year])} take their age's mean.",
+        weights.places[in_year][0],
+    )
+    means = weights.values.sum(axis=0) / np.maximum(positive.sum(axis=0), 1)
+    return Block(np.where(unsampled, means, weights.values), weights.places)
+
+
+def _catches(files: Files, catch: Quantity, numbers: np.ndarray, weights: Block, found: Collector) -> None:
     years, places = catch.years, catch.rows.places
     found.add_grid("catch_at_age", places, years, catch.ages, fleet=FLEET, value=numbers)
     found.add_grid("weight", weights.places, years, catch.ages, source="catch", value=weights.values)
-    tonnes, unknown = np.nansum(numbers * weights.values, axis=1), np.isnan(numbers).all(axis=1)
+    tonnes, unknown = (with_gaps_filled(numbers) * weights.values).sum(axis=1), np.isnan(numbers).all(axis=1)
+    tonnes[unknown] = 0
     if not (tonnes > 0).any():
         raise InputError(f"{catch.path}: no year has a catch.\nCheck its numbers, and the catch weights.")
     if unknown.any():
@@ -132,13 +238,15 @@ def _catches(
             year=years,
             fleet=FLEET,
             value=np.where(unknown, between, tonnes),
-            assumed=unknown,
+            assumed=np.isnan(numbers[:, np.nansum(numbers, axis=0) > 0]).any(axis=1),
         )
         found.warn(
             f"the catch at age is missing in {spans(years[unknown])}; the model estimates F in those years.",
             places[unknown][0],
         )
-    if "total catch" in files and (totals := read_quantity(files["total catch"])).layout == BY_YEAR:
+    if "total catch" in files and (totals := files["total catch"]).layout != BY_YEAR:
+        files.used.remove(totals.path)
+    elif "total catch" in files:
         both, ours, theirs = np.intersect1d(years, totals.years, return_indices=True)
         summed, stated = tonnes[ours], totals.rows.values[theirs, 0]
         far = np.maximum(summed, stated) > SUM_OF_PRODUCTS_TOLERANCE * np.minimum(summed, stated)
@@ -150,8 +258,8 @@ def _catches(
             )
 
 
-def _biology(biology: dict[str, Block], catch: Quantity, found: Collector) -> None:
-    grid = catch.years, catch.ages
+def _biology(biology: dict[str, Block], years: np.ndarray, ages: np.ndarray, found: Collector) -> None:
+    grid = years, ages
     weights, mortality, maturity = (biology[role] for role in BIOLOGY)
     found.add_grid("weight", weights.places, *grid, source="stock", value=weights.values)
     found.add_grid("natural_mortality", mortality.places, *grid, value=mortality.values)
@@ -167,59 +275,6 @@ def _biology(biology: dict[str, Block], catch: Quantity, found: Collector) -> No
         shares[column] = biology[role].values if role in biology else np.zeros(1)
     if any(share.any() for share in shares.values()):
         found.add_grid("spawning_time", maturity.places, *grid, **shares)
-
-
-def _survey(
-    name: str, tuning: Tuning, catch: Quantity, biology: dict[str, Block], found: Collector
-) -> Settings | None:
-    values, ages, places = tuning.rows.values, tuning.ages, tuning.rows.places
-    first, last = int(catch.ages[0]), int(catch.ages[-1])
-    of_spawners = ages[0] < 0
-    if ages[-1] > last:
-        found.warn(f"the ages of {quoted(name)} above {last} join the plus group.", places[0])
-        # Without all of its ages, a plus group is missing.
-        pooled = values[:, ages >= last].sum(axis=1) if ages[0] <= last else np.full(len(values), np.nan)
-        values, ages = np.column_stack([values[:, ages < last], pooled]), np.r_[ages[ages < last], last]
-    if not of_spawners and ages[0] < first:
-        found.warn(
-            f"the ages of {quoted(name)} below {first} are not in the model; they are left out.", places[0]
-        )
-        values, ages = values[:, ages >= first], ages[ages >= first]
-    if not (values[np.isin(tuning.years, catch.years)] > 0).any():
-        found.warn(
-            f"survey {quoted(name)} has no value in the model's years and ages; it is left out.", places[0]
-        )
-        return None
-    errors = {"type": "Lognormal", "sd": lognormal(0.4, 0.7)}
-    if of_spawners:
-        found.warn(
-            f"survey {quoted(name)} has age -1, so it is taken as an index of spawning biomass.", places[0]
-        )
-        found.add("index", places, year=tuning.years, survey=name, value=values[:, 0])
-        spawners = biology["stock weights"].values * biology["maturity"].values
-        found.add_grid(
-            "weight", biology["maturity"].places, catch.years, catch.ages, source=name, value=spawners
-        )
-        flat = {"type": "FreeSelectivity", "values": [1.0]}
-        return {"selectivity": flat, "timing": float(tuning.timing), "unit": "biomass", "index": errors}
-    found.add_grid("index_at_age", places, tuning.years, ages, survey=name, value=values)
-    return {
-        "selectivity": {"type": "FreeSelectivity", "values": _catchabilities(ages, first, last)},
-        "timing": float(tuning.timing),
-        "unit": "numbers",
-        "ages": errors,
-    }
-
-
-def _catchabilities(ages: np.ndarray, first: int, last: int) -> list[float | str]:
-    """Each age has its own, relative to the oldest two, which share one."""
-    shared = min(len(ages), 2 if len(ages) > 2 else 1)
-    return (
-        [0.0] * (ages[0] - first)
-        + [RELATIVE] * (len(ages) - shared)
-        + [1.0] * shared
-        + [0.0] * int(ages[-1] < last)
-    )
 
 
 def _state_space(ages: np.ndarray, numbers: np.ndarray) -> Settings:

@@ -1,5 +1,6 @@
 """The two layouts of the Lowestoft VPA format: a quantity by year and age, and the tuning (survey) file."""
 
+import itertools
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +27,10 @@ class Lines:
         untitled = filled and filled[0][0] == 2 and not lines[0].strip() and filled[0][1][:1].isdigit()
         self._lines = (filled if untitled else filled[1:])[::-1]
         self.line = 1
+        self.notes: dict[str, str] = {}
+        """What is passed over, and the first place."""
+        self.surplus = False
+        """Whether the last row had more numbers than were read."""
         self._commas = any(re.match(r"\d{4},\d{4}\b", line) for _, line in filled[:6])
 
     @property
@@ -51,8 +56,18 @@ class Lines:
             return re.split(r"\s*,\s*|\s+", line.rstrip(", \t"))
         return re.split(r"\s*;\s*|\s*,\s+|\s+", line.rstrip(",; \t"))
 
-    def upcoming(self) -> list[str]:
-        return self._split(self._lines[-1][1]) if self._lines else []
+    def upcoming(self, ahead: int = 0) -> list[str]:
+        return self._split(self._lines[-1 - ahead][1]) if ahead < self.left else []
+
+    def is_row(self, ahead: int = 0) -> bool:
+        """Whether a coming line holds values, and not a name or a note that starts with a number."""
+        words = list(itertools.takewhile(lambda word: not word.startswith("#"), self.upcoming(ahead)))
+        numeric = [to_number(word) is not None for word in words]
+        valued = [number or is_missing(word) for word, number in zip(words, numeric, strict=True)]
+        return any(numeric) and (all(valued) or (len(words) > 2 and all(numeric[:2])))
+
+    def rows_remain(self) -> bool:
+        return any(self.is_row(ahead) for ahead in range(self.left))
 
     def numbers(self, what: str, count: int, wrapped: bool = False) -> np.ndarray:
         """The first `count` values of the next line, NaN where missing. Fortran ignores any more."""
@@ -65,6 +80,7 @@ class Lines:
                 f"{short[0]}: expected {count} values for {what}, but found {short[1]}.\n"
                 "Complete the row, with -1 for a missing value, or correct the ranges above it."
             )
+        self.surplus = len(words) > count and bool(to_number(words[count]))
         numbers = [np.nan if is_missing(word) else to_number(word) for word in words[:count]]
         if None in numbers:
             raise not_a_number(self.place, words[numbers.index(None)], what)
@@ -88,6 +104,8 @@ class Lines:
         for _ in range(count):
             values.append(self.numbers(what, width, wrapped=True))
             places.append(self.place)
+            if self.surplus:
+                self.notes.setdefault(f"rows have more than the {width} values that are read.", self.place)
         table = np.array(values)
         return Block(np.where(table < 0, np.nan, table), np.array(places, dtype=object))
 
@@ -102,6 +120,7 @@ class Quantity:
     code: float
     layout: int
     rows: Block
+    notes: dict[str, str]
 
 
 def read_quantity(path: Path) -> Quantity:
@@ -116,21 +135,25 @@ def read_quantity(path: Path) -> Quantity:
         )
     count = len(years) if layout in (BY_YEAR_AND_AGE, BY_YEAR) else 1
     rows = lines.rows("a year's values", count, len(ages) if layout in (BY_YEAR_AND_AGE, BY_AGE) else 1)
-    if lines.left and to_number(lines.upcoming()[0]) is not None and count > 1:
+    if count > 2 and np.array_equal(rows.values[:, 0], years):
+        raise InputError(f"{rows.places[0]}: each row starts with its year.\nRemove that column.")
+    if lines.is_row() and count == 1:
+        lines.text("")
+        lines.notes[f"layout code {layout:g} has one row, so the others are not used."] = lines.place
+    elif lines.is_row():
         lines.text("")
         raise lines.error(
             f"there are more rows than the years {years[0]}-{years[-1]}.\nCorrect the years, "
             "or remove the rows."
         )
     values = np.broadcast_to(rows.values, (len(years), len(ages)))
-    return Quantity(
-        path, years, ages, code, int(layout), Block(values, np.broadcast_to(rows.places, len(years)))
-    )
+    table = Block(values, np.broadcast_to(rows.places, len(years)))
+    return Quantity(path, years, ages, code, int(layout), table, lines.notes)
 
 
 @dataclass
 class Tuning:
-    """One survey's catch per unit of effort. An index of spawning biomass has the single age -1."""
+    """One survey's catch per unit of effort. An index without ages has the single age -1."""
 
     name: str
     years: np.ndarray
@@ -139,19 +162,17 @@ class Tuning:
     rows: Block
 
 
-def read_tuning(path: Path) -> list[Tuning]:
+def read_tuning(path: Path) -> tuple[list[Tuning], dict[str, str]]:
+    """The surveys, and what is passed over with its place."""
     lines = Lines(path)
-    (code,) = lines.numbers("100 plus the number of fleets", 1)
-    if not (100 < code <= 100 + limits.FLEETS and code % 1 == 0):
-        raise lines.error(
-            f"found {code:g}.\nGive 100 plus the number of fleets, up to the limit of {limits.FLEETS}."
-        )
+    # Line 2 should be 100 plus the number of surveys, but SAM never reads it, so it may hold anything.
+    code, counted_at = to_number(next(iter(lines.upcoming()), "")) or 0, f"{path}, line 2"
+    lines.text("100 plus the number of surveys")
     surveys: list[Tuning] = []
-    # Files are often edited without their count, and SAM reads every fleet that is there.
-    while len(surveys) < code - 100 or lines.left >= 5:
+    while lines.rows_remain():
         limits.check_limit(len(surveys) + 1, limits.FLEETS, "surveys", lines.place)
-        name = lines.text(f"survey {len(surveys) + 1} of {code - 100:g}").strip(",; \t")
-        if len(words := name.split()) > 1 and None not in map(to_number, words):
+        name = lines.text("").strip(",; \t")
+        if len(words := re.split(r"[\s,;]+", name)) > 1 and None not in map(to_number, words):
             raise lines.error(f"expected a survey's name, but found {quoted(name)}.\nCheck the years above.")
         years = lines.years()
         start, end = lines.numbers("two codes and the start and end of the survey", 4)[2:]
@@ -165,13 +186,14 @@ def read_tuning(path: Path) -> list[Tuning]:
                 "the ages start at -1.\nGive real ages, or -1 -1 for an index of spawning biomass."
             )
         rows = lines.rows("the effort and the values at age", len(years), len(ages) + 1)
+        if len(years) > 2 and np.array_equal(rows.values[:, 0], years):
+            raise InputError(f"{rows.places[0]}: each row starts with its year.\nPut the effort there, or 1.")
         effort = np.where(rows.values[:, :1] > 1e-30, rows.values[:, :1], np.nan)
         surveys.append(
             Tuning(name, years, ages, (start + end) / 2, Block(rows.values[:, 1:] / effort, rows.places))
         )
-    if lines.left and to_number(lines.upcoming()[0]) is not None:
-        lines.text("")
-        raise lines.error(
-            "there are more rows than the last survey's years.\nCorrect them, or remove the rows."
+    if 100 + len(surveys) < code < 200:
+        lines.notes[f"it counts {code - 100:g} surveys, but {len(surveys)} follow. Is the file whole?"] = (
+            counted_at
         )
-    return surveys
+    return surveys, lines.notes

@@ -10,11 +10,13 @@ from assess.data.text import locate, quoted, spans
 from assess.errors import InputError
 from assess.formats.imported import Collector, Imported, Settings, distinct_names, log_sd, stock_name
 from assess.formats.synthesis_file import BYCATCH, FISHERY, SURVEY, SynthesisFile, read_weights
-from assess.formats.synthesis_samples import add_compositions, fitted_rows, without
+from assess.formats.synthesis_samples import DISCARDED, WHOLE, add_compositions, fitted_rows, without
 from assess.formats.tokens import Block
 
 EQUILIBRIUM_YEAR = -999
 NUMBERS, BIOMASS, RECRUITS = 0, 1, 33
+NORMAL, LOGNORMAL = -1, -2
+"""Errors of discards. All others, the truncated normal among them, are given as a CV."""
 OTHER_INDICES = {2: "fishing mortality", 30: "spawning output", 34: "depletion"}
 STOCK_WEIGHT, MID_YEAR_WEIGHT, FECUNDITY = 0, -1, -2
 
@@ -139,6 +141,24 @@ def _bycatch(
     return rows, unit == 3 or file.fleets[number].in_numbers
 
 
+def _season(file: SynthesisFile, month: np.ndarray) -> np.ndarray:
+    """The season, from 1, in which each month falls."""
+    return np.searchsorted(np.cumsum(file.season_months)[:-1], month % 1000 - 1, side="right") + 1
+
+
+def _in_partial_years(file: SynthesisFile, number: int, discards: Block) -> np.ndarray:
+    """Which rows are of a year in which the fleet also fished in a season that has no row."""
+    year, month = discards.values[:, :2].T
+    seen = set(zip(year, _season(file, month), strict=True))
+    partial = [
+        fished
+        for fished, season, fleet, amount, _ in file.catch.values
+        for each in ([min(season, file.seasons)] if season > 0 else range(1, file.seasons + 1))
+        if fleet == number + 1 and amount > 0 and (fished, each) not in seen
+    ]
+    return np.isin(year, partial)
+
+
 def _releases(
     file: SynthesisFile, found: Collector, number: int, name: str, rows: Block, catch: np.ndarray
 ) -> Settings:
@@ -147,18 +167,26 @@ def _releases(
     )
     unit, error = file.discard_codes[number]
     rows = without(rows, rows.values[:, 3] <= 1e-30, found, f"zero discards of {quoted(name)} are left out.")
-    year, _, _, value, spread = rows.values.T
+    if unit != 2:
+        message = f"discards of {quoted(name)} that cover only some of a year's fishing seasons are left out."
+        rows = without(rows, _in_partial_years(file, number, rows), found, message)
+    year, month, _, value, spread = rows.values.T
     rows.refuse(
         (spread <= 0) | ((unit == 2) & (value >= 1)),
         "this discard or its error is out of range.\nCorrect it.",
     )
-    sd = spread if error == -2 else log_sd(spread if error >= 0 else spread / value)
-    if error != -2:
+    sd = spread if error == LOGNORMAL else log_sd(spread / value if error == NORMAL else spread)
+    if error != LOGNORMAL:
         found.warn(f"the discards of {quoted(name)} are fitted as lognormal, with the same CV.")
     if unit == 2:
         value, sd = catch[year.astype(int) - file.years[0]] * value / (1 - value), sd / (1 - value)
         found.warn(f"the discard fractions of {quoted(name)} are turned into amounts, using its landings.")
-    yearly = pd.DataFrame({"value": value, "sd": sd, "place": rows.places}).groupby(year)
+    # Rows of one season are repeated measures of the same discards.
+    seasons = pd.DataFrame({"value": value, "sd": sd, "place": rows.places})
+    seasons = seasons.groupby([year, _season(file, month)]).agg(
+        {"value": "mean", "sd": "mean", "place": "first"}
+    )
+    yearly = seasons.groupby(level=0)
     found.add(
         "releases",
         yearly["place"].first(),
@@ -208,17 +236,23 @@ def _surveys(file: SynthesisFile, found: Collector, names: list[str]) -> dict[in
             continue
         _, month, _, value, spread = rows.values.T
         rows.refuse(spread <= 0, "this index has no standard error.\nGive a positive one.")
-        if error != 0:
+        if error == 1:
+            value = value * np.exp(np.minimum(spread, 10) ** 2 / 2)
+            found.warn(f"the index of {quoted(name)} is multiplied by exp(sd² / 2), its bias correction.")
+        elif error != 0:
             found.warn(f"the index of {quoted(name)} is fitted as lognormal, with the same CV.")
+        if number in file.discard_codes:
+            found.warn(f"the index of {quoted(name)} counts all fish caught here, not only those retained.")
         sd = log_sd(spread / value) if error == -1 else spread
         years = _yearly_means(found, rows, f"the index of {quoted(name)}", np.log(value), sd)
         value, sd = _rounded(np.exp(years["value"])), _rounded(years["sd"])
         found.add("index", years["place"], year=years.index, survey=name, value=value, sd=sd)
         # A month above 1000 overrides a fleet's whole-season timing.
         timing = np.clip((month % 1000 - 1) / 12, 0, 1)
-        all_year = (
-            file.fleets[number].whole_season and file.fleets[number].kind != SURVEY and file.seasons == 1
-        )
+        fleet = file.fleets[number]
+        all_year = fleet.whole_season and fleet.kind != SURVEY and file.seasons == 1 and (month < 1000).any()
+        if all_year and (month >= 1000).any():
+            found.warn(f"the index of {quoted(name)} is a mean over the year, even where a month is given.")
         if np.ptp(timing) > 1 / 12 and not all_year:
             found.warn(f"the month of {quoted(name)} varies; its mean applies to all years.")
         surveys[number] = {
@@ -239,7 +273,9 @@ def _mean_weights(
 ) -> None:
     for number, rows in fitted_rows(file, found, file.mean_sizes, "mean body sizes").items():
         name, (partition, kind, value, cv) = names[number], rows.values[:, 3:].T
-        usable = (kind == 2) & (partition != 1) & (value > 0) & (cv > 0) & (number in fleets)
+        # The whole catch is the landings only if nothing is discarded.
+        landed = (partition != DISCARDED) & ((partition != WHOLE) | (number not in file.discard_codes))
+        usable = (kind == 2) & landed & (value > 0) & (cv > 0) & (number in fleets)
         message = f"mean body sizes of {quoted(name)} that are not weights of landed fish are left out."
         if len(rows := without(rows, ~usable, found, message)):
             years = _yearly_means(
@@ -258,6 +294,8 @@ def _weights(file: SynthesisFile, found: Collector, path: Path, gears: dict[int,
     found.warn(
         "it is used for weights and fecundity. Move it away if the control file does not use it.", path
     )
+    if file.seasons > 1:
+        found.warn("the weights of the first season stand for the whole year.", path)
 
     def table(code: int, sex: int) -> Block:
         choices = [(code, sex), *([(MID_YEAR_WEIGHT, sex)] if code > 0 else [])]

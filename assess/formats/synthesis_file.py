@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from assess.data import limits
 from assess.errors import InputError
@@ -58,7 +59,8 @@ class SynthesisFile:
         last = tokens.integer("the end year", first + 1, min(first + limits.YEARS - 1, limits.LATEST_YEAR))
         self.years = np.arange(first, last + 1)
         self.seasons = tokens.integer("the number of seasons", 1, 52)
-        if abs((months := tokens.array("the months in each season", self.seasons, low=0).sum()) - 12) > 0.2:
+        self.season_months = tokens.array("the months in each season", self.seasons, low=0)
+        if abs((months := self.season_months.sum()) - 12) > 0.2:
             raise tokens.error(
                 f"the seasons add up to {months:g} months, so the model's time step is not a year.\n"
                 "Only yearly models can be read: add the data up by year."
@@ -76,7 +78,7 @@ class SynthesisFile:
                 tokens.integer("a fleet's type", 1, 4),
                 tokens.number("a fleet's timing") < 0,
                 tokens.integer("a fleet's area", 1, self.area_count),
-                tokens.integer("a fleet's catch unit", 0, 2) == 2,
+                tokens.integer("a fleet's catch unit", 0, 2) != 1,
                 tokens.integer("a fleet's catch multiplier flag", 0, 1) == 1,
                 tokens.words(1, "a fleet's name")[0],
             )
@@ -106,7 +108,7 @@ class SynthesisFile:
         controls = np.tile([-1, 0, 0, 0, 0, 0, 1.0], (count, 1))
         if listed:
             for fleet, partition, *values in tokens.listed(what, 9).values:
-                if partition != 1:
+                if partition != 1 or fleet < 0:
                     controls[int(abs(fleet)) - 1 : None if fleet < 0 else int(fleet)] = values
         else:
             width = tokens.width(7, 6)
@@ -186,14 +188,18 @@ def read_weights(path: Path, file: SynthesisFile) -> dict[tuple[int, int], Block
     rows.refuse((rows.values[:, 6:] < 0).any(axis=1), "a weight is negative.\nCorrect it.")
     columns = np.minimum(file.ages, oldest) + 6
     weights: dict[tuple[int, int], Block] = {}
-    for row, place in zip(rows.values, rows.places, strict=True):
+    dates = pd.Series(rows.values[:, 0]).groupby(rows.values[:, 5])
+    open_ended = ((dates.transform("min") >= 0) & (dates.transform("max") == rows.values[:, 0])).to_numpy()
+    for row, place, latest in zip(rows.values, rows.places, open_ended, strict=True):
         year, season, sex, pattern, birth_season, fleet = row[:6].clip(-1e6, 1e6).astype(int).tolist()
         if not (-2 <= fleet <= len(file.fleets) and 1 <= sex <= 2):
             raise InputError(
                 f"{place}: there is no fleet {fleet} with sex {sex}.\nCheck it against the data file."
             )
-        # A negative year holds from then on, and a negative season for every later fleet.
-        years = file.years >= -year if year < 0 else file.years == year
+        # A negative year holds from then on, as does the last year of a fleet that has no negative one.
+        # A year before the first stands for the first, and a negative season holds for every later fleet.
+        start = max(abs(year), file.years[0])
+        years = file.years >= start if year < 0 or latest else file.years == start
         for code in range(fleet, len(file.fleets) + 1) if season < 0 else [fleet]:
             if (code, sex) not in weights:
                 empty = np.full((len(file.years), len(file.ages)), np.nan)

@@ -6,12 +6,13 @@ from scipy.special import ndtr
 
 from assess.data.text import quoted, spans
 from assess.errors import InputError
-from assess.formats.imported import Collector, Settings
+from assess.formats.imported import Collector, Settings, lognormal
 from assess.formats.synthesis_file import Compositions, SynthesisFile
 from assess.formats.tokens import Block
 
 YEAR, MONTH, FLEET, SEX, PARTITION, AGEING, SHORTEST, LONGEST = range(8)
-DISCARDED = 1
+WHOLE, DISCARDED = 0, 1
+SATURATING = 2
 SEXES_OF_CODE = {0: ("combined",), 1: ("female",), 2: ("male",), 3: ("female", "male")}
 
 
@@ -24,8 +25,8 @@ def fitted_rows(file: SynthesisFile, found: Collector, rows: Block, what: str) -
         f"a month and one of the {len(file.fleets)} fleets.\n"
         "Correct it, or look above it for a missing or surplus value.",
     )
-    # A super-period runs from one negative month to the next.
-    marks = (month < 0) & (year >= 0)
+    # A super-period runs from one negative month to the next. A catch with such a season is for all seasons.
+    marks = (month < 0) & (year >= 0) & (rows is not file.catch)
     pooled = marks | (np.cumsum(marks) % 2 == 1)
     counted = (year >= 0) & (fleet > 0)
     for left_out, reason in (
@@ -62,6 +63,9 @@ def add_compositions(
                 continue
             if word == "age":
                 rows = _marginal(file, found, rows, name)
+                aged = rows if number in fishing else rows[rows.values[:, PARTITION] != DISCARDED]
+                if len(aged):
+                    _add_ageing_error(file, found, aged, name)
             discarded = rows.values[:, PARTITION] == DISCARDED
             if word == "age" and number in fishing and discarded.any():
                 fitted = _add(file, found, samples, rows[discarded], number, name, "release_compositions")
@@ -70,7 +74,7 @@ def add_compositions(
                 rows = without(
                     rows, discarded, found, f"the {word}s of the discards of {quoted(name)} are left out."
                 )
-            if number in file.discard_codes and (rows.values[:, PARTITION] == 0).any():
+            if number in file.discard_codes and (rows.values[:, PARTITION] == WHOLE).any():
                 found.warn(
                     f"the {word}s of the whole catch of {quoted(name)} are fitted as those of its landings."
                 )
@@ -78,8 +82,6 @@ def add_compositions(
                 gears[number][f"{word}s"] = _add(
                     file, found, samples, rows, number, name, f"{word}_compositions"
                 )
-                if word == "age":
-                    _add_ageing_error(file, found, rows, name)
 
 
 def _marginal(file: SynthesisFile, found: Collector, rows: Block, name: str) -> Block:
@@ -103,7 +105,7 @@ def _add(
     kind: str,
 ) -> Settings | str:
     edges, by_age = samples.edges, kind != "length_compositions"
-    tails, constant, unsexed_bins, top_bins, error, _, smallest = samples.controls[number]
+    tails, constant, unsexed_bins, top_bins, error, parameter, smallest = samples.controls[number]
     start = 9 if by_age else 6
     rows.refuse(
         ~np.isin(rows.values[:, SEX], list(SEXES_OF_CODE)) | (rows.values[:, start:] < 0).any(axis=1),
@@ -143,19 +145,35 @@ def _add(
         "the sexes are not pooled in the first bins of compositions.": unsexed_bins > 0
         and len(file.sexes) == 2,
         "Tweedie compositions are fitted as Dirichlet-multinomial.": error > 2,
+        "each Dirichlet-multinomial has its own theta here, where the file shares one between samples.": (
+            error > 0 and _sharing(file, parameter) > 1
+        ),
         f"samples of {quoted(name)} that hold both sexes are split by sex.": (
             not joint and len(file.sexes) == 2 and (rows.values[:, SEX] == 3).any()
         ),
     }.items():
         if applies:
             found.warn(message)
+    # The saturating form's theta is close to the greatest effective sample size.
+    saturating = {"saturating": True, "theta": lognormal(float(np.median(list(sizes.values()))), 1.8)}
     return {
         "type": "DirichletMultinomial" if error > 0 else "Multinomial",
+        **(saturating if error == SATURATING else {}),
         "constant": float(np.clip(constant, 0, 0.1)),
         "pool_below": float(edges[0]),
         **({} if by_age else {"pool_above": float(edges[bins - 1])}),
         **({"joint_sexes": True} if joint else {}),
     }
+
+
+def _sharing(file: SynthesisFile, parameter: float) -> int:
+    """How many sets of samples have a Dirichlet-multinomial with this parameter."""
+    return sum(
+        int(error > 0 and own == parameter and number in samples.rows.values[:, FLEET])
+        for samples in (file.lengths, file.age_samples)
+        if samples is not None
+        for number, (error, own) in enumerate(samples.controls[:, 4:6], 1)
+    )
 
 
 Key = tuple[int, str]

@@ -198,7 +198,7 @@ class VPAFit:
         series = {"recruitment": numbers[0], "f": (numbers * fishing)[ages].sum(0) / numbers[ages].sum(0)}
         if self.vpa.rivard:
             mid_year = require_biology(self.stock, "weight", problem.ages, problem.years, sources=("catch",))
-            weight = rivard_weights(pd.DataFrame(mid_year.T)).to_numpy().T
+            weight = rivard_weights(pd.DataFrame(mid_year.T), self.vpa.plus_group != "none").to_numpy().T
         else:
             weight = biology(self.stock, "weight", problem.ages, problem.years, sources=("stock",))
         if weight is not None:
@@ -221,7 +221,13 @@ class VPAFit:
         ]
         if not self.stock.table("releases").empty:
             warnings.append("The VPA ignores the releases table. Include dead releases in the catch at age.")
-        if (self.stock.table("index_at_age")["year"] > self.stock.table("catch_at_age")["year"].max()).any():
+        indices = pd.concat(
+            [self.stock.table(kind)[["survey", "year"]] for kind in ("index", "index_at_age")]
+        )
+        used = indices["year"][indices["survey"].isin(problem.calibration.rows["survey"])]
+        if used.min() < problem.years[0]:
+            warnings.append("The VPA ignores index values earlier than the first catch at age.")
+        if used.max() > self.stock.table("catch_at_age")["year"].max():
             warnings.append("The VPA ignores index values later than the last catch at age.")
         return warnings
 

@@ -8,6 +8,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from assess.data.stock import Stock
+from assess.data.totals import by_year, index_total
 from assess.errors import InputError
 from assess.vpa.cohorts import Grid
 from assess.vpa.tables import check_span, require_biology, within
@@ -86,16 +87,27 @@ def _rows(stock: Stock, name: str, index: VPAIndex, ages: np.ndarray) -> pd.Data
     first, last = index.ages or (ages[0], ages[-1])
     table = stock.table("index_at_age")
     table = table[table["survey"] == name]
-    if index.total or table.empty:
+    supplied = name in set(stock.supplied().get("index", {}).get("survey", ()))
+    if table.empty or (index.total and supplied):
         totals = stock.table("index")
         return totals.loc[totals["survey"] == name, ["year", "value"]].assign(
             age=first, last_age=last, series=f"{name} total"
         )
-    table = table[table["age"].between(max(first, ages[0]), last)]
     # Survey ages beyond the catch's last age belong to it.
-    table = table.assign(age=table["age"].clip(upper=ages[-1]))
-    rows = table.groupby(["year", "age"], as_index=False).agg(
-        value=("value", "sum"), plus=("plus_group", "any")
+    table = table[table["age"].between(max(first, ages[0]), last if index.ages else np.inf)]
+    if table.empty:
+        raise InputError(f'VPA: survey "{name}" has no value in its ages. Widen them, or drop it.')
+    if index.total:
+        oldest = ages[-1] if table["plus_group"].any() else min(table["age"].max(), ages[-1])
+        summed = index_total(table).rename("value").reset_index()
+        return summed.assign(age=min(table["age"].min(), ages[-1]), last_age=oldest, series=f"{name} total")
+    cells = pd.concat([wide.melt(ignore_index=False).reset_index() for wide in by_year(table)])
+    cells = cells.merge(table[["year", "sex", "age", "plus_group"]], how="left")
+    # A sum over fewer ages or sexes is not the same index.
+    rows = (
+        cells.assign(age=cells["age"].astype(int).clip(upper=ages[-1]), plus=cells["plus_group"].eq(True))
+        .groupby(["year", "age"], as_index=False)
+        .agg(value=("value", lambda values: values.sum(skipna=False)), plus=("plus", "any"))
     )
     shared = rows["age"] >= (np.inf if index.shared_from is None else index.shared_from)
     labels = rows["age"].astype(str).where(~shared, f"{index.shared_from}+")

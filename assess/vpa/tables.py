@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from assess.data.stock import Stock
+from assess.data.totals import by_year
 from assess.errors import InputError
 
 
@@ -37,7 +38,14 @@ def total_catch_at_age(stock: Stock) -> pd.DataFrame:
                 f'VPA: fleet "{fleet}" has landings in {year} but no catch at age. A VPA needs all '
                 "removals by age: raise the catch at age to include them."
             )
-    catch = table.groupby(["age", "year"])["value"].sum().unstack().reindex(index=ages, columns=years)
+    parts = [
+        wide.melt(ignore_index=False).reset_index()
+        for _, own in table.groupby("fleet")
+        for wide in by_year(own)
+    ]
+    # An age that one fleet or sex lacks in some year leaves the total unknown, whatever the others caught.
+    cells = pd.concat(parts).groupby(["age", "year"])["value"]
+    catch = cells.sum().where(cells.count() == cells.size()).unstack().reindex(index=ages, columns=years)
     if catch.isna().any(axis=None):
         age, year = np.argwhere(catch.isna().to_numpy())[0]
         raise InputError(

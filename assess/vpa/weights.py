@@ -6,21 +6,23 @@ import pandas as pd
 from assess.errors import InputError
 
 
-def rivard_weights(mid_year: pd.DataFrame) -> pd.DataFrame:
+def rivard_weights(mid_year: pd.DataFrame, plus_group: bool = False) -> pd.DataFrame:
     """Start-of-year weights by Rivard's method, from a table with years as rows and ages as columns.
 
     Each is the geometric mean of the cohort's mid-year weights before and after. The first year and age
     have none before, so the cohort's growth over the next half year is extended backwards. The two corner
-    cohorts that are seen only once borrow the growth of their neighbour.
+    cohorts that are seen only once borrow the growth of their neighbour. With `plus_group`, the last
+    age is not one cohort: it keeps its mid-year weight, and says nothing of the growth of the others.
     """
     weights = mid_year.to_numpy(float)
-    if min(weights.shape) < 2 or not (np.isfinite(weights) & (weights > 0)).all():
-        raise InputError("Rivard weights need two years, two ages and a weight above 0 in every cell.")
+    cohorts = weights[:, :-1] if plus_group else weights
+    if min(cohorts.shape) < 2 or not (np.isfinite(weights) & (weights > 0)).all():
+        raise InputError("Rivard weights need two years, two true ages and a weight above 0 in every cell.")
     if any((np.diff(labels) != 1).any() for labels in (mid_year.index, mid_year.columns)):
         raise InputError("Rivard weights follow cohorts. Give consecutive years and ages, in rising order.")
-    half_year = np.sqrt(weights[1:, 1:] / weights[:-1, :-1])
-    growth = np.empty_like(weights)
+    half_year = np.sqrt(cohorts[1:, 1:] / cohorts[:-1, :-1])
+    growth = np.empty_like(cohorts)
     growth[1:, 1:] = half_year
     growth[0] = np.append(half_year[0], half_year[0, -1])
     growth[:, 0] = np.append(half_year[:, 0], half_year[-1, 0])
-    return mid_year / growth
+    return mid_year / np.pad(growth, [(0, 0), (0, int(plus_group))], constant_values=1)

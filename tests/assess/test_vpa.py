@@ -161,3 +161,52 @@ def test_bad_settings_are_refused(settings, message):
 def test_a_cohort_that_no_index_sees_is_named():
     with pytest.raises(ConvergenceError, match="survivors of age 1"):
         VPA(natural_mortality=0.2, indices={"summer": VPAIndex(ages=(2, 8))}).fit(simulated(sd=0.1)[0])
+
+
+def test_rivard_weights_do_not_take_a_plus_group_for_a_cohort():
+    mid_year = pd.DataFrame(np.exp(0.3 * (np.tile(AGES, (4, 1)) + 0.5)), range(2000, 2004), AGES)
+    mid_year[8] = 40.0
+    expected = np.tile([*np.exp(0.3 * AGES[:-1]), 40], (4, 1))
+    np.testing.assert_allclose(rivard_weights(mid_year, plus_group=True), expected)
+    weight = mid_year.iloc[:1].assign(source="catch")
+    fit = VPA(natural_mortality=0.2, rivard=True).fit(simulated()[0].replace(weight=weight))
+    biomass = fit.timeseries().query("quantity == 'biomass'")["estimate"]
+    np.testing.assert_allclose(biomass, fit.numbers @ expected[0])
+
+
+def test_an_age_that_one_fleet_lacks_is_not_a_zero():
+    stock = simulated()[0]
+    catch = stock.table("catch_at_age")
+    both = pd.concat([catch, catch.assign(fleet="other").drop(20)])
+    with pytest.raises(InputError, match="no value for age 5 in 1992"):
+        VPA(natural_mortality=0.2).fit(stock.replace(catch_at_age=both))
+
+
+def test_fish_given_both_by_sex_and_combined_count_once():
+    stock, vpa = simulated()[0], VPA(natural_mortality=0.2)
+    twice = {
+        kind: pd.concat([rows, *(rows.assign(sex=sex, value=rows["value"] / 2) for sex in "FM")])
+        for kind, rows in stock.supplied().items()
+        if kind.endswith("_at_age")
+    }
+    np.testing.assert_allclose(
+        vpa.fit(stock.replace(sexes=("female", "male"), **twice)).numbers, vpa.fit(stock).numbers
+    )
+
+
+def test_a_total_index_is_the_sum_of_its_own_ages():
+    stock = simulated()[0]
+    survey = stock.table("index_at_age")
+    stock = stock.replace(index_at_age=pd.concat([survey, survey.assign(survey="young")]))
+    indices = {"summer": VPAIndex(), "young": VPAIndex(total=True, ages=(2, 3))}
+    fitted = VPA(natural_mortality=0.2, indices=indices).fit(stock).residuals().query("survey == 'young'")
+    np.testing.assert_allclose(
+        fitted["observed"], survey.query("2 <= age <= 3").groupby("year")["value"].sum()
+    )
+
+
+def test_a_survey_after_the_last_catch_is_named():
+    stock, vpa = simulated()[0], VPA(natural_mortality=0.2)
+    fit = vpa.fit(stock.replace(catch_at_age=stock.table("catch_at_age").query("year < 2014")))
+    np.testing.assert_allclose(fit.numbers, vpa.fit(stock, 2013).numbers)
+    assert "later than the last catch" in fit.warnings[-1]

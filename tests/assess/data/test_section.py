@@ -109,3 +109,27 @@ def test_a_mistake_names_its_line(study, old, new, message):
 def test_keys_and_file_names_may_be_in_any_case(study):
     head = HEAD.replace("stock", "Stock").replace("file", "FILE").replace("landings", "Landings")
     assert study(head=head.replace("years", "Years")).catch_total == 6
+
+
+def test_a_wide_table_takes_its_errors_from_another(study, tmp_path):
+    (tmp_path / "se.csv").write_text("year,Autumn,Spring\n2001,NA,0.1\n2002,0.3,0.2\n")
+    table = (
+        '[stock.index]\nfile = "surveys.csv"\nacross = "survey"\njoin = {file = "se.csv", across = "survey"}'
+    )
+    stock = study(table)
+    assert (stock.table("index")["sd"].tolist(), stock.warnings) == ([0.1, 0.2, 0.3], [])
+
+
+def test_the_other_columns_of_a_wide_table_are_not_lost_in_silence(study):
+    with pytest.raises(InputError, match='across = "survey"'):
+        study('[stock.index]\nfile = "surveys.csv"')
+    table = '[[stock.index]]\nfile = "surveys.csv"\ncolumns.value = "{0}"\nset.survey = "{0}"\n'
+    assert 'under "spring" are not used' in study(table.format("autumn")).warnings[0]
+    assert not study(table.format("autumn") + table.format("spring")).warnings
+
+
+def test_a_total_and_row_numbers_are_not_fleets(study, tmp_path):
+    (tmp_path / "wide.csv").write_text('"","year","net","hook","Total"\n"1",2001,1,2,3\n"2",2002,4,5,9\n')
+    stock = study(head='[stock]\nages = [1, 2]\ncatch = {file = "wide.csv", across = "fleet"}')
+    assert (stock.fleets, stock.catch_total) == (("net", "hook"), 12)
+    assert '"Total" is not used' in stock.warnings[0]

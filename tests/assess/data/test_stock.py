@@ -111,3 +111,73 @@ def test_one_year_shifted_by_an_age_is_noticed():
     chosen = catch["year"] == 1995
     catch.loc[chosen, "value"] = catch["value"][chosen].shift(1, fill_value=0)
     assert any("in 1995 look shifted" in warning for warning in stock.replace(catch_at_age=catch).warnings)
+
+
+SURVEY = pd.DataFrame({"year": [2002, 2003, 2005], "value": 1.0})
+
+
+def test_years_run_past_the_last_catch_only_to_a_survey(tmp_path):
+    assert "set years = [2001, 2005]" in Stock(catch=CATCH, weight=WEIGHT, index=SURVEY).warnings[0]
+    landed = pd.DataFrame({"source": "catch", "year": [2001, 2002, 2003], "value": [1, 2, 3]})
+    stock = Stock(years=(2001, 2005), catch=CATCH, weight=pd.concat([WEIGHT, landed]), index=SURVEY)
+    assert stock.table("catch")["year"].tolist() == [2001, 2002, 2003]
+    assert stock.grid("weight", source="catch")[0, 0].tolist() == [1, 2, 3, 3, 3]
+    assert "no catch in 2004-2005" in stock.warnings[0]
+    assert [stock.until(year).years[-1] for year in (2002, 2004, 2005)] == [2002, 2003, 2005]
+    again = read_stock(write_stock(stock, tmp_path), tmp_path)
+    assert all(table.equals(again.tables[kind]) for kind, table in stock.tables.items())
+    with pytest.raises(InputError, match="no catch for 2004-2006"):
+        stock.replace(years=(2001, 2006))
+    with pytest.raises(InputError, match='"line" has no catch for 2003'):
+        stock.replace(catch=pd.concat([CATCH, CATCH[:2].assign(fleet="line")]))
+
+
+def test_a_year_without_catch_is_plotted_as_none_and_stops_a_production_model():
+    stock = Stock(years=(2001, 2005), catch=CATCH, weight=WEIGHT, index=SURVEY)
+    assert stock.plot.catch()[0].patches[0].get_data().edges[-1] == 2003.5
+    with pytest.raises(InputError, match="none after 2003"):
+        assess.SurplusProduction(stock)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"), [([None, 1, 1], "start in 2002"), ([1, 1, None], "end in 2002")]
+)
+def test_a_blank_catch_at_either_end_is_named(values, words):
+    assert words in Stock(catch=CATCH.assign(value=values), weight=WEIGHT).warnings[0]
+
+
+def test_a_missing_age_is_not_a_zero_in_the_total_catch():
+    numbers = pd.DataFrame({"year": [2001, 2002, 2003], 1: [10, 20, 10], 2: [4, None, 4]})
+    stock = Stock(catch_at_age=numbers, weight=WEIGHT)
+    assert stock.table("catch")[["value", "assumed"]].to_numpy().tolist() == [
+        [13, False],
+        [26, True],
+        [13, False],
+    ]
+    assert any("total catch" in warning and "2002" in warning for warning in stock.warnings)
+
+
+def test_an_index_is_not_summed_over_one_sex_of_two():
+    rows = pd.DataFrame({"year": [2001, 2001, 2002], "sex": ["F", "M", "F"], 1: 1, 2: 2})
+    stock = Stock(sexes=("female", "male"), catch=CATCH, index_at_age=rows)
+    assert stock.table("index")[["year", "value"]].to_numpy().tolist() == [[2001, 6]]
+
+
+def test_fish_too_young_to_be_caught_take_the_weight_of_the_stock():
+    landed = pd.DataFrame({"source": "catch", "year": [2001, 2002, 2003], "age": 2, "value": 3.0})
+    stock = Stock(catch=CATCH, weight=pd.concat([WEIGHT, landed]))
+    assert stock.grid("weight", source="catch")[0].T.tolist() == [[0.5, 3]] * 3
+    assert "start at age 2" in stock.warnings[0]
+    with pytest.raises(InputError, match="No year has age 2"):
+        stock.replace(weight=pd.concat([WEIGHT, landed.assign(age=1)]))
+
+
+def test_a_weight_of_zero_is_noticed():
+    landed = pd.DataFrame({"source": "catch", "year": [2001, 2002, 2003], 1: 1, 2: [2, 2, 0]})
+    assert "weight is zero at age 2 in 2003" in Stock(catch=CATCH, weight=landed).warnings[0]
+
+
+@pytest.mark.parametrize(("header", "doubted"), [("SE", True), ("se_log", False), ("sd", False)])
+def test_a_plain_standard_error_is_not_taken_for_a_log_sd_in_silence(header, doubted):
+    stock = Stock(catch=CATCH, weight=WEIGHT, index=SURVEY[:2].assign(**{header: 0.01}))
+    assert any("log scale" in warning for warning in stock.warnings) == doubted
