@@ -15,6 +15,8 @@ from assess.parameters import Latent
 
 THIRD_STEP = 1e-3
 """For second differences of the gradient."""
+FIXED_STEP = 1e-3
+"""For differences of the marginal gradient."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -179,8 +181,15 @@ class Marginal:
         value += self.factor.half_log_determinant() - 0.5 * len(self.random) * np.log(2 * np.pi)
         return value, gradient[self.fixed] + gradient[self.random] @ self.sensitivity
 
+    def joint_rows(self, fixed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The joint value, and its gradient by the other parameters, with the random effects held."""
+        points = np.tile(self.point, (len(fixed), 1))
+        points[:, self.fixed] = fixed
+        values, gradients = self.objective.at_rows(points)
+        return values, gradients[:, self.fixed]
+
     def hessian(self, fixed: np.ndarray) -> np.ndarray:
-        gradient, step = self(fixed)[1], 1e-3
+        gradient, step = self(fixed)[1], FIXED_STEP
         matrix = np.reshape(
             [self(fixed + step * each)[1] - gradient for each in np.eye(len(fixed))], (len(fixed),) * 2
         )

@@ -7,9 +7,10 @@ from threadpoolctl import threadpool_limits
 
 from assess.engine import Engine
 from assess.errors import InputError
-from assess.inference.laplace import Marginal
+from assess.inference.kinks import past_kink
+from assess.inference.laplace import FIXED_STEP, Marginal
 from assess.inference.minimise import TOLERANCE, descend, inverse_root, minimise
-from assess.inference.objective import Objective
+from assess.inference.objective import STEP, Objective
 from assess.parameters import Latent, entry_names
 
 NUDGE = 0.01
@@ -29,6 +30,8 @@ class Mode:
     distance: float
     """How far a further Newton step would go, in standard errors."""
     marginal: bool = False
+    kink: int = -1
+    """If the mode lies on a kink, the place of the parameter whose error that bears on most."""
 
     @property
     def found(self) -> bool:
@@ -61,7 +64,8 @@ def find_mode(engine: Engine | Objective, start: Mode | np.ndarray | None = None
             # A long descent can end against an edge of the density by chance, and another rarely does.
             nearby = point + NUDGE * np.random.default_rng(0).standard_normal(objective.size)
             best = min(best, minimise(objective, objective.hessian, nearby), key=lambda each: each.value)
-    return Mode(best.point, best.factor, -best.value, best.positive_definite, best.distance)
+        best, kink = past_kink(best, objective.at_rows, objective, objective.hessian, STEP)
+    return Mode(best.point, best.factor, -best.value, best.positive_definite, best.distance, kink=kink)
 
 
 def _marginal_mode(objective: Objective, point: np.ndarray, similar: Mode | None) -> Mode:
@@ -86,8 +90,10 @@ def _marginal_mode(objective: Objective, point: np.ndarray, similar: Mode | None
         values, vectors = np.linalg.eigh(0.5 * (marginal.profile_hessian + marginal.profile_hessian.T))
         factor = vectors / np.sqrt(np.maximum(np.abs(values), 2.0))
     best = minimise(marginal, marginal.hessian, fixed, factor, rounds=6, steps=50)
+    best, kink = past_kink(best, marginal.joint_rows, marginal, marginal.hessian, FIXED_STEP)
     joint = marginal.joint_factor(best.point, best.factor)
-    return Mode(marginal.point, joint, -best.value, best.positive_definite, best.distance, True)
+    place = int(marginal.fixed[kink]) if kink >= 0 else -1
+    return Mode(marginal.point, joint, -best.value, best.positive_definite, best.distance, True, place)
 
 
 def _diagonal(objective: Objective, point: np.ndarray) -> np.ndarray:
