@@ -15,6 +15,7 @@ from assess.data.stock import Stock
 from assess.engine import Engine, Model
 from assess.errors import InputError, suggest
 from assess.observations.amounts import Lognormal
+from assess.observations.likelihood import Likelihood
 from assess.observations.measure import Measure
 from assess.observations.observation import Samples, observe
 from assess.parameters import (
@@ -29,6 +30,8 @@ from assess.parameters import (
 from assess.production.curve import log_unfished_status, next_status
 
 GUARD = 0.02  # the share of a year's biomass below which the next year's is held up, at a penalty
+_FOR_BINS = ("drop_below", "drop_above", "pool_below", "pool_above", "joint_sexes", "first_ages")
+_UNUSED = ("releases", "age_compositions", "length_compositions", "release_compositions", "mean_weight")
 
 
 class ProductionHistory(eqx.Module):
@@ -159,18 +162,20 @@ class SurplusProduction(Model):
         if msy is None and unfished_biomass is None:
             msy = dist.LogNormal(float(np.log(catch.max())), 1.0)
             warnings.append("msy has the default prior, centred on the largest catch.")
-        if not stock.table("releases").empty:
-            warnings.append("A surplus production model ignores the releases table.")
         parameters = {"umsy": umsy, "msy": msy, "unfished_biomass": unfished_biomass, "shape": shape}
         parameters |= {"initial_depletion": initial_depletion, "process_sd": process_sd}
         for name, value in parameters.items():
             _check_positive(name, value)
         check_range("umsy", umsy, 0, 0.99)
         table = stock.table("index")
-        indices = indices or {str(name): Lognormal() for name in table["survey"].unique()}
+        if indices is None:
+            indices = {str(name): Lognormal() for name in table["survey"].unique()}
         if not indices:
-            raise InputError("A surplus production model needs an index table. Add one.")
-        for name in indices:
+            raise InputError(
+                "A surplus production model needs an index. Add its table, or name it in indices."
+            )
+        for name, likelihood in indices.items():
+            _check_likelihood(name, likelihood)
             if name not in set(table["survey"]):
                 raise InputError(
                     f'The stock has no index "{name}". {suggest(name, table["survey"].unique())}'
@@ -185,7 +190,7 @@ class SurplusProduction(Model):
             f"{name}.index": observe(BiomassIndex(name), likelihood, _samples(stock, name, likelihood))
             for name, likelihood in indices.items()
         }
-        self.stock, self.warnings = stock, tuple(warnings)
+        self.stock, self.warnings = stock, (*warnings, *_left_out(stock, indices))
         self.settings = parameters | {"indices": indices, "catchability": catchability, "centred": centred}
         engine = ProductionEngine(
             observations,
@@ -205,6 +210,43 @@ def _check_positive(name: str, parameter: Any) -> None:
         raise InputError(
             f"The prior on {name} allows negative values. Use LogNormal, or TruncatedNormal with low=0."
         )
+
+
+def _check_likelihood(survey: str, likelihood: Any) -> None:
+    if not isinstance(likelihood, Likelihood) or likelihood.proportions:
+        raise InputError(
+            f'The index "{survey}" cannot be fitted by {type(likelihood).__name__}. Use Lognormal.'
+        )
+    for setting in _FOR_BINS:
+        if (value := getattr(likelihood, setting, None)) is not None and value is not False:
+            raise InputError(
+                f'The index "{survey}" has no ages or lengths, so it takes no {setting}. Remove it.'
+            )
+
+
+def _left_out(stock: Stock, indices: dict[str, Lognormal]) -> list[str]:
+    """Warnings of the data that the model passes over, or reads in a way that their tables do not say."""
+    supplied, table = stock.supplied(), stock.table("index")
+    found = [
+        f"A surplus production model ignores the {kind} table."
+        for kind in _UNUSED
+        if not stock.table(kind).empty
+    ]
+    if len(stock.areas) > 1:
+        found.append("A surplus production model has no areas, so each index stands for the whole stock.")
+    for name in table["survey"].unique():
+        if name not in indices:
+            found.append(f'The index of "{name}" is not fitted.')
+            continue
+        if "index" not in supplied or name not in set(supplied["index"]["survey"]):
+            found.append(
+                f'The index of "{name}" is a sum of numbers at age, but is taken to measure biomass.'
+            )
+        rows = indices[name].chosen(table[table["survey"] == name])
+        given = rows.loc[rows["value"] > 0, "sd"] > 0
+        if indices[name].sd is None and given.any() and not given.all():
+            found.append(f'Some years of "{name}" have no SD, so one is estimated in place of the table\'s.')
+    return found
 
 
 def _landings(stock: Stock) -> np.ndarray:

@@ -122,3 +122,21 @@ def test_bad_settings_are_refused(settings, message):
 def test_a_likelihood_fits_only_its_years():
     model = SurplusProduction(simulated()[0], indices={"cpue": Lognormal(years=(1990, 1999))})
     assert list(YEARS[model.engine.observations["cpue.index"].year]) == list(range(1990, 2000))
+
+
+@pytest.mark.parametrize(
+    "indices", [{}, {"cpue": assess.Multinomial()}, {"cpue": Lognormal(pool_above=5)}, {"cpue": 0.2}]
+)
+def test_a_likelihood_that_does_not_suit_an_index_is_refused(indices):
+    with pytest.raises(InputError, match="index"):
+        SurplusProduction(simulated()[0], indices=indices)
+
+
+def test_data_that_the_model_passes_over_are_named():
+    stock = simulated()[0]
+    some_sds = stock.table("index")[["year", "survey", "value"]].assign(
+        sd=np.where(YEARS < 2000, 0.2, np.nan)
+    )
+    stock = stock.replace(index=pd.concat([some_sds, some_sds.assign(survey="other")]))
+    warnings = " ".join(SurplusProduction(stock, indices={"cpue": Lognormal()}).warnings)
+    assert '"cpue" have no SD' in warnings and '"other" is not fitted' in warnings
