@@ -1,6 +1,7 @@
 """A fitted model."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -16,12 +17,15 @@ from assess.display import fit_html
 from assess.engine import Evaluation, Model
 from assess.equilibrium import MAX_F
 from assess.errors import ConvergenceError, InputError, suggest
+from assess.existence import quantiles_of_existing, warn_if_left_out
 from assess.inference.mode import Mode
 from assess.intervals import SHRINK, limits, linearised
 from assess.mapping import map_points
 from assess.parameters import Latent, entry_names, slots
 from assess.posterior import flattened, inference_data, outputs
+from assess.production.model import GUARD, SurplusProduction
 from assess.reference_points import Basis
+from assess.steepness import steepness_warnings
 
 if TYPE_CHECKING:
     from assess.plots.models import FitPlots
@@ -116,10 +120,28 @@ class Fit:
 
     @property
     def warnings(self) -> list[str]:
+        return self.warnings_under()
+
+    def warnings_under(self, **basis: Any) -> list[str]:
+        """`warnings`, with steepness judged under the `basis` of `reference_points` and not the last year."""
         found = [*self.model.warnings, *self.notes]
+        found += steepness_warnings(self.model, self.flat_points, Basis(**basis))
         data = self.posterior.posterior
         if "catch_shortfall" in data and (share := float((data["catch_shortfall"] > 0.01).mean())) > 0.05:
             found.append(f"In {share:.0%} of draws the stock cannot supply some year's catch within max_f.")
+        if isinstance(self.model, SurplusProduction):
+            share = float((data["harvest_rate"] > 1 - GUARD).any("year").mean())
+            if share > 0.05:
+                found.append(
+                    f"In {share:.0%} of draws some year's catch takes all the biomass, so F is capped."
+                )
+        if self.method == "mode" and self.mode.kink >= 0:
+            name = entry_names(self.model.engine)[self.mode.kink]
+            found.append(
+                f"The mode lies on a kink in the density, along {name}. "
+                "Its limits come from the curvature on either side, and are rough. "
+                "Fit by NUTS before using its limits or projecting."
+            )
         if self.method == "mode" and "ssb" in data:
             drawn, linear = (
                 np.log(each[:, -1]) for each in (self.draws("ssb").to_numpy(), self._spread("ssb"))
@@ -198,6 +220,8 @@ class Fit:
         if (key := repr(basis)) not in self._references:
             points = np.vstack([self.flat_points, self.mode.point])
             self._references[key] = reference.reference_draws(self.model, points, basis)
+            for message in reference.unused_settings(self._references[key]):
+                warnings.warn(message, stacklevel=2)
         return self._references[key]
 
     def _reference_spread(self, basis: Basis) -> xr.Dataset:
@@ -215,21 +239,23 @@ class Fit:
         the last year. `mortality_years` takes natural mortality from another period. `allocation` maps each
         fleet to its share of the landings, in place of the mix of F. `spr` lists spawning potential ratios,
         by default `[0.4]` for "f40%".
+
+        Draws in which a point does not exist are left out, with a Python warning. If they are over half, or
+        a fit at the mode lacks it there, the point and all that rests on it are NaN.
         """
-        rows = []
-        for name, variable in self._reference_spread(Basis(**basis)).items():
-            values = variable.to_numpy()
-            columns = limits(values[:-1], values[-1] if self.method == "mode" else None)
-            rows.append(pd.DataFrame({"quantity": name} | columns | {"unit": variable.attrs["units"]}))
-        return pd.concat(rows, ignore_index=True)
+        spread = self._reference_spread(Basis(**basis))
+        draws = spread.isel(draw=slice(-1))
+        warn_if_left_out({str(name): values.to_numpy() for name, values in draws.items()})
+        return reference.reference_table(draws, spread.isel(draw=-1) if self.method == "mode" else None)
 
     def reference_draws(self, **basis: Any) -> xr.Dataset:
-        """Each draw's reference points."""
+        """Each draw's reference points, with NaN for those that do not exist."""
         return self._reference(Basis(**basis)).isel(draw=slice(-1))
 
     def status(self, **basis: Any) -> pd.DataFrame:
         """The last year against each draw's own reference points: median ratios, and probabilities."""
         points = self._reference_spread(Basis(**basis)).isel(draw=slice(-1))
+        warn_if_left_out({name: ratio[:, -1] for name, ratio in self.status_draws(**basis).items()})
         return reference.status_table(self._spread("ssb")[:, -1], self._spread("f")[:, -1], points)
 
     def status_draws(self, **basis: Any) -> dict[str, np.ndarray]:
@@ -239,10 +265,10 @@ class Fit:
 
     def status_by_year(self, **basis: Any) -> pd.DataFrame:
         """SSB/B0, SSB/BMSY and F/FMSY in every year, with the columns of `timeseries`."""
-        tables = []
-        for name, ratio in self.status_draws(**basis).items():
-            # A ratio is infinite where its reference point is zero, and infinities cannot be interpolated.
-            median, lower, upper = np.quantile(ratio, [0.5, 0.025, 0.975], axis=0, method="nearest")
+        tables, ratios = [], self.status_draws(**basis)
+        warn_if_left_out(ratios)
+        for name, ratio in ratios.items():
+            median, lower, upper = quantiles_of_existing(ratio, [0.5, 0.025, 0.975], "nearest")
             columns = {"year": self.model.stock.years, "median": median, "lower": lower, "upper": upper}
             tables.append(pd.DataFrame({"quantity": name} | columns | {"unit": "ratio"}))
         return pd.concat(tables, ignore_index=True)
@@ -250,8 +276,8 @@ class Fit:
     def yield_curve(self, f: Sequence[float] | None = None, *, draws: int = 200, **basis: Any) -> xr.Dataset:
         """Equilibrium landings, SSB, recruits, SPR and yield per recruit, by F and draw."""
         if f is None:
-            fmsy = float(self.reference_draws(**basis)["fmsy"].median())
-            f = np.linspace(0, min(4 * fmsy, MAX_F), 60).tolist()
+            fmsy = quantiles_of_existing(self.reference_draws(**basis)["fmsy"].to_numpy(), 0.5)
+            f = np.linspace(0, np.fmin(4 * fmsy, MAX_F), 60).tolist()
         points = self.flat_points[self.thinned(draws)]
         return reference.yield_curves(self.model, points, np.asarray(f, dtype=float), Basis(**basis))
 

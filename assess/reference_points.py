@@ -11,9 +11,18 @@ import xarray as xr
 
 from assess.dynamics import History
 from assess.engine import Evaluation, Model
-from assess.equilibrium import MAX_F, Equilibrium
+from assess.equilibrium import Equilibrium
 from assess.errors import InputError, suggest
+from assess.existence import (
+    LEFT_OUT,
+    chance_above,
+    divisor,
+    is_reference_rate,
+    quantiles_of_existing,
+    without_missing,
+)
 from assess.frame import Frame
+from assess.intervals import LEVELS
 from assess.mapping import map_points
 from assess.parameters import check_range
 
@@ -68,40 +77,77 @@ def _points(result: Evaluation, weights: tuple[Any, ...], spr: tuple[float, ...]
     return Equilibrium.of(result.history, *weights).reference_points(spr)
 
 
+def survey_point(frame: Frame, point: str, survey: str) -> str:
+    """The name of a reference point on a survey's scale. An area of the same name keeps the plain one."""
+    return (
+        f"survey_{point}:{survey}" if len(frame.areas) > 1 and survey in frame.areas else f"{point}:{survey}"
+    )
+
+
 def reference_draws(model: Model, points: np.ndarray, basis: Basis) -> xr.Dataset:
-    """Reference points at each row of `points`, along the dimension "draw"."""
-    frame, draws = Frame.of(model.stock), xr.Dataset()
+    """Reference points at each row of `points`, along the dimension "draw". NaN where one does not exist."""
+    frame, draws, units = Frame.of(model.stock), dict[str, np.ndarray](), dict[str, str]()
     found = map_points(model.engine, _points, points, basis.weights(frame), tuple(map(float, basis.spr)))
     for name in sorted(found, key=lambda name: (name not in ("b0", "bmsy", "msy", "fmsy"), found[name].ndim)):
         if name.startswith("surveys_"):
             for survey, values in zip(frame.surveys, found[name], strict=True):
-                unit = "t" if model.settings["surveys"][survey].unit == "biomass" else "thousands"
-                draws[f"{name.removeprefix('surveys_')}:{survey}"] = ("draw", values, {"units": unit})
+                label = survey_point(frame, name.removeprefix("surveys_"), survey)
+                draws[label] = values
+                units[label] = "t" if model.settings["surveys"][survey].unit == "biomass" else "thousands"
         elif name.endswith("_by_area"):
             for area, values in zip(frame.areas, found[name] if len(frame.areas) > 1 else (), strict=False):
-                draws[f"{name.removesuffix('_by_area')}:{area}"] = ("draw", values, {"units": "t"})
+                draws[f"{name.removesuffix('_by_area')}:{area}"] = values
         else:
-            unit = _UNITS.get(name, "per year" if name[0] == "f" else "t")
-            draws[name] = ("draw", found[name], {"units": unit})
-    return draws
+            draws[name], units[name] = found[name], _UNITS.get(name, "per year" if name[0] == "f" else "t")
+    ageless = "f0.1" not in found
+    unused = [name for name, value in vars(basis).items() if ageless and _is_set(name, value)]
+    return xr.Dataset(
+        {
+            name: ("draw", values, {"units": units.get(name, "t")})
+            for name, values in without_missing(draws).items()
+        },
+        attrs={"unused": ", ".join(unused)} if unused else {},
+    )
+
+
+def _is_set(name: str, value: Any) -> bool:
+    return tuple(value) != Basis.spr if name == "spr" else value is not None
+
+
+def unused_settings(draws: xr.Dataset) -> list[str]:
+    """A warning of the settings that these reference points took no notice of, if there are any."""
+    names = draws.attrs.get("unused")
+    return [f"The reference points of a model without ages do not use {names}."] if names else []
 
 
 def reference_warnings(draws: xr.Dataset) -> list[str]:
     """Say where a reference point does not exist."""
     warnings = [
-        f"{name} reaches the search limit of {MAX_F:g} in {share:.0%} of draws: there it does not exist."
-        for name in draws
-        if draws[name].attrs["units"] == "per year"
-        and (share := float((draws[name] > 0.999 * MAX_F).mean())) > 0.01
+        f"{name} does not exist in {100 * share:.3g}% of draws. {LEFT_OUT}"
+        for name in map(str, draws)
+        if is_reference_rate(name) and name != "umsy" and (share := float(draws[name].isnull().mean())) > 0
     ]
     if (share := float((draws["b0"] <= 0).mean())) > 0:
         warnings.append(
-            f"In {share:.1%} of draws the stock cannot replace itself even unfished, so B0 and MSY are zero."
+            f"In {100 * share:.3g}% of draws the stock cannot replace itself even unfished, so B0 is zero. "
+            + LEFT_OUT
         )
-    return warnings
+    return warnings + unused_settings(draws)
+
+
+def reference_table(draws: xr.Dataset, mode: xr.Dataset | None = None) -> pd.DataFrame:
+    """Columns: quantity, median, lower, upper, unit. The values at a `mode` take the medians' place."""
+    rows = []
+    for name, values in draws.items():
+        median, lower, upper = quantiles_of_existing(values.to_numpy(), list(LEVELS.values()))
+        centre = median if mode is None or np.isnan(median) else mode[name].item()
+        rows.append((name, centre, lower, upper, values.attrs["units"]))
+    return pd.DataFrame(rows, columns=["quantity", *LEVELS, "unit"])
 
 
 def _curve(result: Evaluation, weights: tuple[Any, ...], fishing: Any) -> dict[str, Any]:
+    if not isinstance(result.history, History):
+        raise InputError("A yield curve by F needs an age-structured model. Use a CatchAtAge.")
     points = jax.vmap(Equilibrium.of(result.history, *weights).at)(fishing)
     return {name: getattr(points, name) for name in _CURVES}
 
@@ -116,20 +162,16 @@ def yield_curves(model: Model, points: np.ndarray, f: np.ndarray, basis: Basis) 
 def status_ratios(ssb: np.ndarray, f: np.ndarray, draws: xr.Dataset) -> dict[str, np.ndarray]:
     """`ssb` and `f`, which have draws on their first axis, over each draw's own reference points."""
     pairs = ("ssb", ssb, "b0"), ("ssb", ssb, "bmsy"), ("f", f, "fmsy")
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return {
-            f"{name}_over_{point}": (values.T / draws[point].to_numpy()).T for name, values, point in pairs
-        }
+    points = without_missing({name: draws[name].to_numpy() for name in ("b0", "bmsy", "fmsy")})
+    return {f"{name}_over_{point}": (values.T / divisor(points[point])).T for name, values, point in pairs}
 
 
 def status_table(ssb: np.ndarray, f: np.ndarray, draws: xr.Dataset) -> pd.DataFrame:
     """Median ratios and probabilities, from each draw's `ssb` and `f` and its own reference points."""
     ratios = status_ratios(ssb, f, draws)
-    rows = {name: np.median(ratio) for name, ratio in ratios.items()}
+    rows = {name: float(quantiles_of_existing(ratio, 0.5)) for name, ratio in ratios.items()}
     for share, name in ((0.2, "b0"), (0.4, "b0"), (0.4, "bmsy"), (0.8, "bmsy"), (1, "bmsy")):
-        rows[f"p_ssb_above_{'' if share == 1 else share}{name}"] = np.mean(ratios[f"ssb_over_{name}"] > share)
-    rows["p_f_below_fmsy"] = np.mean(ratios["f_over_fmsy"] < 1)
-    if np.median(draws["fmsy"]) > 0.999 * MAX_F:
-        # Yield has no peak, so these would be ratios to the limit of a search.
-        rows |= {name: np.nan for name in rows if name.endswith("msy")}
+        label = f"p_ssb_above_{'' if share == 1 else share}{name}"
+        rows[label] = chance_above(ratios[f"ssb_over_{name}"], share)
+    rows["p_f_below_fmsy"] = chance_above(-ratios["f_over_fmsy"], -1)
     return pd.DataFrame({"quantity": list(rows), "value": list(rows.values())})

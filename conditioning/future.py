@@ -12,9 +12,10 @@ from assess.catch_at_age import CatchAtAge
 from assess.checks import require_known
 from assess.dynamics import Process
 from assess.errors import InputError
+from assess.existence import quantiles_of_existing
 from assess.population import Shock, StockRecruit
 from assess.rates import Rates, Values
-from assess.reference_points import allocation_shares, year_weights
+from assess.reference_points import allocation_shares, survey_point, year_weights
 from assess.removals import Continuous
 from conditioning.facts import Facts, compact, fishery_of
 from conditioning.fishery import Fishery, fleet_mix
@@ -243,7 +244,9 @@ def _baseline(
     for place, survey in enumerate(fishery.frame.surveys):
         catchability = found[f"catchability:{survey}"] = watched.assessed[survey]
         for point in ("b0", "bmsy"):
-            found[f"index_{point}:{survey}"] = catchability * reference[f"{point}:{survey}"]
+            found[f"index_{point}:{survey}"] = (
+                catchability * reference[survey_point(fishery.frame, point, survey)]
+            )
         ratio = facts.series["ssb"] / (catchability[None] * facts.abundance[place] + 1e-30)
         found[f"ssb_per_index:{survey}"] = ratio[-RATIO_YEARS:].mean(axis=0)
-    return {name: np.median(values, keepdims=True) for name, values in found.items()}
+    return {name: quantiles_of_existing(np.ravel(values), [0.5]) for name, values in found.items()}

@@ -14,10 +14,12 @@ from assess.catch_at_age import CatchAtAge
 from assess.checks import require_count, require_known
 from assess.display import summary_html
 from assess.errors import InputError
+from assess.existence import divisor, mostly_missing, quantiles_of_existing, warn_if_left_out
 from assess.fit import Fit
 from assess.intervals import LEVELS
 from assess.progress import progress_bar
-from assess.reference_points import Basis, reference_draws, reference_warnings
+from assess.reference_points import Basis, reference_draws, reference_table, reference_warnings
+from assess.steepness import steepness_warnings
 from conditioning import history
 from conditioning.draws import Draws, draws_of
 from conditioning.facts import Facts, gather_facts
@@ -63,28 +65,35 @@ class OperatingModel:
             )
         return facts
 
-    @cached_property
-    def reference_draws(self) -> xr.Dataset:
-        """Each draw's reference points."""
+    @property
+    def _basis(self) -> Basis:
         future = self.future
-        basis = Basis(
+        return Basis(
             years=future.reference_years or future.years,
             allocation=future.allocation,
             spr=future.spr,
             mortality_years=None if future.reference_years else future.mortality.years,
         )
-        return reference_draws(self.model, self.draws.points, basis)
+
+    @cached_property
+    def reference_draws(self) -> xr.Dataset:
+        """Each draw's reference points, with NaN for those that do not exist."""
+        return reference_draws(self.model, self.draws.points, self._basis)
 
     @cached_property
     def world(self) -> World:
-        """The arrays that the projector reads."""
+        """The arrays that the projector reads. A reference point that most draws lack is missing in all."""
         facts = self.facts
-        reference = {str(name): values.to_numpy() for name, values in self.reference_draws.items()}
+        reference = {
+            str(name): np.where(mostly_missing(values.to_numpy()), np.nan, values)
+            for name, values in self.reference_draws.items()
+        }
         return build_world(self.model, facts, reference, self.future)
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.draws.warnings, *reference_warnings(self.reference_draws)]
+        steepness = steepness_warnings(self.model, self.draws.points, self._basis)
+        return [*self.draws.warnings, *reference_warnings(self.reference_draws), *steepness]
 
     def replace(self, **changes: Any) -> "OperatingModel":
         """The same draws with another future, or another number of `replicates`."""
@@ -114,15 +123,17 @@ class OperatingModel:
 
     def reference_points(self) -> pd.DataFrame:
         """Columns: quantity, median, lower, upper, unit. The limits hold 95% of the draws."""
-        return _table([(name, each, each.attrs["units"]) for name, each in self.reference_draws.items()])
+        warn_if_left_out({str(name): values.to_numpy() for name, values in self.reference_draws.items()})
+        return reference_table(self.reference_draws)
 
     def summary(self) -> pd.DataFrame:
         """The starting status and the future's errors, in the columns of `reference_points`."""
         world, last = self.world, self.world.first_year - 1
         ssb, reference = world.past.previous["ssb"], world.reference
         rows = [(f"ssb:{last}", ssb, "t")]
-        with np.errstate(divide="ignore"):
-            rows += [(f"ssb_over_{name}:{last}", ssb / reference[name], "ratio") for name in ("b0", "bmsy")]
+        ratios = {f"ssb_over_{name}:{last}": ssb / divisor(reference[name]) for name in ("b0", "bmsy")}
+        warn_if_left_out(ratios)
+        rows += [(name, ratio, "ratio") for name, ratio in ratios.items()]
         rows.append(
             ("natural_mortality", world.usual.rates.natural_mortality.mean(axis=(0, 1, 2)), "per year")
         )
@@ -159,7 +170,7 @@ class OperatingModel:
 
 def _table(rows: Sequence[tuple[Any, Any, str]]) -> pd.DataFrame:
     levels = list(LEVELS.values())
-    lines = [(name, *np.quantile(np.asarray(values), levels), unit) for name, values, unit in rows]
+    lines = [(name, *quantiles_of_existing(np.ravel(values), levels), unit) for name, values, unit in rows]
     return pd.DataFrame(lines, columns=["quantity", *LEVELS, "unit"])
 
 

@@ -48,6 +48,17 @@ def require_option(part: object, name: str, *choices: object) -> None:
     require_choice(f"The {name} of {type(part).__name__}", getattr(part, name), choices)
 
 
+def require_band(part: object) -> None:
+    """Refuse lower and upper bounds that no value can meet."""
+    for lower, upper in itertools.product(("above", "at_least"), ("below", "at_most")):
+        for low, high in itertools.product(_numbers(getattr(part, lower)), _numbers(getattr(part, upper))):
+            if low > high or (low == high and (lower, upper) != ("at_least", "at_most")):
+                raise InputError(
+                    f"{type(part).__name__} has {lower} = {low:g} and {upper} = {high:g}, which no value "
+                    "meets. Two bounds make a band: give a lower one that is under the upper."
+                )
+
+
 def require_curve(part: object, across: str, up: str) -> None:
     """Refuse corner points unless the field `across` rises and `up` has a value for each."""
     require_range(part, across, up)

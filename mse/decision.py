@@ -10,7 +10,7 @@ import pandas as pd
 
 from assess.errors import InputError, suggest
 from conditioning.reference_set import WEIGHTED
-from mse.checks import require_option, require_range
+from mse.checks import require_band, require_option, require_range
 
 _BOUNDS = {
     "above": (">", operator.gt),
@@ -39,6 +39,7 @@ class Objective:
     def __post_init__(self) -> None:
         require_range(self, *_BOUNDS, low=-math.inf)
         require_option(self, "prefer", "higher", "lower", None)
+        require_band(self)
         if bool(self.bounds) == bool(self.prefer):
             raise InputError(
                 f'The objective on "{self.metric}" needs either a bound ({", ".join(_BOUNDS)}) '
@@ -68,8 +69,8 @@ class Objective:
 def check_objectives(performance: pd.DataFrame, objectives: Mapping[str, Objective]) -> pd.DataFrame:
     """Which procedure meets which objective, in every operating model of a performance table.
 
-    `met` is empty for an objective with no bound. `close` marks a value within two Monte Carlo errors of a
-    bound, where more replicates could change the verdict.
+    `met` is empty for an objective with no bound, or a metric with no value. `close` marks a value within two
+    Monte Carlo errors of a bound, where more replicates could change the verdict.
     """
     rows = []
     for rank, (name, objective) in enumerate(objectives.items(), start=1):
@@ -81,7 +82,7 @@ def check_objectives(performance: pd.DataFrame, objectives: Mapping[str, Objecti
             )
         for row in chosen[["operating_model", "procedure", "metric", "value", "mc_error"]].to_dict("records"):
             close = any(abs(margin) < 2 * row["mc_error"] for margin in objective.margins(row["value"]))
-            met = objective.met(row["value"]) if objective.bounds else None
+            met = objective.met(row["value"]) if objective.bounds and not math.isnan(row["value"]) else None
             rows.append(
                 row | {"objective": name, "rank": rank, "goal": objective.goal, "met": met, "close": close}
             )
@@ -95,7 +96,7 @@ def rank_procedures(
     """The procedures from best to worst, on the weighted results or in one `operating_model`.
 
     Objectives count in the order given, and a later one only breaks ties. Procedures that meet a bound are
-    tied on it; among those that miss, the nearer is better.
+    tied on it; among those that miss, the nearer is better. A metric with no value misses its bound.
     """
     if not objectives:
         raise InputError("There are no objectives to rank the procedures by. Give at least one.")

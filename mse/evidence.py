@@ -85,7 +85,7 @@ def check_replicates(
 
     The tolerance is absolute for a metric whose values lie within ±1, such as a probability, and otherwise
     a share of its largest value. `same_order` says whether the first and second half of the replicates rank
-    alike all procedures that differ by more than twice the tolerance.
+    alike all procedures that differ by more than twice the tolerance. A metric with no value has no row.
     """
     require_number("The tolerance", tolerance, 1e-9, 1)
     weights = model_weights(projection, operating_model)
@@ -104,7 +104,10 @@ def check_replicates(
 
     rows = []
     for metric in projection.metrics:
-        values, errors = np.nan_to_num(results(metric, slice(None)))
+        found = results(metric, slice(None))
+        if np.isnan(found[0]).all():
+            continue
+        values, errors = np.nan_to_num(found)
         allowed = tolerance * max(np.abs(values).max(), 1.0)
         first, second = (results(metric, half)[0] for half in (slice(total // 2), slice(total // 2, None)))
         crossed = np.subtract.outer(first, first) * np.subtract.outer(second, second) < 0

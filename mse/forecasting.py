@@ -8,6 +8,7 @@ import pandas as pd
 
 from assess.checks import require_count, require_known, require_number
 from assess.errors import InputError
+from assess.existence import chance_above, divisor, warn_if_left_out
 from assess.fit import Fit
 from conditioning.operating_model import OperatingModel, condition
 from mse.loop import SHORTFALL
@@ -35,6 +36,7 @@ def forecast(
     limits for SSB. `next_ssb` is that of the following year, the first to bear the whole of the year's catch.
     The risks are of that SSB being lower than the first year's, and below each of `limits`, which are
     multiples of a reference point; of F above FMSY; and of a catch below the TAC. `options` are `project`'s.
+    A risk is NaN if its reference point does not exist in most replicates.
     """
     require_count("years", years)
     model = source if isinstance(source, OperatingModel) else condition(source, seed=options.get("seed", 1))
@@ -59,10 +61,12 @@ def forecast(
         "replicates": replicates,
     }
     result, rows = project(model, procedures, years=years + 1, **recorded, **options), []
+    used = ["fmsy", *(point for _, point in limits.values())]
+    warn_if_left_out({name: divisor(result.reference.sel(point=name).to_numpy()) for name in used})
     for kind, value in dict.fromkeys(chosen):
         paths = result.trajectories("base", f"{kind} {value}")
         ssb, f, catch = (np.asarray(paths.series[name]) for name in ("ssb", "f", "catch"))
-        points = {name: np.asarray(values) for name, values in paths.reference.items()}
+        points = {name: divisor(np.asarray(paths.reference[name])) for name in used}
         for place, year in enumerate(result.years[:-1]):
             following = ssb[place + 1]
             row = {"option": kind, "value": value, "year": year}
@@ -73,8 +77,8 @@ def forecast(
             row |= dict(zip(names, np.quantile(following, [0.5, 0.025, 0.975]), strict=True))
             row["p_decline"] = np.mean(following < ssb[0])
             for name, (share, point) in limits.items():
-                row[f"p_below_{name}"] = np.mean(following < share * points[point])
-            row["p_overfishing"] = np.mean(f[place] > points["fmsy"] * (1 + 1e-12))
+                row[f"p_below_{name}"] = chance_above(share * points[point], following)
+            row["p_overfishing"] = chance_above(f[place], points["fmsy"] * (1 + 1e-12))
             row["p_uncaught"] = np.mean(catch[place] < (1 - SHORTFALL) * value) if kind == "tac" else 0.0
             rows.append(row)
     return pd.DataFrame(rows)

@@ -15,19 +15,23 @@ from jaxtyping import Array, ArrayLike, Float
 
 import assess.runtime  # noqa: F401
 from assess.errors import InputError, suggest
+from assess.existence import divisor, is_reference_amount, is_reference_rate
 from mse.checks import require_period
 
 Summary = Literal["mean", "median", "sd"] | float
 
 TIE = 1e-6
 """Values this close, relative to their sum, are equal: a catch must not pass its own TAC by chance."""
+NO_VALUE = "Check that its reference point exists, and that its series has a value in each of its years."
+_RATES = ("f", "harvest_rate")
+_AMOUNTS = ("ssb", "biomass", "catch", "tac", "releases", "recruitment")
 
 
 class Trajectories(eqx.Module):
     """Projected series by year and replicate, from `first_year` on.
 
     `series` holds at least the metrics' `quantities`: "ssb", "biomass", "catch" (landings), "tac" (the
-    catch, where advice is an F), "releases" (all t), "recruitment", "f" (apical), "harvest_rate",
+    catch, where advice is an F), "releases" (all t), "recruitment", "f" (as in the fit), "harvest_rate",
     "index:<survey>", "mean_age:<survey>", and by area "ssb:<area>", "catch:<area>", "tac:<area>", "f:<area>".
     `previous` holds the same in the last historical year, and `reference` each replicate's reference points.
     `softness` above zero blurs comparisons over about that relative distance, to give them a gradient.
@@ -64,10 +68,10 @@ class Trajectories(eqx.Module):
         return jnp.concatenate([jnp.asarray(self.previous[quantity], values.dtype)[None], values])
 
     def point(self, name: str) -> Array:
-        """A reference point, shaped to divide a series."""
+        """A reference point, shaped to divide a series. It is NaN where it does not exist, or is zero."""
         if name not in self.reference:
             raise InputError(f'There is no reference point "{name}". {suggest(name, self.reference)}')
-        return jnp.asarray(self.reference[name])[None]
+        return divisor(jnp.asarray(self.reference[name]), jnp.where)[None]
 
     def exceeds(self, value: ArrayLike, level: ArrayLike) -> Array:
         """1 where `value` is above `level`, otherwise 0. Values within a few millionths are tied."""
@@ -114,13 +118,17 @@ class Metric(eqx.Module):
         """The weighted mean of the metric over operating models, and its Monte Carlo standard error.
 
         Operating models share random numbers, so their errors are added replicate by replicate.
+        Replicates without a value are left out; if they are over half in some model, the result is NaN.
         """
         shares = np.asarray(weights, float) / np.sum(weights)
         total, errors = 0.0, np.zeros(max(np.shape(each)[-1] for each in values))
         for share, each in zip(shares, values, strict=True):
-            estimate, influence = influences(np.asarray(each, float), self.summary)
+            known = np.flatnonzero(~undefined(each))
+            if 2 * len(known) < np.shape(each)[-1]:
+                return np.nan, np.nan
+            estimate, influence = influences(np.asarray(each, float)[..., known], self.summary)
             total += share * estimate
-            errors[: len(influence)] += share * influence / len(influence)
+            errors[known] += share * influence / len(influence)
         count = len(errors)
         return float(total), float(np.sqrt(errors @ errors * count / (count - 1))) if count > 1 else np.nan
 
@@ -144,13 +152,28 @@ class SeriesMetric(Metric):
 
     def series(self, trajectories: Trajectories, before: int = 0) -> Float[Array, "year replicate"]:
         values = trajectories.get(self.quantity, self.years, before)
-        return values if self.relative_to is None else values / trajectories.point(self.relative_to)
+        return values if self.relative_to is None else values / self._point(trajectories, self.relative_to)
+
+    def _point(self, trajectories: Trajectories, point: str) -> Array:
+        """A reference point to divide the quantity by."""
+        kind = self.quantity.partition(":")[0]
+        if (kind in _RATES and is_reference_amount(point)) or (kind in _AMOUNTS and is_reference_rate(point)):
+            raise InputError(
+                f'{type(self).__name__} divides "{self.quantity}" by "{point}", but only one of them is a '
+                'rate. Set "ssb" against a point such as "bmsy", or "f" against one such as "fmsy".'
+            )
+        return trajectories.point(point)
 
     def require_two(self, values: Array) -> None:
         if len(values) < 2:
             raise InputError(
                 f"{type(self).__name__} compares years, but has only one. Give it a longer period."
             )
+
+
+def undefined(values: np.ndarray) -> np.ndarray:
+    """For each replicate, whether a metric has no value in it."""
+    return np.isnan(np.atleast_2d(values)).any(axis=0)
 
 
 def influences(values: np.ndarray, summary: Summary) -> tuple[float, np.ndarray]:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from assess.errors import InputError
-from mse.checks import require_curve, require_option, require_range
+from mse.checks import require_band, require_curve, require_option, require_range
 from mse.metrics import SeriesMetric, Trajectories
 from mse.procedures.indicators import piecewise_linear
 
@@ -30,9 +30,10 @@ class Threshold(SeriesMetric):
         require_range(self, *BOUNDS, low=-math.inf)
         if all(getattr(self, name) is None for name in BOUNDS):
             raise InputError(f"{type(self).__name__} has no threshold. Give one of: {', '.join(BOUNDS)}.")
+        require_band(self)
 
     def holds(self, trajectories: Trajectories) -> Float[Array, "year replicate"]:
-        """1 in the years that meet every bound, otherwise 0."""
+        """1 in the years that meet every bound, otherwise 0. NaN where the series has no value."""
         values = self.series(trajectories)
         met = jnp.ones_like(values)
         if self.above is not None:
@@ -130,7 +131,7 @@ class Decline(SeriesMetric):
             return declined
         status = trajectories.get(self.quantity, self.years)[0]
         if self.tolerance.relative_to is not None:
-            status = status / trajectories.point(self.tolerance.relative_to)[0]
+            status = status / self._point(trajectories, self.tolerance.relative_to)[0]
         return declined - piecewise_linear(status, self.tolerance.status, self.tolerance.probability)
 
 

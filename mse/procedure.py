@@ -37,8 +37,8 @@ class Truth(eqx.Module):
     """The operating model's own state in the year of advice. Only benchmarks receive it.
 
     `ssb` (t) is this year's spawning biomass before any of this year's fishing. `reference` holds this
-    replicate's reference points ("b0", "bmsy", "fmsy", ...). `noise` is a standard normal draw for the year,
-    and `f_spr` is the apical F that `Needs.spawning_ratio` asks for.
+    replicate's reference points ("b0", "bmsy", "fmsy", ...), with NaN for those that do not exist. `noise`
+    is a standard normal draw for the year, and `f_spr` is the F that `Needs.spawning_ratio` asks for.
     """
 
     ssb: Array
@@ -58,7 +58,8 @@ class Observed(eqx.Module):
     `tac_by_area` is the previous TAC (t), which starts as the last historical catch. `baseline` holds what
     the assessment behind the operating model told managers, the same in every replicate and year: medians
     of the reference points ("b0", "bmsy", "fmsy", ...) and, for each survey, of "catchability:<survey>",
-    "index_b0:<survey>", "index_bmsy:<survey>" and "ssb_per_index:<survey>".
+    "index_b0:<survey>", "index_bmsy:<survey>" and "ssb_per_index:<survey>". A point that most draws lack
+    is NaN.
     """
 
     year: Array
@@ -114,8 +115,9 @@ class Observed(eqx.Module):
 
 
 class Advice(eqx.Module):
-    """A TAC (t) or an apical fishing mortality `f` (per year): one number, or one for each area.
+    """A TAC (t) or a fishing mortality `f` (per year): one number, or one for each area.
 
+    `f` is the model's reported F: that of the most fished age, or the mean over its `f_ages`.
     `stages` records named numbers from the way there. `failed` marks advice that came from a fallback.
     """
 

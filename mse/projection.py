@@ -12,8 +12,9 @@ import xarray as xr
 from assess.checks import require_known
 from assess.display import summary_html
 from assess.errors import InputError
+from assess.existence import LEFT_OUT, warn_of_shares
 from conditioning.reference_set import WEIGHTED
-from mse.metrics import Metric, Trajectories
+from mse.metrics import Metric, Trajectories, undefined
 
 EVENTS = {
     "capped": "F was held at its cap",
@@ -68,21 +69,25 @@ class Projection:
         require_known([operating_model], self.operating_models, "The results are wanted for operating model")
         require_known([procedure], self.procedures, "The results are wanted for procedure")
 
-        def named(array: xr.DataArray) -> dict[str, Any]:
+        def named(array: xr.DataArray, empty: bool = False) -> dict[str, Any]:
             rows = array.sel(operating_model=operating_model).to_numpy()[
                 ..., : self.replicates[operating_model]
             ]
             labels = array[array.dims[1]].to_numpy().tolist()
-            return {label: row for label, row in zip(labels, rows, strict=True) if not np.isnan(row).all()}
+            pairs = zip(labels, rows, strict=True)
+            return {label: row for label, row in pairs if empty or not np.isnan(row).all()}
 
         series = named(self.series.sel(procedure=procedure))
-        return Trajectories(int(self.years[0]), series, named(self.previous), named(self.reference))
+        return Trajectories(
+            int(self.years[0]), series, named(self.previous), named(self.reference, empty=True)
+        )
 
     def performance(self, metrics: Mapping[str, Metric] | None = None) -> pd.DataFrame:
         """Columns: operating_model, procedure, metric, value, mc_error (its Monte Carlo standard error).
 
         With several reference models, their weighted means follow, in rows named "weighted".
-        Other `metrics` than the projection's own are taken from the kept replicates.
+        Other `metrics` than the projection's own are taken from the kept replicates. Replicates in which a
+        metric has no value are left out, with a Python warning; if they are over half, the metric is NaN.
         """
         values = self.values
         if metrics is None:
@@ -96,6 +101,9 @@ class Projection:
             values = {
                 key: {name: np.asarray(each(kept[key])) for name, each in metrics.items()} for key in kept
             }
+        for name in metrics:
+            shares = [float(undefined(each[name]).mean()) for each in values.values()]
+            warn_of_shares({f'"{name}"': max((share for share in shares if share <= 0.5), default=0.0)})
         sets = {name: {name: 1.0} for name in self.operating_models}
         if len(self.weights) > 1 or (self.weights and len(sets) > 1):
             sets[WEIGHTED] = {name: weight for name, weight in self.weights.items() if weight > 0}
@@ -123,13 +131,37 @@ class Projection:
 
     @property
     def warnings(self) -> list[str]:
-        """One line for each kind of event that happened, with its worst case."""
+        """One line for each kind of event that happened, with its worst case. Then one for each procedure
+        that mostly could not act, and for each metric that some replicates lack."""
         table, found = self.events(), []
         for event, what in EVENTS.items():
             if (shares := table[event] / table["replicate_years"]).any():
                 model, procedure = table[["operating_model", "procedure"]].to_numpy()[shares.argmax()]
                 found.append(
                     f'In up to {100 * shares.max():.3g}% of years {what} ("{procedure}" in "{model}").'
+                )
+        return found + self._idle_procedures() + self._undefined_metrics()
+
+    def _idle_procedures(self) -> list[str]:
+        if "updates" not in self.counts["event"]:
+            return []
+        shares = self.counts.sel(event="failed") / self.counts.sel(event="updates")
+        return [
+            f'"{procedure}" fell back on its default at {100 * own.max():.3g}% of its updates in '
+            f'"{self.operating_models[own.argmax()]}", so its results there say little about its rule.'
+            for procedure, own in zip(self.procedures, shares.to_numpy().T, strict=True)
+            if own.max() > 0.5
+        ]
+
+    def _undefined_metrics(self) -> list[str]:
+        found = []
+        for name in self.metrics:
+            shares = {pair: undefined(each[name]).mean() for pair, each in self.values.items()}
+            model, procedure = worst = max(shares, key=shares.__getitem__)
+            if shares[worst]:
+                found.append(
+                    f'The metric "{name}" has no value in up to {100 * shares[worst]:.3g}% of replicates '
+                    f'("{procedure}" in "{model}"). {LEFT_OUT}'
                 )
         return found
 

@@ -27,6 +27,7 @@ from mse.metrics import Metric
 from mse.procedure import Observed, Procedure, as_procedure
 from mse.projection import Projection
 from mse.statistics import default_metrics
+from mse.suitability import require_suitable
 from mse.tasks import BLOCK, LEVELS, Job, Results, Task, holds_own_code, job_fingerprint, plan, run_task
 
 Models: TypeAlias = OperatingModel | ReferenceSet | Mapping[str, OperatingModel]
@@ -112,6 +113,7 @@ def prepared(
     procedure: Procedure, model: OperatingModel, last_year: int, first_year: int | None = None
 ) -> Procedure:
     """`procedure` as `simulate` takes it. A stage with `for_model` gets to build what it needs first."""
+    require_suitable(procedure, model.model)
 
     def builds(node: Any) -> bool:
         return hasattr(node, "for_model")
@@ -165,6 +167,10 @@ def run(
         {"operating_model": outer["operating_model"]},
         range(min(options.keep, max(counts.values()))),
     )
+    events = [
+        each.events | {"updates": counts[model] * -(-years // procedures[name].interval)}
+        for (model, name), each in zip(pairs, collectors, strict=True)
+    ]
     calendar = {"year": first_year + np.arange(years)}
 
     def by_replicate(get: Callable[[World], Mapping[str, Any]], key: str) -> Any:
@@ -187,7 +193,7 @@ def run(
         history=history_of([model.history() for model in models.models.values()], list(models.models)),
         previous=by_replicate(World.previous, "quantity"),
         reference=by_replicate(lambda world: world.reference, "point"),
-        counts=labelled([each.events for each in collectors], outer, "event", {}),
+        counts=labelled(events, outer, "event", {}),
         values={
             pair: {
                 name: each.values[name][0] if len(each.values[name]) == 1 else each.values[name]

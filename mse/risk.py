@@ -9,7 +9,7 @@ from assess.checks import require_number
 from assess.errors import InputError
 from assess.execution import Execution
 from conditioning.reference_set import WEIGHTED
-from mse.metrics import Metric
+from mse.metrics import NO_VALUE, Metric
 from mse.procedure import Procedure
 from mse.projector import Models, as_reference_set, project
 from mse.variation import with_settings
@@ -61,6 +61,12 @@ def search_risk(
     ).performance()
     table = table[table["operating_model"] != WEIGHTED].reset_index(drop=True)
     table.insert(0, "setting", table.pop("procedure").map(levels))
+    unknown = table[table["value"].isna() & table["operating_model"].isin(list(chosen.weights))]
+    if len(unknown):
+        raise InputError(
+            f'The risk "{unknown["metric"].iloc[0]}" has no value in "{unknown["operating_model"].iloc[0]}". '
+            + NO_VALUE
+        )
     table["acceptable"] = table["value"].round(12) < limit
     safe = table[table["operating_model"].isin(list(chosen.weights))].groupby("setting")["acceptable"].all()
     return RiskSearch(float(safe.idxmax()) if safe.any() else None, table)

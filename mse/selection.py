@@ -6,6 +6,7 @@ import numpy as np
 
 from assess.checks import require_known
 from assess.errors import InputError
+from assess.existence import divisor, mostly_missing, warn_if_left_out
 from conditioning.reference_set import WEIGHTED
 from mse.projection import Projection
 
@@ -47,7 +48,10 @@ def pooled(
     operating_model: str | None = None,
     relative_to: str | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The kept replicates by year and replicate, and their weights, which add to 1."""
+    """The kept replicates by year and replicate, and their weights, which add to 1.
+
+    Replicates without the point `relative_to` are left out, unless they are over half of some model's.
+    """
     if not projection.series.sizes["replicate"]:
         raise InputError("The projection kept no replicates whole. Project again with keep above zero.")
     require_known([quantity], projection.series["quantity"].values.tolist(), "The results are wanted for")
@@ -56,10 +60,15 @@ def pooled(
         require_known(
             [relative_to], projection.reference["point"].values.tolist(), "The series is relative to"
         )
-        series = series / projection.reference.sel(point=relative_to)
     values, weights = [], []
     for name, weight in model_weights(projection, operating_model).items():
-        values.append(series.sel(operating_model=name).to_numpy()[:, : projection.replicates[name]])
+        own = series.sel(operating_model=name).to_numpy()[:, : projection.replicates[name]]
+        if relative_to is not None:
+            point = projection.reference.sel(operating_model=name, point=relative_to).to_numpy()
+            point = divisor(point[: own.shape[1]])
+            warn_if_left_out({relative_to: point})
+            own = own * np.nan if mostly_missing(point) else (own / point)[:, ~np.isnan(point)]
+        values.append(own)
         weights.append(np.full(values[-1].shape[1], weight / values[-1].shape[1]))
     return np.hstack(values), np.concatenate(weights)
 

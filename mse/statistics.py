@@ -91,7 +91,7 @@ class Variability(Change):
     """How much a series changes, times `scale` (100 gives a percentage).
 
     `kind` "aav" is Σ|change| / Σ value, "absolute" the mean |change|, and "relative" the mean of |change|
-    over the earlier value.
+    over the earlier value. A series that falls to zero and stays there has no "aav".
     """
 
     kind: Literal["aav", "absolute", "relative"] = eqx.field(default="aav", kw_only=True)
@@ -104,9 +104,10 @@ class Variability(Change):
         before, after = self.pairs(trajectories)
         change = jnp.abs(after - before)
         if self.kind == "aav":
-            return self.scale * ratio(change.sum(axis=0), after.sum(axis=0))
+            total = change.sum(axis=0)
+            return self.scale * ratio(total, after.sum(axis=0), jnp.where(total == 0, 0.0, jnp.nan))
         if self.kind == "relative":
-            change = ratio(change, before, otherwise=after > 0)
+            change = _relative_change(before, after)
         return self.scale * change.mean(axis=0)
 
 
@@ -121,8 +122,13 @@ class LargeChanges(Change):
 
     def __call__(self, trajectories: Trajectories) -> Array:
         before, after = self.pairs(trajectories)
-        change = ratio(jnp.abs(after - before), before, otherwise=after > 0)
-        return trajectories.exceeds(change, self.above).mean(axis=0)
+        return trajectories.exceeds(_relative_change(before, after), self.above).mean(axis=0)
+
+
+def _relative_change(before: Array, after: Array) -> Array:
+    # A closed area's catch is a trace, not quite zero.
+    base = jnp.where(before < 1e-9 * after, 0.0, before)
+    return ratio(jnp.abs(after - before), base, otherwise=jnp.sign(after))
 
 
 def default_metrics() -> dict[str, Metric]:

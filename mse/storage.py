@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from jaxtyping import Array
 
 from assess.errors import InputError
+from assess.existence import without_missing
 from assess.settings import from_settings
 from assess.storage import read_groups, undamaged, write_groups
 from mse.metrics import Metric, Trajectories
@@ -63,6 +65,7 @@ def load(path: str | Path, parts: Sequence[type] = ()) -> Projection:
     with undamaged(path, "projection", "Project again."):
         record = json.loads(attributes["projection"])
         arrays: dict[str, Any] = {name: groups[name][name].rename(None) for name in _ARRAYS}
+        arrays["reference"] = _without_search_limits(arrays["reference"])
         metrics = {name: _metric(stored, parts) for name, stored in record.pop("metrics").items()}
         values = {
             (model, procedure): {
@@ -73,6 +76,12 @@ def load(path: str | Path, parts: Sequence[type] = ()) -> Projection:
             for row, procedure in enumerate(arrays["series"]["procedure"].values.tolist())
         }
         return Projection(**arrays, values=values, metrics=metrics, **record)
+
+
+def _without_search_limits(reference: xr.DataArray) -> xr.DataArray:
+    """Older files hold the end of a search for a point that does not exist."""
+    points = dict(zip(reference["point"].values.tolist(), reference.to_numpy().swapaxes(0, 1), strict=True))
+    return reference.copy(data=np.stack(list(without_missing(points).values()), axis=1))
 
 
 def _metric(stored: dict[str, Any], parts: Sequence[type]) -> Metric:

@@ -15,7 +15,7 @@ from assess.errors import InputError
 from assess.execution import Execution
 from assess.progress import progress_bar
 from mse.decision import Objective, select_model
-from mse.metrics import Metric
+from mse.metrics import NO_VALUE, Metric
 from mse.optimiser import Score, maximise
 from mse.procedure import Procedure
 from mse.projector import Models, as_reference_set
@@ -68,9 +68,16 @@ class _Search:
         values, slopes = trial.values_and_slopes(point) if with_slopes else (trial.values(point), {})
         self.seen[point.tobytes()] = values
         weighted = {name: trial.weighted(values, name) for name in trial.metrics}
-        self.rows.append(trial.settings(point) | weighted | {"gradient": with_slopes})
+        scores = {_column(trial, name): value for name, value in weighted.items()}
+        self.rows.append(trial.settings(point) | scores | {"gradient": with_slopes})
         self.advance(1)
         return values, slopes
+
+    def require_values(self, *metrics: str) -> None:
+        """Refuse a metric that had no value at any point visited."""
+        for name in metrics:
+            if all(math.isnan(row[_column(self.trial, name)]) for row in self.rows):
+                raise InputError(f'The metric "{name}" has no value at any setting tried. {NO_VALUE}')
 
     def result(self, point: np.ndarray, warnings: Sequence[str] = ()) -> Tuned:
         trial, seen = self.trial, self.visit(point)[0]
@@ -85,6 +92,11 @@ class _Search:
         ends = [name for name, share in zip(trial.ranges, point, strict=True) if not 1e-6 < share < 1 - 1e-6]
         notes = (*warnings, *(f'"{name}" is at an end of its range.' for name in ends), *fresh.warnings)
         return Tuned(trial.at(point), trial.settings(point), table, pd.DataFrame(self.rows), notes)
+
+
+def _column(trial: Trial, metric: str) -> str:
+    """A metric's name in a table that also holds the settings."""
+    return f"metric:{metric}" if metric in (*trial.ranges, "gradient", "level", "feasible") else metric
 
 
 @contextmanager
@@ -126,6 +138,7 @@ def _solve(search: _Search, metric: str, wanted: float) -> Tuned:
         return trial.weighted(search.visit(np.array([share]))[0], metric) - wanted
 
     if not gap(0.0) * gap(1.0) <= 0:
+        search.require_values(metric)
         raise InputError(
             f'"{metric}" is {gap(0.0) + wanted:.4g} when {name} is {low:g}, and {gap(1.0) + wanted:.4g} '
             f"when it is {high:g}, so {wanted:g} does not lie between. Widen the range, or change the target."
@@ -159,7 +172,8 @@ def tune(
         best = _optimise(search, objectives, every_model, _start(trial))
         if not best.shortfall > 0:
             return search.result(best.point)
-        found = {name: trial.weighted(search.visit(best.point)[0], name) for name in metrics}
+        seen = search.visit(best.point)[0]
+    found = {_column(trial, name): trial.weighted(seen, name) for name in metrics}
     nearest = ", ".join(
         f"{name} = {value:.4g}" for name, value in (trial.settings(best.point) | found).items()
     )
@@ -186,7 +200,8 @@ def frontier(
     """`tune` again with the bound of the first limit at each of `levels`: the price of safety in yield.
 
     A row holds the level, whether it was `feasible`, the settings, and each weighted metric on fresh random
-    futures with its error in "<metric>_mc_error". An infeasible level has no numbers.
+    futures with its error in "<metric>_mc_error". An infeasible level has no numbers. A metric that shares
+    its name with a setting is "metric:<name>".
     """
     moving = next((each for each in objectives if each.bounds), None)
     if moving is None or len(moving.bounds) > 1 or not len(levels):
@@ -203,9 +218,10 @@ def frontier(
                 start, tuned = best.point, search.result(best.point)
                 row |= tuned.settings
                 for score in select_model(tuned.performance, None).to_dict("records"):
-                    row |= {score["metric"]: score["value"], f"{score['metric']}_mc_error": score["mc_error"]}
+                    name = _column(trial, score["metric"])
+                    row |= {name: score["value"], f"{name}_mc_error": score["mc_error"]}
             rows.append(row)
-    columns = [*ranges, *(name + suffix for name in metrics for suffix in ("", "_mc_error"))]
+    columns = [*ranges, *(_column(trial, name) + suffix for name in metrics for suffix in ("", "_mc_error"))]
     return pd.DataFrame(rows, columns=["level", "feasible", *columns])
 
 
@@ -245,4 +261,6 @@ def _optimise(
         rows = [sign * term(slopes, model, metric) for model, metric, sign, _ in terms] if slopes else None
         return Score(point, np.array(margins), None if rows is None else np.array(rows))
 
-    return maximise(score, start, SCREEN * len(start), GRADIENTS * len(start) + GRADIENTS)
+    best = maximise(score, start, SCREEN * len(start), GRADIENTS * len(start) + GRADIENTS)
+    search.require_values(*(each.metric for each in objectives))
+    return best

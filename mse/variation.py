@@ -4,32 +4,41 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-import equinox as eqx
 import jax
 
 from assess.errors import InputError, suggest
 from mse.procedure import Procedure
 
+Keys = tuple[str, ...]
+
+
+def _paths(procedure: Procedure) -> dict[str, Keys]:
+    """The keys behind each dotted name. They cannot be split from it, since an area's name may hold a dot."""
+    leaves, _ = jax.tree.flatten_with_path(procedure)
+    paths = [(tuple(jax.tree_util.keystr([key], simple=True) for key in path), leaf) for path, leaf in leaves]
+    return {".".join(keys): keys for keys, leaf in paths if _is_continuous(procedure, keys, leaf)}
+
 
 def settings_of(procedure: Procedure) -> dict[str, float]:
     """The numbers in a procedure that can vary, by dotted name. Counts of years cannot."""
-    leaves, _ = jax.tree.flatten_with_path(procedure)
-    named = {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in leaves}
-    return {name: leaf for name, leaf in named.items() if _is_continuous(procedure, name, leaf)}
+    return {name: _at(procedure, keys) for name, keys in _paths(procedure).items()}
 
 
 def with_settings(procedure: Procedure, values: Mapping[str, float]) -> Procedure:
     """A copy of `procedure` with these `values`, checked as when it was built."""
-    known = settings_of(procedure)
+    known = _paths(procedure)
     for name in values:
         if name not in known:
             raise InputError(f'The procedure has no number "{name}" that can vary. {suggest(name, known)}')
-    return _rebuilt(procedure, {tuple(name.split(".")): float(value) for name, value in values.items()})
+    return _rebuilt(procedure, {known[name]: float(value) for name, value in values.items()})
 
 
 def with_traced_settings(procedure: Procedure, values: Mapping[str, Any]) -> Procedure:
     """As `with_settings` but unchecked, for values under differentiation."""
-    return eqx.tree_at(lambda tree: [_at(tree, name) for name in values], procedure, list(values.values()))
+    leaves, structure = jax.tree.flatten_with_path(procedure)
+    names = [jax.tree_util.keystr(path, simple=True, separator=".") for path, _ in leaves]
+    changed = [values.get(name, leaf) for name, (_, leaf) in zip(names, leaves, strict=True)]
+    return jax.tree.unflatten(structure, changed)
 
 
 def _child(part: Any, key: str) -> Any:
@@ -38,18 +47,18 @@ def _child(part: Any, key: str) -> Any:
     return part[int(key)] if isinstance(part, list | tuple) else getattr(part, key)
 
 
-def _at(part: Any, name: str) -> Any:
-    for key in name.split("."):
+def _at(part: Any, keys: Keys) -> Any:
+    for key in keys:
         part = _child(part, key)
     return part
 
 
-def _is_continuous(procedure: Procedure, name: str, leaf: Any) -> bool:
+def _is_continuous(procedure: Procedure, keys: Keys, leaf: Any) -> bool:
     """Whether a leaf is a float, or a whole number written where its field takes a float."""
     if isinstance(leaf, bool) or not isinstance(leaf, int):
         return isinstance(leaf, float)
     part, annotation = procedure, ""
-    for key in name.split("."):
+    for key in keys:
         if dataclasses.is_dataclass(part):
             annotation = next(str(field.type) for field in dataclasses.fields(part) if field.name == key)
         part = _child(part, key)

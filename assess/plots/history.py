@@ -95,6 +95,8 @@ def _quadrants(ax: Axes, right: float, top: float) -> None:
 def plot_kobe(years: np.ndarray, biomass: np.ndarray, fishing: np.ndarray, ax: Axes | None = None) -> Axes:
     """The median path of SSB/BMSY and F/FMSY, which have axes (draw, year), and the last year's draws."""
     ax = style.axes(ax, (7.0, 4.2))
+    known = ~np.isnan(biomass[:, -1] + fishing[:, -1])
+    biomass, fishing = biomass[known], fishing[known]
     x, y = np.median(biomass, axis=0), np.median(fishing, axis=0)
     right, top = (
         1.08 * np.max([1.3, *ends[np.isfinite(ends)]])

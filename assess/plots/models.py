@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from assess.age_engine import AgeEngine
 from assess.engine import Model
 from assess.errors import InputError, suggest
+from assess.existence import mostly_missing, warn_if_left_out
 from assess.frame import Frame
 from assess.language import local_digits, translate
 from assess.mapping import BATCH, map_points
@@ -161,12 +162,21 @@ class FitPlots(ModelPlots):
 
     def status(self, ax: Any = None, **basis: Any) -> list[Axes]:
         """SSB and F by year, relative to each draw's reference points."""
-        table = self._fit.status_by_year(**basis)
+        table = self._fit.status_by_year(**basis).dropna(subset="median")
+        if table.empty:
+            raise InputError(
+                "The stock cannot replace itself, so it has no status to plot. See fit.warnings."
+            )
         return history.plot_history(table, list(table["quantity"].unique()), ax=ax)
 
     def kobe(self, ax: Axes | None = None, **basis: Any) -> Axes:
         """The path of SSB/BMSY against F/FMSY, and the last year's draws."""
         ratios = self._fit.status_draws(**basis)
+        if mostly_missing(ratios["f_over_fmsy"][:, -1]):
+            raise InputError(
+                "FMSY does not exist, so there is no Kobe plot. Use plot.status or plot.history."
+            )
+        warn_if_left_out(ratios)
         return history.plot_kobe(self._model.stock.years, ratios["ssb_over_bmsy"], ratios["f_over_fmsy"], ax)
 
     def indices(self, ax: Any = None) -> list[Axes]:
@@ -236,15 +246,15 @@ class FitPlots(ModelPlots):
         """Each survey's latest ages, beside those of a stock held unfished and at `limit` times BMSY."""
         rows = self._rows(self.fitted["observation"].isin(survey_ages(self._model)), "survey ages")
         found = self._curves(**basis)
-        draws = np.arange(found["ssb"].shape[-1])
-        bmsy = found["ssb"][found["landings"].argmax(axis=0), draws]
-        at_limit = np.abs(found["ssb"] - limit * bmsy).argmin(axis=0)
-        levels = {
-            translate("Unfished"): 0 * at_limit,
-            translate("Equilibrium at {share} BMSY", share=local_digits(f"{limit:g}")): at_limit,
-        }
+        peak, viable = found["landings"].argmax(axis=0), np.flatnonzero(found["ssb"][0] > 0)
+        levels = {translate("Unfished"): (0 * viable, viable)} if len(viable) else {}
+        peaked = np.flatnonzero((peak > 0) & (peak < len(FISHING) - 1))
+        if 2 * len(peaked) >= len(peak):
+            ssb, bmsy = found["ssb"][:, peaked], found["ssb"][peak[peaked], peaked]
+            label = translate("Equilibrium at {share} BMSY", share=local_digits(f"{limit:g}"))
+            levels[label] = np.abs(ssb - limit * bmsy).argmin(axis=0), peaked
         expected = {
-            survey: {name: selected[at, :, draws] for name, at in levels.items()}
+            survey: {name: selected[at, :, draws] for name, (at, draws) in levels.items()}
             for survey, selected in zip(self._frame.surveys, found["selected"], strict=True)
         }
         return fitted.plot_latest_ages(rows, expected, self._frame.ages, ax)

@@ -27,6 +27,8 @@ _POINTS = {
     "rk50": "RK50",
     "recruits_per_spawner": "Recruits per spawner",
     "production_rate": "Surplus production per tonne",
+    "survey_b0": "B0 on the survey's scale",
+    "survey_bmsy": "BMSY on the survey's scale",
     "legal_bmsy": "Legal biomass at MSY",
     "bmsy_over_b0": "BMSY / B0",
     "unfished_ssb": "Unfished SSB",

@@ -52,6 +52,7 @@ def harvest_rule(
         for rule in shaped
         for corner in ((rule.limit, rule.upper) if isinstance(rule, Ramp) else rule.biomass)
     ]
+    corners = [corner for corner in corners if np.isfinite(corner)]
     biomass = np.union1d(np.linspace(0, 1.4 * (max(corners, default=0) or 1), 200), corners)
     estimate = Estimate(biomass, estimate.reference)  # type: ignore[arg-type]
     curves: dict[bytes, tuple[np.ndarray, list[str]]] = {}
@@ -60,6 +61,8 @@ def harvest_rule(
         curves.setdefault(rates.tobytes(), (rates, []))[1].append(name)
     for place, (rates, names) in enumerate(curves.values()):
         label = names[0] + (f" (+{len(names) - 1})" if len(names) > 1 else "")
+        if np.isnan(rates).all():
+            label += f" ({translate('No value')})"
         ax.plot(biomass, rates, label=style.literal(label), **style.line(place))
     ax.set_xlim(0, biomass[-1])
     ax.set_ylim(bottom=-0.02 * ax.get_ylim()[1])

@@ -19,6 +19,12 @@ LEVELS = (0.5, 0.025, 0.975)
 F_AXIS_MEDIANS = 5
 
 
+def _note_if_empty(ax: Axes, values: np.ndarray) -> None:
+    """Say that a result does not exist, so that an empty panel is not read as zero."""
+    if np.isnan(values).all():
+        ax.text(0.5, 0.5, translate("No value"), ha="center", color=style.GREY, transform=ax.transAxes)
+
+
 def ribbons(
     projection: Projection,
     quantity: str = "ssb",
@@ -54,6 +60,7 @@ def ribbons(
             style.ribbon(
                 panel, past["year"], *(past.sel(quantile=level) for level in LEVELS), colour=style.GREY
             )
+        _note_if_empty(panel, values)
         median, lower, upper = weighted_quantiles(values[seen], shares, LEVELS)
         highest = np.nanmax(median, initial=highest)
         style.ribbon(panel, projection.years[seen], median, lower, upper)
@@ -96,6 +103,7 @@ def yearly_probability(
         ax.plot(
             rows["year"], rows["probability"], label=style.literal(name), linewidth=1.3, **style.line(place)
         )
+    _note_if_empty(ax, table["probability"].to_numpy())
     style.guide(ax, y=goal)
     ax.set_ylim(-0.02, 1.02)
     style.legend(ax)
@@ -121,6 +129,7 @@ def kobe_paths(
         ax.plot(biomass, fishing, label=style.literal(name), linewidth=1.2, **style.line(place))
         for year, fill in ((0, "white"), (-1, style.colour(place))):
             ax.plot(biomass[year], fishing[year], "o", color=style.colour(place), mfc=fill, markersize=5)
+    _note_if_empty(ax, biomass + fishing)
     # F on a collapsing stock can reach a hundred times FMSY, which would flatten every other path.
     highest_start = np.nanmax([1, *(np.ravel(line.get_ydata())[0] for line in ax.lines[::3])])
     right, top = max(ax.get_xlim()[1], 1.3), float(np.clip(ax.get_ylim()[1], 1.3, 3 * highest_start))

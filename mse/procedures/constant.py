@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
 from assess.errors import InputError
+from assess.existence import is_reference_amount
 from mse.checks import require_period, require_range
 from mse.procedure import Advice, Benchmark, Observed, Procedure
 from mse.procedures.areas import in_area_order
@@ -45,8 +46,13 @@ class ConstantCatch(Constrained):
                 f"ConstantCatch takes its level from {first}–{last}, but the history covers "
                 f"{history.history[0]}–{history.history[1]}. Choose years within it."
             )
+        if history.history is not None and last > history.history[1] + 1 - self.lag:
+            raise InputError(
+                f"ConstantCatch takes its level from {first}–{last}, but with lag = {self.lag} the catch of "
+                f"{last} is not yet known. Choose earlier years, or remove the lag."
+            )
         chosen = (history.years >= first) & (history.years <= last)
-        return jnp.nanmean(jnp.where(chosen, history.catch, jnp.nan))
+        return jnp.where(chosen, history.catch, 0).sum() / chosen.sum()
 
     def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Advice]:
         level = state if self.catch is None else _by_area(self.catch, observed)
@@ -54,7 +60,10 @@ class ConstantCatch(Constrained):
 
 
 class ConstantF(Procedure):
-    """A fixed apical fishing mortality `f` (per year), in all areas or by area, as under effort control."""
+    """A fixed fishing mortality `f` (per year), in all areas or by area, as under effort control.
+
+    It is the model's reported F: that of the most fished age, or the mean over its `f_ages`.
+    """
 
     f: float | dict[str, float]
 
@@ -66,7 +75,10 @@ class ConstantF(Procedure):
 
 
 class TrueFmsy(Procedure, Benchmark):
-    """Fishing at `multiplier` times each replicate's true FMSY, or at another F that `reference` names."""
+    """Fishing at `multiplier` times each replicate's true FMSY, or at another F that `reference` names.
+
+    Where that F does not exist there is no fishing, and the year counts as failed.
+    """
 
     multiplier: float = 1.0
     reference: str = "fmsy"
@@ -76,6 +88,10 @@ class TrueFmsy(Procedure, Benchmark):
 
     def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Advice]:
         assert observed.truth is not None
+        if is_reference_amount(self.reference) or self.reference == "bmsy_over_b0":
+            raise InputError(
+                f'TrueFmsy is to fish at "{self.reference}", which is no F. Give "fmsy" or "f40%".'
+            )
         return state, Advice(f=self.multiplier * lookup(observed.truth.reference, self.reference))
 
 

@@ -7,7 +7,7 @@ from jaxtyping import Array, ArrayLike
 from assess.errors import InputError
 from mse.checks import require_curve, require_range
 from mse.procedure import Observed
-from mse.procedures.indicators import piecewise_linear
+from mse.procedures.indicators import CLOSED, piecewise_linear
 from mse.procedures.stages import Constraint, Estimate
 
 
@@ -93,4 +93,4 @@ def _previous(tac: Array, observed: Observed) -> Array:
 
 def _limit_change(tac: Array, observed: Observed, up: ArrayLike, down: ArrayLike) -> Array:
     previous = _previous(tac, observed)
-    return jnp.where(previous > 0, jnp.clip(tac, (1 - down) * previous, (1 + up) * previous), tac)
+    return jnp.where(previous > CLOSED, jnp.clip(tac, (1 - down) * previous, (1 + up) * previous), tac)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PyTree
 
 from assess.errors import InputError
+from assess.existence import at_search_limit, is_reference_amount
 from mse.checks import require_curve, require_option, require_range, require_years
 from mse.procedure import Advice, Benchmark, Needs, Observed
 from mse.procedures.indicators import piecewise_linear
@@ -44,6 +45,7 @@ class TrueSpawningRatio(Rate, Benchmark):
     """The true F that leaves `share` of unfished spawners per recruit, such as F40%.
 
     It uses the mean biology and selectivity of the previous `years`, and is renewed every `interval` years.
+    Where no F is high enough, the rate is the limit of the search, and the year counts as failed.
     """
 
     share: float = eqx.field(default=0.4, static=True)
@@ -73,7 +75,7 @@ class RateRule(HarvestRule):
     """A rule that sets a rate. `applied_as` says what the rate is.
 
     "harvest_rate": TAC = rate × biomass. "instantaneous": TAC = (1 - exp(-rate)) × biomass.
-    "f": the fishery exerts that apical F, with no TAC.
+    "f": the fishery exerts that F, on the scale of the model's reported F, with no TAC.
     """
 
     rate: eqx.AbstractVar[float | str | Rate]
@@ -107,13 +109,16 @@ class RateRule(HarvestRule):
         target: ArrayLike
         if isinstance(self.rate, Rate):
             state, target = self.rate.step(state, observed)
+        elif isinstance(self.rate, str) and is_reference_amount(self.rate):
+            raise InputError(f'The rule\'s rate is "{self.rate}", which is no rate. Give "umsy" or "fmsy".')
         else:
             target = estimate.point(self.rate) if isinstance(self.rate, str) else self.rate
         rate = self.curve(estimate, target)
+        failed = isinstance(self.rate, TrueSpawningRatio) and at_search_limit(target)
         if self.applied_as == "f":
-            return state, Advice(f=rate, stages={"rate": rate})
+            return state, Advice(f=rate, stages={"rate": rate}, failed=failed)
         share = rate if self.applied_as == "harvest_rate" else -jnp.expm1(-rate)
-        return state, Advice(tac=share * estimate.biomass, stages={"rate": rate})
+        return state, Advice(tac=share * estimate.biomass, stages={"rate": rate}, failed=failed)
 
 
 class ConstantRate(RateRule):

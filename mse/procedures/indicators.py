@@ -7,6 +7,9 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from assess.elementary import log
 
+CLOSED = 1e-6
+"""A TAC or catch (t) up to this is zero. An area without fishing holds a trace, so that it can reopen."""
+
 
 def observed_mean(values: Float[Array, " year"]) -> tuple[Float[Array, ""], Bool[Array, ""]]:
     """The mean over the years with an observation, and whether there was one. If not, the mean is 1."""
@@ -14,6 +17,17 @@ def observed_mean(values: Float[Array, " year"]) -> tuple[Float[Array, ""], Bool
     count = seen.sum(dtype=values.dtype)
     mean = jnp.where(seen, values, 0).sum() / jnp.maximum(count, 1)
     return jnp.where(count > 0, mean, 1), count > 0
+
+
+def last_two(values: Float[Array, " year"]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    """The last observation but one, and the last, each with its years before the end; or NaN."""
+    missing = jnp.asarray(jnp.nan, values.dtype)
+    before = last = missing, missing
+    for place, value in enumerate(values):
+        seen = ~jnp.isnan(value)
+        before = jnp.where(seen, last[0], before[0]), jnp.where(seen, last[1], before[1])
+        last = jnp.where(seen, value, last[0]), jnp.where(seen, len(values) - 1 - place, last[1])
+    return before, last
 
 
 def log_slope(values: Float[Array, " year"]) -> tuple[Float[Array, ""], Bool[Array, ""]]:
@@ -31,9 +45,9 @@ def log_slope(values: Float[Array, " year"]) -> tuple[Float[Array, ""], Bool[Arr
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike = 0.0) -> Array:
-    """`top` over `bottom`, or `otherwise` where `bottom` is not positive."""
-    positive = jnp.asarray(bottom) > 0
-    return jnp.where(positive, top / jnp.where(positive, bottom, 1), otherwise)
+    """`top` over `bottom`, or `otherwise` where `bottom` is zero or less. A `bottom` of NaN gives NaN."""
+    empty = jnp.asarray(bottom) <= 0
+    return jnp.where(empty, otherwise, top / jnp.where(empty, 1, bottom))
 
 
 def piecewise_linear(
@@ -45,4 +59,4 @@ def piecewise_linear(
         beyond = jnp.subtract(position, left)
         along = ratio(beyond, jnp.subtract(right, left), otherwise=beyond >= 0)
         height = height + jnp.subtract(high, low) * jnp.clip(along, 0, 1)
-    return height
+    return jnp.where(jnp.isnan(position), jnp.nan, height)

@@ -1,6 +1,7 @@
 """A procedure as three stages: an estimator, a harvest rule and constraints on the TAC."""
 
 import abc
+import dataclasses
 import functools
 import operator
 
@@ -9,7 +10,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PyTree
 
 from assess.errors import InputError, suggest
+from assess.existence import divisor, is_reference_rate, without_missing
 from mse.procedure import Advice, Benchmark, Needs, Observed, Procedure
+from mse.procedures.indicators import CLOSED
 
 
 class Estimate(eqx.Module):
@@ -30,8 +33,19 @@ class Estimate(eqx.Module):
         return lookup(self.reference, name)
 
     def status(self, relative_to: str | None) -> Array:
-        """The biomass in multiples of a reference point, or in tonnes."""
-        return self.biomass if relative_to is None else self.biomass / self.point(relative_to)
+        """The biomass in multiples of a reference point, or in tonnes. NaN if that point does not exist."""
+        if relative_to is None:
+            return self.biomass
+        if is_reference_rate(relative_to):
+            raise InputError(
+                f'The biomass is to be relative to "{relative_to}", which is a rate. Give "b0" or "bmsy".'
+            )
+        return self.biomass / divisor(self.point(relative_to), jnp.where)
+
+
+def failing(advice: Advice, failed: ArrayLike) -> Advice:
+    """`advice`, counted as failed also where `failed` holds."""
+    return dataclasses.replace(advice, failed=jnp.logical_or(advice.failed, failed))
 
 
 def lookup(reference: dict[str, Array], name: str) -> Array:
@@ -91,8 +105,15 @@ class Constrained(Procedure):
 
     def propose(self, tac: Array, seen: Array, observed: Observed, **stages: Array) -> Advice:
         """Constrained advice of `tac` if its data were `seen`. Otherwise the last TAC stands, as failed."""
+        stages = {name: jnp.where(seen, value, jnp.nan) for name, value in stages.items()}
         advice = Advice(tac=jnp.where(seen, tac, observed.tac), stages=stages, failed=~seen)
         return self.constrain(advice, observed)
+
+    def propose_multiple(
+        self, base: Array, factor: Array, seen: Array, observed: Observed, **stages: Array
+    ) -> Advice:
+        """`propose` `factor` times `base` (t). No factor can move a base of zero, which counts as failed."""
+        return failing(self.propose(base * factor, seen, observed, **stages), base <= CLOSED)
 
     def constrain(self, advice: Advice, observed: Observed, estimate: Estimate | None = None) -> Advice:
         if not self.constraints:
@@ -101,9 +122,8 @@ class Constrained(Procedure):
             raise InputError("Constraints act on a TAC, but this procedure advises an F. Remove them.")
         tac = jnp.asarray(advice.tac)
         for constraint in self.constraints:
-            tac = constraint(tac, observed, estimate)
-        # A floor or a cap must not turn a proposal that could not be calculated into advice.
-        tac = jnp.where(jnp.isfinite(advice.tac), tac, jnp.nan)
+            # A floor or a cap must not turn a TAC that could not be calculated into advice.
+            tac = jnp.where(jnp.isfinite(tac), constraint(tac, observed, estimate), jnp.nan)
         return Advice(tac=tac, stages={**advice.stages, "proposed_tac": advice.tac}, failed=advice.failed)
 
 
@@ -128,6 +148,7 @@ class Staged(Constrained):
 
     def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Advice]:
         fitted, estimate = self.estimator.step(state[0], observed)
+        estimate = dataclasses.replace(estimate, reference=without_missing(estimate.reference, jnp.where))
         ruled, advice = self.rule.step(state[1], estimate, observed)
         stages = {
             f"estimated_{name}": value for name, value in estimate.reference.items() if estimate.recorded

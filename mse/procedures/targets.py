@@ -42,7 +42,9 @@ class TargetRule(Constrained):
 
     def init(self, history: Observed) -> PyTree:
         level, seen = observed_mean(history.recent(self.indicator(history), self.history_years))
-        return level, seen, observed_mean(history.recent(history.catch, self.history_years))[0]
+        catch, known = observed_mean(history.recent(history.catch, self.history_years))
+        seen &= level > 0
+        return jnp.where(seen, level, 1), seen, jnp.where(known, catch, jnp.nan)
 
     def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Advice]:
         target, known = state[:2] if self.target is None else (self.target, True)
@@ -51,7 +53,7 @@ class TargetRule(Constrained):
         above = self.share_at_limit + (1 - self.share_at_limit) * (status - self.limit) / (1 - self.limit)
         share = jnp.where(status >= self.limit, above, self.share_at_limit * (status / self.limit) ** 2)
         catch = state[2] if self.catch is None else self.catch
-        return state, self.propose(catch * share, seen & known, observed, status=status)
+        return state, self.propose_multiple(jnp.asarray(catch), share, seen & known, observed, status=status)
 
 
 class IndexTarget(TargetRule):
@@ -86,9 +88,9 @@ class Rfb(Constrained):
 
     r is the index's last two years over the three before. f is the `fleet`'s mean length above
     `first_capture` over 0.75 `first_capture` + 0.25 `asymptotic_length` (cm). b = min(1, index / `trigger`),
-    where the trigger defaults to 1.4 times the lowest historical index. The `multiplier` m is 0.95 for a
-    von Bertalanffy k under 0.2, and should be 0.9 for k from 0.2 to 0.32. While b is 1 the change stays
-    within -30% and +20%. In the ICES calendar data end two years before the advice starts, hence the lag.
+    where the trigger defaults to 1.4 times the lowest historical index above zero. The `multiplier` m is
+    0.95 for a von Bertalanffy k under 0.2, and should be 0.9 for k from 0.2 to 0.32. While b is 1 the change
+    stays within -30% and +20%. In the ICES calendar data end two years before the advice, hence the lag.
     Source: the vignette of the ICES R package cat3advice.
     """
 
@@ -112,7 +114,8 @@ class Rfb(Constrained):
         return self.with_constraints(own)
 
     def init(self, history: Observed) -> Array:
-        return 1.4 * jnp.nanmin(history.index(self.survey))
+        index = history.index(self.survey)
+        return 1.4 * jnp.nanmin(jnp.where(index > 0, index, jnp.nan))
 
     def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Advice]:
         trigger = state if self.trigger is None else self.trigger
@@ -125,4 +128,4 @@ class Rfb(Constrained):
         change = r * f * b * self.multiplier
         change = jnp.where(b < 1, change, jnp.clip(change, 0.7, 1.2))
         seen = trend_seen & length_seen & ~jnp.isnan(trigger)
-        return state, self.propose(observed.tac * change, seen, observed, r=r, f_proxy=f, b=b)
+        return state, self.propose_multiple(observed.tac, change, seen, observed, r=r, f_proxy=f, b=b)

@@ -7,16 +7,19 @@ from jaxtyping import Array, PyTree
 
 from mse.checks import require_option, require_range, require_years
 from mse.procedure import Advice, Needs, Observed
-from mse.procedures.indicators import log_slope, observed_mean, ratio
-from mse.procedures.stages import Constrained
+from mse.procedures.indicators import CLOSED, last_two, log_slope, observed_mean, ratio
+from mse.procedures.stages import Constrained, failing
+
+LONGEST_GAP = 10
+"""`Idx` looks for its two surveys within this many years."""
 
 
 def index_ratio(observed: Observed, survey: str | None, recent: int, earlier: int) -> tuple[Array, Array]:
-    """The mean index of the `recent` years over that of the `earlier` ones, and whether both were seen."""
+    """The mean index of the `recent` years over that of the `earlier` ones, and whether it exists."""
     index = observed.index(survey)
     top, top_seen = observed_mean(observed.recent(index, recent))
     bottom, bottom_seen = observed_mean(observed.recent(index, earlier, skip=recent))
-    return ratio(top, bottom), top_seen & bottom_seen
+    return ratio(top, bottom), top_seen & bottom_seen & (bottom > 0)
 
 
 def _base(observed: Observed, base: str) -> Array:
@@ -50,8 +53,8 @@ class IndexSlope(Constrained):
         change = self.gain * slope
         if self.limit is not None:
             change = jnp.clip(change, -self.limit, self.limit)
-        tac = _base(observed, self.base) * jnp.maximum(1 + change, 0) * self.multiplier
-        return state, self.propose(tac, seen, observed, slope=slope)
+        factor = jnp.maximum(1 + change, 0) * self.multiplier
+        return state, self.propose_multiple(_base(observed, self.base), factor, seen, observed, slope=slope)
 
 
 class IndexRatio(Constrained):
@@ -74,15 +77,18 @@ class IndexRatio(Constrained):
 
     def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Advice]:
         change, seen = index_ratio(observed, self.survey, self.recent, self.earlier)
-        tac = _base(observed, self.base) * change * self.multiplier
-        return state, self.propose(tac, seen, observed, ratio=change)
+        base = _base(observed, self.base)
+        return state, self.propose_multiple(base, change * self.multiplier, seen, observed, ratio=change)
 
 
 class Idx(Constrained):
-    """The IDX rule: change the TAC as the index changed in its last year, by at most `max_rise` upward.
+    """The IDX rule: change the TAC as the index did between its last two surveys, by at most `max_rise` up.
 
     A fall of `collapse` or more cuts the TAC to `fallback` times the mean catch of the last `history_years`
     of history. `smoothing` is the weight that the previous TAC then keeps.
+
+    Each survey moves the TAC once, and the TAC stands until the next. That counts as failed only when the
+    next is overdue: when as many years have passed as lay between the last two.
     """
 
     survey: str | None = None
@@ -99,15 +105,24 @@ class Idx(Constrained):
 
     @property
     def needs(self) -> Needs:
-        return self.with_constraints(Needs(memory=2))
+        return self.with_constraints(Needs(memory=LONGEST_GAP))
 
-    def init(self, history: Observed) -> Array:
-        return observed_mean(history.recent(history.catch, self.history_years))[0]
+    def init(self, history: Observed) -> PyTree:
+        """The usual catch, and the last year whose survey has been acted on."""
+        catch, known = observed_mean(history.recent(history.catch, self.history_years))
+        return jnp.where(known, catch, jnp.nan), history.latest - 1
 
     def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Advice]:
-        growth, seen = index_ratio(observed, self.survey, 1, 1)
-        change = growth - 1
+        catch, used = state
+        (before, before_age), (last, age) = last_two(
+            observed.recent(observed.index(self.survey), LONGEST_GAP)
+        )
+        new = observed.latest - age > used
+        seen = (before > 0) & (new | (age < before_age - age))
+        change = jnp.where(new & seen, last / jnp.where(seen, before, 1) - 1, 0)
         followed = observed.tac * (1 + jnp.minimum(change, self.max_rise))
-        tac = jnp.where(change <= -self.collapse, self.fallback * state, followed)
+        tac = jnp.where(new & (change <= -self.collapse), self.fallback * catch, followed)
         tac = tac + self.smoothing * (observed.tac - tac)
-        return state, self.propose(tac, seen, observed, change=change)
+        closed = (observed.tac <= CLOSED) & (tac <= CLOSED)
+        advice = self.propose(tac, seen, observed, change=change)
+        return (catch, observed.latest), failing(advice, closed)

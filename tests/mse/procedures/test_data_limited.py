@@ -37,6 +37,46 @@ def test_idx_caps_a_rise_follows_a_fall_and_cuts_after_a_collapse():
     assert advice(mse.Idx(smoothing=0.5), index, catch, years=3).tac == pytest.approx([112.5, 101.25, 54.625])
 
 
+def test_idx_moves_once_for_each_survey_of_every_second_year():
+    """A year without a survey takes the index last seen, as in the R package gfdlm."""
+    index = [10, np.nan, 11, np.nan, 8.8, np.nan, np.nan, np.nan]
+    given = advice(mse.Idx(), index, years=6)
+    assert given.tac == pytest.approx([110, 110, 88, 88, 88, 88])
+    assert given.failed.tolist() == [False, False, False, False, True, True]
+
+
+def test_idx_follows_a_survey_that_falls_between_its_updates():
+    index = [10, np.nan, 11, np.nan, 8.8, np.nan]
+    assert advice(mse.Idx(interval=2), index, years=3).tac == pytest.approx([100, 100, 80])
+
+
+@pytest.mark.parametrize("rule", [mse.IndexRatio(recent=1, earlier=1), mse.Idx()])
+def test_a_rise_from_an_index_of_zero_does_not_close_the_fishery(rule):
+    given = advice(rule, [0, 5])
+    assert given.tac == pytest.approx(100) and given.failed.all()
+    assert all(np.isnan(stage).all() for stage in given.stages.values())
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [mse.IndexSlope(), mse.IndexRatio(), mse.Idx(), mse.IndexTarget(), mse.Rfb("fleet", 20.0, 60.0, lag=1)],
+)
+def test_a_rule_that_scales_a_catch_of_zero_counts_as_failed(rule):
+    given = advice(rule, [1, 2, 3, 4, 5], catch=0.0, lengths=30)
+    assert given.tac == 0 and given.failed.all()
+
+
+def test_an_area_with_a_trace_of_catch_reopens_under_a_change_limit():
+    rule = mse.ConstantCatch({"north": 50.0, "south": 50.0}, constraints=[mse.ChangeLimit(0.1)])
+    given = advice(rule, [1], catch=[[100], [1e-30]], areas=("north", "south"))
+    assert given.tac[0] == pytest.approx([90, 50])
+
+
+def test_constant_catch_refuses_years_that_its_lag_hides():
+    with pytest.raises(InputError, match="2021 is not yet known"):
+        advice(mse.ConstantCatch(years=(2019, 2021), lag=2), np.ones(5))
+
+
 def test_target_rules_are_linear_above_the_limit_and_quadratic_below():
     expected = [200, 300, 100, 25]
     by_index = mse.IndexTarget(target=10.0, catch=200.0, years=1)
