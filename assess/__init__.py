@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from assess.caches import ensure_cache_home
 from assess.lazy import exports
 
 if TYPE_CHECKING:
@@ -125,4 +126,5 @@ __all__ = [
     "translated",
 ]
 
+ensure_cache_home()
 __getattr__, __dir__ = exports(__name__)

@@ -1,6 +1,7 @@
 """Whether a fit can be trusted, and what to try if it cannot."""
 
 import dataclasses
+import re
 from typing import Any
 
 import numpy as np
@@ -85,23 +86,31 @@ def judge_chains(values: np.ndarray, names: list[str], diverging: np.ndarray, se
 
 def _advice(values: np.ndarray, names: list[str], ess: np.ndarray, diverging: np.ndarray) -> str:
     standard = (values - values.mean(axis=0)) / values.std(axis=0)
+    # One year's value, such as "ssb[1999]", can be neither fixed nor given a prior.
+    settable = np.array([not re.search(r"\d{4}\]$", name) for name in names])
     if diverging.mean() > MAX_DIVERGENT:
+        remedy = (
+            "Raise target_acceptance. If the model has process errors, try the other value of centred: "
+            "true suits precise data, and false suits weak data."
+        )
+        if not settable.any():
+            return remedy
         shift = standard[diverging].mean(axis=0)
-        place = int(np.abs(shift).argmax())
+        place = int(np.where(settable, np.abs(shift), -1).argmax())
         return (
             f"Divergences gather where {names[place]} is {'high' if shift[place] > 0 else 'low'}. "
-            "Give it a prior that keeps it from there, set centred=false on deviations that it scales, "
-            "or raise target_acceptance."
+            f"A prior that keeps it from there may help. {remedy}"
         )
     worst = int(ess.argmin())
     if ess[worst] > 0.1 * len(values):
         return "The chains mix well but are short. Take more draws."
-    others = [name.split("[")[0] != names[worst].split("[")[0] for name in names]
+    others = settable & [name.split("[")[0] != names[worst].split("[")[0] for name in names]
     correlation = standard.T @ standard[:, worst] / len(values) * others
     partner = int(np.abs(correlation).argmax())
     if abs(correlation[partner]) < 0.7:
-        return f"Take more draws, fix {names[worst]}, or give it a tighter prior."
-    return (
-        f"{names[worst]} is correlated {correlation[partner]:.2f} with {names[partner]}. "
-        "Fix one of them, give it a tighter prior, or take more draws."
-    )
+        fix = f"Take more draws, fix {names[worst]}, or give it a tighter prior."
+        return fix if settable[worst] else "Take more draws."
+    linked = f"{names[worst]} is correlated {correlation[partner]:.2f} with {names[partner]}."
+    if settable[worst]:
+        return f"{linked} Fix one of them, give it a tighter prior, or take more draws."
+    return f"{linked} Take more draws, fix {names[partner]}, or give it a tighter prior."

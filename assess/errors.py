@@ -12,10 +12,15 @@ class ConvergenceError(RuntimeError):
     """A fit that cannot be trusted. The message names the parameters and what to try."""
 
 
+class ClusterError(RuntimeError):
+    """Work that a Dask cluster lost. The message says what to look at."""
+
+
 def suggest(name: object, known: Iterable[object]) -> str:
     """The remedy for a misspelt name: the nearest known one, or else the list."""
     names = [str(each) for each in known]
-    nearest = difflib.get_close_matches(str(name), names, n=1)
+    nearest = [each for each in names if each.casefold() == str(name).casefold()]
+    nearest = nearest or difflib.get_close_matches(str(name), names, n=1)
     if nearest:
         return f'Did you mean "{nearest[0]}"?'
     return f"Choose from: {', '.join(names)}." if names else "Remove it: there are none to choose from."

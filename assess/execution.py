@@ -1,20 +1,26 @@
 """Where independent tasks run: on which devices, and in threads or on a Dask cluster."""
 
+import sys
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
 
 from assess.checks import require_count
-from assess.errors import InputError, suggest
+from assess.errors import ClusterError, InputError, suggest
 from assess.runtime import cores
 
 DEVICES = ("cpu", "gpu")
 CONNECT_SECONDS = 10
+IDLE_SECONDS = 3.0
+"""How long a scheduler may have no workers before that is said."""
+REMINDER_SECONDS = 60.0
 LONGEST_QUEUE = 2
 """Tasks in hand for each worker: enough to keep it busy, few enough that results do not pile up."""
 
@@ -67,6 +73,7 @@ class Execution:
                 pool = ThreadPoolExecutor(workers)
                 stack.callback(pool.shutdown, cancel_futures=True)
                 submit: Callable[..., Any] = pool.submit
+                result: Callable[[Any], Any] = Future.result
                 parcel: Any = _Parcel((function, shared))
             else:
                 client = self.scheduler
@@ -77,6 +84,7 @@ class Execution:
                 def submit(*task: Any) -> Any:
                     return client.submit(*task, pure=False)
 
+                result = partial(_from_cluster, client)
                 # Unlike scattered data, a task's result is rebuilt if the worker that holds it dies.
                 parcel = submit(_same, _Parcel((function, shared)))
             waiting: deque[Any] = deque()
@@ -84,9 +92,9 @@ class Execution:
             for item in items:
                 waiting.append(submit(_run, self.device, parcel, _Parcel(item)))
                 if len(waiting) > LONGEST_QUEUE * workers:
-                    yield waiting.popleft().result()
+                    yield result(waiting.popleft())
             while waiting:
-                yield waiting.popleft().result()
+                yield result(waiting.popleft())
 
 
 class _Parcel:
@@ -104,6 +112,34 @@ def _run(device: str | None, parcel: _Parcel, item: _Parcel) -> Any:
     function, shared = parcel.content
     with jax.default_device(find_devices(device)[0] if device else None):
         return function(item.content, *shared)
+
+
+def _from_cluster(client: Any, future: Any) -> Any:
+    """A task's result. Workers may be waiting in a batch queue, so their absence is said but is no error."""
+    from distributed import KilledWorker
+    from distributed.comm import CommClosedError
+
+    address, due = getattr(client.scheduler, "address", ""), 0.0
+    try:
+        while not future.done():
+            try:
+                return future.result(timeout=IDLE_SECONDS)
+            except TimeoutError:
+                if time.monotonic() >= due and not client.nthreads():
+                    due = time.monotonic() + REMINDER_SECONDS
+                    notice = f'The Dask scheduler has no workers. Waiting for one: "dask worker {address}".'
+                    print(notice, file=sys.stderr, flush=True)
+        return future.result()
+    except KilledWorker as error:
+        raise ClusterError(
+            "Each Dask worker that took one of the tasks died, most often for lack of memory.\n"
+            "Read the workers' logs. Give each more memory or fewer threads, or run without the scheduler."
+        ) from error
+    except (CancelledError, CommClosedError) as error:
+        raise ClusterError(
+            f"The Dask scheduler at {address} stopped, or cancelled the work.\n"
+            "Start it again, or run without it."
+        ) from error
 
 
 def _connect(address: str) -> Any:

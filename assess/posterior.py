@@ -65,13 +65,18 @@ def inference_data(
     for name, values in found["derived"].items():
         axes = [{}, {"year": stock.years}, {"area": list(stock.areas), "year": stock.years}][values.ndim - 1]
         posterior.setdefault(name, labelled(values, axes, model.units.get(name)))
-    pointwise, observed = {}, {}
+    pointwise, observed, stems = {}, {}, set[str]()
     for key, observation in model.engine.observations.items():
         name, data = key.replace("/", "_"), observation.data
         sample = f"{name}_sample"
+        # NetCDF lists a variable's coordinates with spaces between them, so their names can hold none.
+        stem = "_".join(name.split())
+        while stem in stems:
+            stem += "_"
+        stems.add(stem)
         labels = {
-            f"{name}_year": (sample, stock.years[np.asarray(observation.year)]),
-            f"{name}_sex": (sample, np.array(data.sexes)[np.asarray(data.series)]),
+            f"{stem}_year": (sample, stock.years[np.asarray(observation.year)]),
+            f"{stem}_sex": (sample, np.array(data.sexes)[np.asarray(data.series)]),
         }
         axes = {sample: np.arange(len(observation.year))}
         pointwise[name] = labelled(found["log_likelihood"][key], axes).assign_coords(labels)

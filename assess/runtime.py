@@ -4,20 +4,22 @@ import dataclasses
 import os
 import warnings
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import Any, Literal
 
 import equinox as eqx
 import jax
+
+from assess.caches import cache_home, drop_damaged_entries
 
 jax.config.update("jax_enable_x64", True)
 # ArviZ announces its 1.0 release on import; the version is bounded below that.
 warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
 
 if jax.config.values["jax_compilation_cache_dir"] is None:
-    _cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "baranov"
+    _cache = cache_home() / "baranov"
     jax.config.update("jax_compilation_cache_dir", str(_cache))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    drop_damaged_entries(_cache)
 
 
 # Measured on the studies in data/. The library fusions and split sums that XLA would choose cost more to
