@@ -130,6 +130,37 @@ def defaults(target: Callable[..., Any], supplied: Collection[str] = ()) -> dict
     }
 
 
+def fixed_numbers(target: Callable[..., Any], values: Mapping[str, Any]) -> dict[str, list[float]]:
+    """By dotted key, each number among the arguments of `target` that is not the default, or that could
+    have had a prior. A default of zero turns an option off, and is left out."""
+    found: dict[str, list[float]] = {}
+
+    def visit(key: str, value: Any, wanted: bool) -> None:
+        if _is_prior(type(value)) or value is None or isinstance(value, str | bool):
+            return
+        if dataclasses.is_dataclass(value):
+            fields = {name: getattr(value, name) for name in _parameters(type(value))}
+            found.update({f"{key}.{name}": each for name, each in fixed_numbers(type(value), fields).items()})
+        elif isinstance(value, list | tuple) and not all(isinstance(item, int | float) for item in value):
+            for index, item in enumerate(value):
+                visit(f"{key}[{index}]", item, wanted)
+        elif isinstance(value, Mapping):
+            for name, item in value.items():
+                visit(f"{key}.{name}", item, wanted)
+        elif wanted and np.size(value):
+            found[key] = np.ravel(value).tolist()
+
+    for name, parameter in _parameters(target).items():
+        if name in values:
+            estimable = any(kind == "prior" for kind, _ in _options(parameter.annotation))
+            value, default = values[name], parameter.default
+            is_default = (
+                isinstance(value, int | float) and isinstance(default, int | float) and value == default
+            )
+            visit(name, value, not is_default or (estimable and value != 0))
+    return found
+
+
 def require_keys(table: Iterable[str], known: Collection[str], place: Place) -> None:
     """Refuse a key of `table` that is not among the `known`."""
     for key in table:

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from assess.errors import ConvergenceError, InputError
+from assess.errors import ClusterError, ConvergenceError, InputError
 from baranov.commands.check import check
 from baranov.commands.circumstances import circumstances
 from baranov.commands.diagnose import diagnose
@@ -48,6 +48,8 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         _stop(3, str(error))
     except OutputError as error:
         _stop(1, str(error))
+    except ClusterError as error:
+        _stop(1, f"{error} {_RESUME}")
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             _stop(

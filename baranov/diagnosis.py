@@ -56,12 +56,17 @@ def write_checks(folder: Folder, names: Sequence[str] | None, peels: int) -> Non
         )
         tables["compare"].append(result.table)
     tables["skipped"].append(pd.DataFrame(skipped))
+    fresh = _stacked(tables["rules"])
+    for kind, earlier in folder.tables("checks").items() if names else ():
+        # The other fits keep their checks, but for a comparison, which holds only among those compared.
+        kept = ~earlier["model"].isin(list(fits)) & (earlier.get("diagnostic", kind) != "compare")
+        tables[kind].append(earlier[kept])
     folder.remove(*FROM_FITS)
     stacked = {kind: _stacked(parts) for kind, parts in tables.items() if any(map(len, parts))}
     for kind, table in stacked.items():
         folder.write_table(f"checks/{kind}", table)
     folder.write_table("model_checks", stacked["rules"][COLUMNS])
-    _print(stacked["rules"], skipped)
+    _print(fresh, skipped)
 
 
 def _comparable(fits: dict[str, Fit], skipped: list[dict[str, str]]) -> dict[str, Fit]:

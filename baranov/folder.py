@@ -4,8 +4,9 @@ import itertools
 import json
 import math
 import shutil
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,8 @@ import assess
 from assess.data.writing import read_csv, write_csv
 from assess.errors import InputError, suggest
 from assess.files import atomic
+from assess.version import VERSION
+from baranov.errors import typed
 from baranov.study import Study, read_study
 
 if TYPE_CHECKING:
@@ -77,10 +80,48 @@ class Folder:
         if made_from is None:
             raise InputError(f"{self.path}: the last run did not finish.\nRepeat its command to resume it.")
         if made_from != self.study.fingerprint():
+            command = "mse" if self.study.section("procedures") else "run"
             raise InputError(
                 f"{self.study.path} was edited after the results were made.\n"
-                f'Bring them up to date with "baranov mse {self.path}", or undo the edit.'
+                f"Undo the edit, or bring them up to date: baranov {command} {typed(self.path)}"
             )
+
+    def outdated(self) -> list[str]:
+        """The fits whose models a later release has corrected."""
+        found = []
+        for name, entry in self.summary()["models"].items():
+            # A fit that cannot be opened is refused by whatever needs it.
+            with suppress(InputError):
+                if entry.get("outdated") or (entry.get("release") != VERSION and self.fit(name).outdated):
+                    found.append(name)
+        return found
+
+    def warn_if_outdated(self) -> None:
+        if names := self.outdated():
+            print(
+                f"\nWARNING: Baranov has been corrected since these fits were made: {', '.join(names)}.\n"
+                f"Do not base advice on them. Fit them again: baranov run {typed(self.path)}",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def keep_earlier_results(self, draft: bool, project: bool) -> None:
+        """Keep in `superseded/` what the coming run would clear, and not make again in full."""
+        earlier = self.summary() if (self.path / SUMMARY).is_file() else {}
+        is_lesser = draft or (not project and (self.path / "projection.nc").is_file())
+        if is_lesser and "settings" in earlier and not earlier.get("draft"):
+            kept = self.superseded("results")
+            kept.mkdir()
+            for name in ("study.toml", SUMMARY, *FROM_RUN, *FROM_FITS, "analyses"):
+                if (path := self.path / name).exists():
+                    (shutil.copytree if path.is_dir() else shutil.copyfile)(path, kept / name)
+        else:
+            self.supersede("tuning")
+
+    def supersede(self, name: str) -> None:
+        """Move a file or subfolder, if it is there, to `superseded/`."""
+        if (self.path / name).exists():
+            (self.path / name).replace(self.superseded(name))
 
     def set_aside(self, name: str) -> None:
         """Move a fit that is no longer wanted out of the results, and drop what was derived from it."""
@@ -197,7 +238,7 @@ class Folder:
         elif taken:
             raise InputError(
                 f"{self.path} is not an output folder, and results would replace its {', '.join(taken)}.\n"
-                f"Choose another, such as --out {self.path / 'results'}."
+                f"Choose another, such as --out {typed(self.path / 'results')}."
             )
 
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from baranov.errors import OutputError, typed
 from baranov.findings import read_findings
 from baranov.folder import Folder
 from baranov.published import read_published
@@ -30,10 +31,18 @@ def write_comparisons(folder: Folder) -> None:
 
 
 def finish(folder: Folder, lang: str) -> None:
-    """Write the comparisons and the report, and say where it is."""
+    """Write the comparisons and the report, and say where it is. Then raise for any figure that failed."""
     from baranov.report import write_report
 
     folder.require_unedited()
     write_comparisons(folder)
-    write_report(folder, lang)
-    print(f"Report{' (draft)' * folder.study.draft}: {folder.path / 'report.html'}")
+    failures: list[str] = []
+    write_report(folder, lang, on_failure=failures.append)
+    print(f"Report{' (draft)' * folder.study.draft}: {folder.path / 'report.html'}", flush=True)
+    folder.warn_if_outdated()
+    if failures:
+        raise OutputError(
+            f"The report lacks {len(failures)} of its figures, and names them at its top. {failures[0]}\n"
+            "Every other result is saved. If Matplotlib is old, upgrade it, and then: "
+            f"baranov report {typed(folder)}"
+        )

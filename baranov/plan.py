@@ -12,12 +12,14 @@ from assess.data.sheets import read_table
 from assess.data.stock import Stock
 from assess.engine import Model
 from assess.errors import InputError, suggest
+from assess.frame import Frame
 from assess.model_settings import model_from_settings
 from assess.progress import progress_bar
 from assess.reference_points import Basis
 from assess.settings import arguments, build, defaults, from_settings, require_keys
 from assess.toml_file import NONE, NOWHERE, Place
 from baranov.analyses.stored import of_study
+from baranov.cautions import idle_settings, outside_files
 from baranov.findings import read_findings
 from baranov.operating import read_entry
 from baranov.published import read_published
@@ -30,6 +32,7 @@ from mse.statistics import default_metrics
 
 MOST_YEARS = 1000
 MOST_DRAWS = 1_000_000
+MOST_CHAINS = 256
 MOST_REPLICATES = 100_000_000
 
 
@@ -72,7 +75,25 @@ def _sampler(table: dict[str, Any], place: Place) -> dict[str, Any]:
     for key, value in options.items():
         if isinstance(value, int) and not 1 <= value <= MOST_DRAWS:
             raise (place / key).error(f"{value} is out of range.\nGive a number from 1 to {MOST_DRAWS:,}.")
-    return {"method": method} | given | arguments(assess.sample, options, place, supplied=["model"])
+    sampler = {"method": method} | given | arguments(assess.sample, options, place, supplied=["model"])
+    with place.blamed(table):
+        require_count("chains", sampler["chains"], 1, MOST_CHAINS)
+        if sampler["draws"] is not None:
+            require_count("draws", sampler["draws"], 4 if method == "nuts" else 2)
+        if method == "nuts":
+            require_count("warmup", sampler["warmup"], 20)
+            require_count("max_draws", sampler["max_draws"], 4)
+            if not 0.5 <= (target := sampler["target_acceptance"]) < 1:
+                raise InputError(f"target_acceptance is {target}. Give a number from 0.5 to below 1.")
+    return sampler
+
+
+def _basis(table: dict[str, Any], place: Place, stock: Stock) -> dict[str, Any]:
+    """The arguments of `Fit.reference_points`."""
+    basis = build(Basis, table, place)
+    with place.blamed(table):
+        basis.weights(Frame.of(stock))
+    return vars(basis)
 
 
 def _variant(table: dict[str, Any], stock: Stock, place: Place) -> Variant:
@@ -82,7 +103,7 @@ def _variant(table: dict[str, Any], stock: Stock, place: Place) -> Variant:
     return Variant(
         model_from_settings(table["model"], stock, place.of(table, "model")),
         _sampler(*given("sampler")),
-        vars(build(Basis, *given("reference_points"))),
+        _basis(*given("reference_points"), stock),
         from_settings(str | None, *given("simulate_from", NONE)),
         from_settings(Text, *given("description", "")),
         place,
@@ -153,6 +174,8 @@ class Plan:
         return [
             *(warning if name == BASE else f"{name}: {warning}" for warning, name in found.items()),
             *(f'Left out the comparison "{name}", whose table needs --data.' for name in absent),
+            *outside_files(self.study),
+            *idle_settings(self),
         ]
 
     def contents(self) -> dict[str, list[str]]:
@@ -202,6 +225,11 @@ class Plan:
     def _check_names(self) -> None:
         study, names = self.study, self.operating_models
         for entry in self.entries:
+            if not isinstance(model := self.variants[entry.role.fit].model, assess.CatchAtAge):
+                raise entry.place.error(
+                    f'an operating model needs ages, which the {type(model).__name__} "{entry.role.fit}" '
+                    "lacks.\nFit a CatchAtAge model, or remove the procedures and operating models."
+                )
             self._check_labels(
                 {key: entry.table[key] for key in entry.future if key in entry.table}, entry.place
             )
@@ -217,6 +245,7 @@ class Plan:
                     f'there is no operating model "{variant.simulate_from}".\n'
                     + suggest(variant.simulate_from, names)
                 )
+        self._check_simulations()
         for name, objective in self.objectives.items():
             if objective.metric not in self.metrics:
                 raise study.place("objectives", name, "metric").error(
@@ -232,6 +261,18 @@ class Plan:
                     .of(study.expanded("metrics"), name)
                     .error(f"its years lie outside {first}-{last}.\nChange them, or project for longer.")
                 )
+
+    def _check_simulations(self) -> None:
+        """Refuse a fit whose data are simulated, at whatever remove, from itself."""
+        fits = {name: entry.role.fit for entry in self.entries if entry.uses_fit for name in entry.names}
+        for name, variant in self.variants.items():
+            source = variant.simulate_from
+            for _ in self.variants:
+                if source not in fits:
+                    break
+                if fits[source] == name:
+                    raise variant.place.error("it is simulated from itself.\nSimulate from another model.")
+                source = self.variants[fits[source]].simulate_from
 
     def _years(self) -> tuple[int, int]:
         """The first and last year of the closed loop."""

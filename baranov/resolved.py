@@ -23,7 +23,7 @@ from baranov.toml_text import document_text
 _HEADING = """\
 # Every setting of the run that wrote this folder. It runs as it is.
 # To test other procedures on the saved fits, edit it and run "baranov mse" on the folder.
-# Each run rewrites this file, without your comments.
+# Each run rewrites this file, without your comments, and keeps the old one in superseded/.
 
 """
 _LIBRARIES = ("jax", "jaxlib", "numpyro", "arviz", "numpy", "scipy", "pandas")
@@ -69,8 +69,12 @@ def write_resolved(plan: Plan, folder: Folder) -> None:
     }
     if not plan.findings:
         del settings["findings"]
-    with atomic(folder.path / "study.toml") as temporary:
+    path = folder.path / "study.toml"
+    with atomic(path) as temporary:
         temporary.write_text(_HEADING + document_text(settings), encoding="utf-8")
+        # It may hold edits that are nowhere else.
+        if path.is_file() and path.read_bytes() != temporary.read_bytes():
+            shutil.copyfile(path, folder.superseded("study.toml"))
 
 
 def _stock(stock: Stock, folder: Folder, subfolder: str) -> Table:

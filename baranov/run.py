@@ -51,7 +51,6 @@ class Run:
         self.truths: dict[str, pd.DataFrame] = {}
         self.prior_draws: dict[str, Any] = {}
         self._simulations: dict[tuple[str, int], Any] = {}
-        self._waiting: list[str] = []
         self.saved = SavedFits(folder)
 
     def fit(self, name: str = BASE) -> Fit:
@@ -84,11 +83,7 @@ class Run:
             raise InputError(f'there is no operating model "{name}".\n{suggest(name, names)}')
         if name not in self.conditioned:
             entry = next(each for each in self.plan.entries if name in each.names)
-            if name in self._waiting:
-                raise entry.place.error("its fit is simulated from itself.\nSimulate from another model.")
-            self._waiting.append(name)
             self.conditioned |= entry.condition(self)
-            self._waiting.remove(name)
         return self.conditioned[name].model
 
     def reference_set(self) -> conditioning.ReferenceSet:

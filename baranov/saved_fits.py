@@ -72,7 +72,7 @@ class SavedFits:
             fit = self.require(name, recipe)
         except InputError:
             return None
-        return None if getattr(fit, "outdated", False) else fit
+        return None if fit.outdated else fit
 
     def require(self, name: str, recipe: Recipe) -> Fit:
         """The saved fit that `recipe` made, in whatever release."""

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -73,6 +74,10 @@ def copy_study(path: Path, folder: Path) -> None:
             raise InputError(
                 f"{path} names {name}, which lies outside its folder.\n"
                 "Move the table there, or give its full path."
+            )
+        if not (path.parent / name).resolve().is_relative_to(path.parent.resolve()):
+            print(
+                f"Warning: {name} links to a file outside the study's folder. It is copied.", file=sys.stderr
             )
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path.parent / name, folder / name)

@@ -7,15 +7,19 @@ from typing import Any
 import jax
 import pandas as pd
 
+import assess.runtime
+import assess.storage  # noqa: F401 (If its libraries cannot load, that must show before a fit is made.)
 import mse
 from assess.data.stock import Stock
 from assess.errors import ConvergenceError
 from assess.execution import Execution, find_devices
 from assess.progress import progress_bar
 from baranov.analyses.running import clear_stale, run_analyses
+from baranov.errors import OutputError
 from baranov.folder import FORMAT, FROM_RUN, SUMMARY, Folder
 from baranov.outputs import finish
 from baranov.plan import Plan
+from baranov.rehearsal import rehearse
 from baranov.resolved import write_resolved
 from baranov.run import Run, say
 from baranov.study import Study
@@ -39,21 +43,34 @@ def carry_out(
     execution = execution_for(device, scheduler)
     if not refit and not plan.procedures:
         raise study.place().error("there are no procedures to project.\nAdd some as [procedures.NAME].")
+    if refit and project and not study.draft and _samples(plan):
+        rehearse(plan)
     with Folder(out).locked(create=True) as folder:
         run = Run(plan, folder, execution, refit)
-        summary = _begin(run)
+        # Only a full projection has no more use for the checkpoints of one that was interrupted.
+        spent = (project and not study.draft) or not (folder.path / "checkpoints").exists()
+        summary = _begin(run, project)
         run.fit_all()
         _write_fits(run, summary)
         try:
             run.require_converged(plan.fits)
         except ConvergenceError:
-            _finish(run, summary, lang)
+            try:
+                _finish(run, summary, lang)
+            except OutputError as error:
+                say(str(error))
             raise
         if project and plan.entries:
             _project(run, summary)
         run_analyses(run, project)
-        folder.remove("checkpoints")
+        if spent:
+            folder.remove("checkpoints")
         _finish(run, summary, lang)
+
+
+def _samples(plan: Plan) -> bool:
+    """Whether its fits are slow enough to be worth a rehearsal."""
+    return any(plan.variants[name].sampler["method"] == "nuts" for name in plan.fits)
 
 
 def execution_for(device: str | None, scheduler: str | None) -> Execution:
@@ -66,13 +83,20 @@ def execution_for(device: str | None, scheduler: str | None) -> Execution:
     return execution
 
 
-def _begin(run: Run) -> dict[str, Any]:
+def _begin(run: Run, project: bool) -> dict[str, Any]:
     """Clear what an earlier run left, and record what this one is to do."""
     plan, folder = run.plan, run.folder
     for name in plan.fits:
         if not run.refit and plan.variants[name].simulate_from is None:
             run.saved_fit(name)
-    summary = {"format": FORMAT, "warnings": [], "models": {}, "operating_models": {}}
+    folder.keep_earlier_results(plan.study.draft, project)
+    summary = {
+        "format": FORMAT,
+        "draft": plan.study.draft,
+        "warnings": [],
+        "models": {},
+        "operating_models": {},
+    }
     folder.write_json(SUMMARY, summary)
     folder.remove(*FROM_RUN)
     write_resolved(plan, folder)
@@ -113,6 +137,7 @@ def _write_fits(run: Run, summary: dict[str, Any]) -> None:
             "converged": bool(gates[name].converged),
             "message": gates[name].message,
             "release": run.saved.release(name),
+            "outdated": each.fit.outdated,
             "simulated_from": run.plan.variants[name].simulate_from,
         }
         own = [warning for warning in each.warnings if each is base or warning not in base.warnings]

@@ -11,6 +11,7 @@ from baranov.study import Text
 
 if TYPE_CHECKING:
     from baranov.plan import Plan
+    from baranov.rehearsal import Rehearsal
     from baranov.run import Run
 
 Tables = Mapping[str, pd.DataFrame]
@@ -32,6 +33,9 @@ class Analysis(abc.ABC):
 
     def check(self, plan: "Plan") -> None:  # noqa: B027
         """Raise `InputError`, before anything is fitted, for a name that the study does not have."""
+
+    def rehearse(self, rehearsal: "Rehearsal") -> None:  # noqa: B027
+        """Likewise for what only the closed loop can tell, such as a metric's quantity."""
 
     @abc.abstractmethod
     def run(self, run: "Run") -> Tables:

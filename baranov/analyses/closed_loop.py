@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-from assess.checks import require_known
+from assess.checks import require_known, require_number
 from assess.errors import InputError
 from baranov.analyses.analysis import Analysis, Tables
 from mse.circumstances import exceptional_circumstances
@@ -14,6 +14,7 @@ from mse.projection import Projection
 
 if TYPE_CHECKING:
     from baranov.plan import Plan
+    from baranov.rehearsal import Rehearsal
     from baranov.run import Run
 
 
@@ -62,6 +63,11 @@ class FurtherMetrics(Analysis):
                 "Raise projection.keep, or move these to [metrics]."
             )
 
+    def rehearse(self, rehearsal: "Rehearsal") -> None:
+        plan = rehearsal.plan
+        first = next(iter(plan.procedures))
+        rehearsal.project({first: plan.procedures[first]}, self.metrics, replay_from=plan.horizon.replay_from)
+
     def run(self, run: "Run") -> Tables:
         return {"performance": _projection(run).performance(self.metrics)}
 
@@ -87,6 +93,7 @@ class ExceptionalCircumstances(Analysis):
     def check(self, plan: "Plan") -> None:
         require_known([self.procedure], plan.procedures, "The procedure in force is")
         require_known(filter(None, [self.operating_model]), plan.operating_models, "The operating model is")
+        require_number("interval", self.interval, 0, 1)
         plan.read(self.file, self.restricted)
 
     def run(self, run: "Run") -> Tables:

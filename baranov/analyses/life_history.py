@@ -13,6 +13,7 @@ from baranov.analyses.analysis import Analysis, Figures, Tables
 from baranov.published import label, require_columns
 
 if TYPE_CHECKING:
+    from baranov.plan import Plan
     from baranov.run import Run
 
 CURVES: dict[str, tuple[str, type[FittedCurve]]] = {
@@ -39,6 +40,10 @@ class LifeHistory(Analysis):
     catch_curves_by: tuple[str, ...] = ()
     catch_curves_where: dict[str, tuple[str, ...]] | None = None
 
+    def check(self, plan: "Plan") -> None:
+        fish = plan.read(self.file, self.restricted)
+        require_columns(fish, [*self.catch_curves_by, *(self.catch_curves_where or {})])
+
     def run(self, run: "Run") -> Tables:
         fish = run.read(self.file, self.restricted)
         curves: dict[str, FittedCurve] = {"growth": life_history.growth(fish, self.sex)}
@@ -57,7 +62,6 @@ class LifeHistory(Analysis):
         summaries = {
             name: curve.summary().assign(fish=len(curve.specimens)) for name, curve in curves.items()
         }
-        require_columns(fish, self.catch_curves_where or {})
         for column, labels in (self.catch_curves_where or {}).items():
             fish = fish[fish[column].map(label).isin(labels)]
         return {

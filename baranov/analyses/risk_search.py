@@ -16,6 +16,7 @@ from mse.variation import with_settings
 
 if TYPE_CHECKING:
     from baranov.plan import Plan
+    from baranov.rehearsal import Rehearsal
     from baranov.run import Run
 
 
@@ -47,6 +48,11 @@ class RiskSearch(Analysis):
         for name in self.procedures:
             for value in self.values:
                 with_settings(plan.procedures[name], {self.setting: value})
+
+    def rehearse(self, rehearsal: "Rehearsal") -> None:
+        plan, first = rehearsal.plan, self.procedures[0]
+        models = [name for entry in plan.entries if entry.role.role == "reference" for name in entry.names]
+        rehearsal.project({first: plan.procedures[first]}, self.risks, models, self.years)
 
     def run(self, run: "Run") -> Tables:
         everything = run.reference_set()

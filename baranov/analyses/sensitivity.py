@@ -11,6 +11,7 @@ from baranov.analyses.analysis import Analysis, Figures, Tables
 
 if TYPE_CHECKING:
     from baranov.plan import Plan
+    from baranov.rehearsal import Rehearsal
     from baranov.run import Run
 
 
@@ -35,6 +36,12 @@ class Sensitivity(Analysis):
             for name in getattr(self, kind):
                 if name not in (known := getattr(plan, kind)):
                     raise InputError(f'the study\'s {kind} have no "{name}".\n{suggest(name, known)}')
+
+    def rehearse(self, rehearsal: "Rehearsal") -> None:
+        for name in self.operating_models or rehearsal.models:
+            model = rehearsal.models[name]
+            for overrides in self.levels.values():
+                model.replace(overrides=dict(model.settings["overrides"] or {}) | overrides)
 
     def run(self, run: "Run") -> Tables:
         import mse

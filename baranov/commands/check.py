@@ -26,8 +26,10 @@ def check(
             warnings = [*stock.warnings, *(f"A fit also needs {each}" for each in missing)]
         else:
             from baranov.plan import Plan
+            from baranov.rehearsal import rehearse
 
             plan = Plan(study, stock)
+            rehearse(plan)
             warnings, contents = plan.warnings(), plan.contents()
     else:
         from assess.formats import read_input
@@ -35,6 +37,7 @@ def check(
         imported = read_input(Path(source))
         stock, lacking = imported.stock, imported.missing.items()
         warnings = [*imported.warnings, *(f"A fit also needs model.{key}: {text}" for key, text in lacking)]
+        warnings += ["--data has no effect: the study names no restricted table."] if data else []
     years, ages = ([int(axis[0]), int(axis[-1])] for axis in (stock.years, stock.ages))
     if as_json:
         names = {"fleets": list(stock.fleets), "surveys": list(stock.surveys)}

@@ -42,3 +42,4 @@ def circumstances(
         )
         if results.study.draft:
             print("The projection is a draft. Do not base advice on it.")
+        results.warn_if_outdated()

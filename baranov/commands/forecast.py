@@ -30,6 +30,8 @@ def forecast(
     from baranov.folder import Folder
 
     limits = dict(map(_limit, limit)) if limit else None
+    if limit and limits and len(limits) < len(limit):
+        raise InputError("Two of --limit have the same name.\nGive each its own.")
     with Folder(folder).locked() as results:
         results.require_unedited()
         import assess
@@ -59,6 +61,7 @@ def forecast(
     print(f"From {name or 'base'}, in tonnes; {used}. Risks to SSB are those of the next year.")
     if draft:
         print("The fit is a draft. Do not base advice on it.")
+    results.warn_if_outdated()
 
 
 def _limit(text: str) -> tuple[str, tuple[float, str]]:

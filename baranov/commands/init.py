@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from assess.errors import InputError
 from assess.files import atomic
+from baranov.errors import typed
 
 
 def init(
@@ -34,7 +35,7 @@ def init(
     print(f"Wrote {folder / 'study.toml'} and its tables.")
     for each in missing:
         print(f"To fill in: {each}")
-    print(f"Edit them, then: baranov run {folder / 'study.toml'} --quick")
+    print(f"Edit them, then: baranov run {typed(folder / 'study.toml')} --quick")
 
 
 def _is_study(path: Path) -> bool:

@@ -92,7 +92,7 @@ def tune(
         search: Any = mse.tune_to_target if target else mse.frontier if levels else mse.tune
         options |= {"levels": levels} if levels else {}
         found = search(_reference_set(results), plan.procedures[procedure], ranges, **options)
-        results.remove("tuning")
+        results.supersede("tuning")
         if levels:
             results.write_table("tuning/frontier", found)
             shown = [
@@ -105,6 +105,7 @@ def tune(
         else:
             _write(results, procedure, found)
         print(f"Saved in {results.path / 'tuning'}{' (from a draft)' * plan.study.draft}")
+        results.warn_if_outdated()
 
 
 def _parsed(text: str, pattern: str, example: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 import gc
 import itertools
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -17,17 +18,22 @@ from baranov.report.results import Results, words
 from baranov.report.sections import SECTIONS, answer
 
 
-def write_report(folder: Folder | str | Path, lang: str = "en") -> Path:
-    """Write `report.html` in an output folder, in English ("en") or French ("fr"), and return its path."""
+def write_report(
+    folder: Folder | str | Path, lang: str = "en", *, on_failure: Callable[[str], object] | None = None
+) -> Path:
+    """Write `report.html` in an output folder, in English ("en") or French ("fr"), and return its path.
+
+    A figure that cannot be drawn is named at the top of the report, and to `on_failure`.
+    """
     folder = folder if isinstance(folder, Folder) else Folder(folder)
     with translated(lang):
-        page = render(Results(folder), lang)
+        page = render(Results(folder), lang, on_failure)
     with atomic(path := folder.path / "report.html") as temporary:
         temporary.write_text(page, encoding="utf-8", newline="\n")
     return path
 
 
-def render(results: Results, lang: str) -> str:
+def render(results: Results, lang: str, on_failure: Callable[[str], object] | None = None) -> str:
     with progress_bar("Gathering the report", len(SECTIONS)) as advance:
         body: list[Block] = []
         for title, blocks in SECTIONS.items():
@@ -35,6 +41,9 @@ def render(results: Results, lang: str) -> str:
             advance(1)
     figures = [block for block in Section("", body).walk() if isinstance(block, Figure)]
     drawn, failures = _drawn(figures)
+    if on_failure:
+        for failure in failures:
+            on_failure(failure)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("baranov.report", "."),
         autoescape=True,

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import tomllib
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pandas as pd
@@ -19,7 +20,7 @@ from baranov.report import images, write_report
 from baranov.report.blocks import Figure, Section
 from baranov.report.page import render
 from baranov.report.results import Results
-from baranov.report.sections import answer, status
+from baranov.report.sections import answer, data, models, status
 from baranov.report.tables import probability
 from baranov.toml_text import document_text
 
@@ -209,3 +210,37 @@ def test_it_shows_and_prints_in_chromium(folder, page, tmp_path):
     }
     run(f"--print-to-pdf={tmp_path / 'report.pdf'}", (folder / "report.html").as_uri())
     assert 8 < len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "report.pdf").read_bytes())) < 40
+
+
+def test_a_failed_figure_exits_1_after_the_report_is_written(folder, tmp_path, monkeypatch, capsys):
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    (copy / "report.html").unlink()
+    monkeypatch.setattr(images, "svg", lambda _: 1 / 0)
+    monkeypatch.setattr("baranov.report.page.SECTIONS", {"Data": data.blocks})
+    with pytest.raises(SystemExit) as leaving:
+        cli.main(["report", str(copy)])
+    assert leaving.value.code == 1 and "ZeroDivisionError" in capsys.readouterr().err
+    assert "Landings recorded by weight" in (copy / "report.html").read_text("utf-8")
+
+
+def test_fixed_parameters_are_stated_and_estimated_ones_are_not():
+    folder = Folder(Path(__file__).parents[1] / "fixtures" / "results_with_fit")
+    (table,) = models._fixed(Results(folder))
+    shown = {name.text: value.text for name, value in table.rows}
+    stated = {"recruitment.steepness": "0.713", "recruitment.deviations.sd": "0.437", "mortality.rate": "0.2"}
+    assert stated.items() <= shown.items()
+    assert "recruitment.unfished_recruits" not in shown
+
+
+def test_landings_are_called_recorded_only_if_they_were_weighed():
+    stock = assess.Stock(
+        catch=pd.DataFrame({"year": [2001, 2002], "fleet": "line", "value": [100, 200]}),
+        catch_at_age=pd.DataFrame(
+            {"year": [2001, 2001, 2002, 2002], "age": [1, 2] * 2, "fleet": "net", "value": 50}
+        ),
+        weight=pd.DataFrame({"age": [1, 2], "value": [1.0, 3.0]}),
+    )
+    assert list(data._landings(stock)) == [
+        "Landings recorded by weight total 300 t.",
+        "Landings calculated from numbers at age and their weights total 400 t.",
+    ]

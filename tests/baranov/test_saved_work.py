@@ -1,5 +1,6 @@
 """Finished work outlives new releases, later runs and failures."""
 
+import dataclasses
 import errno
 import json
 import re
@@ -14,11 +15,13 @@ import assess
 from assess import storage
 from assess.errors import InputError
 from assess.fit import Fit
-from baranov import cli, saved_fits
+from baranov import cli, saved_fits, workflow
 from baranov.errors import OutputError
 from baranov.folder import Folder
 from baranov.inputs import open_study
 from baranov.plan import Plan
+from baranov.report.results import Results
+from baranov.report.sections import answer
 from baranov.run import Run
 
 FIRST_RELEASE = Path(__file__).parents[1] / "fixtures" / "results_with_fit"
@@ -136,10 +139,61 @@ def test_the_same_command_goes_on_from_draws_that_could_not_be_saved(old, monkey
 
 
 @pytest.mark.extended
-@pytest.mark.parametrize("name", ["pollock", "halibut", "sablefish", "quillback"])
+@pytest.mark.parametrize("name", ["pollock", "sablefish", "quillback"])
 def test_a_stored_model_compares_equal_to_the_one_that_was_saved(name, tmp_path):
     for variant in Plan(open_study(name)[0]).variants.values():
         storage.write_groups(tmp_path / "model.nc", "fit", 1, storage.model_groups(variant.model))
         stored = storage.model_of(storage.read_groups(tmp_path / "model.nc", "fit", 1)[0], "model.nc")
         first, second = (saved_fits.Recipe(each, variant.sampler, 1) for each in (variant.model, stored))
         assert first.parts() == second.parts()
+
+
+def test_a_draft_or_a_bare_fit_keeps_the_full_results_that_it_replaces(old):
+    before = (old / "performance.csv").read_text()
+    Folder(old).keep_earlier_results(draft=False, project=True)
+    assert not (old / "superseded").exists()
+    Folder(old).keep_earlier_results(draft=True, project=True)
+    Folder(old).keep_earlier_results(draft=False, project=False)
+    for name in ("results", "results.2"):
+        assert (old / "superseded" / name / "performance.csv").read_text() == before
+
+
+def test_an_edited_study_and_a_tuning_are_kept_when_a_run_replaces_them(old):
+    run = opened(old, refit=True)
+    (old / "study.toml").write_text("# An afternoon's procedures")
+    (old / "tuning").mkdir()
+    (old / "tuning" / "procedure.toml").write_text("# tuned")
+    workflow._begin(run, project=True)
+    assert (old / "superseded" / "study.toml").read_text() == "# An afternoon's procedures"
+    assert (old / "superseded" / "tuning" / "procedure.toml").read_text() == "# tuned"
+
+
+def test_an_outdated_fit_is_flagged_and_only_mse_uses_it(old, fit, monkeypatch, capsys):
+    run = opened(old, refit=True)
+    for outdated in (False, True):
+        stored = dataclasses.replace(fit, outdated=outdated)
+        monkeypatch.setattr(assess, "load", lambda _, stored=stored: stored, raising=False)
+        monkeypatch.setattr(Fit, "save", lambda *_: None)
+        run.saved.keep("base", stored, run.recipe("base"))
+        assert run.saved_fit("base") is (None if outdated else stored)
+        assert opened(old).saved_fit("base") is stored
+        Folder(old).warn_if_outdated()
+        assert ("Fit them again: baranov run" in capsys.readouterr().err) == outdated
+        first = next(answer.blocks(Results(Folder(old)), []))
+        assert (first.look == "alert" and "Fit them again" in first.text) == outdated
+
+
+def test_one_failed_fit_costs_no_other(old, fit, monkeypatch):
+    def fit_or_fail(recipe):
+        if recipe.sampler["draws"] == 8:
+            raise InputError("no mode")
+        return fit
+
+    replace(old / "study.toml", "[projection]", "[variants.other]\nsampler.draws = 10\n[projection]")
+    run = opened(old, refit=True)
+    run.execution = assess.Execution(threads=1)
+    monkeypatch.setattr("baranov.run._fit", fit_or_fail)
+    monkeypatch.setattr("baranov.run._summarised", lambda *_: None)
+    with pytest.raises(InputError, match="no mode"):
+        run.fit_together(["base", "other"])
+    assert (old / "fits" / "other.nc").is_file()

@@ -62,6 +62,12 @@ def _notes(results: Results) -> list[str]:
 
 
 def _cautions(results: Results) -> Blocks:
+    if outdated := results.folder.outdated():
+        text = (
+            "Baranov has been corrected since these fits were made: {names}. Fit them again before basing "
+            "advice on them."
+        )
+        yield Paragraph(translate(text, names=", ".join(outdated)), "alert")
     failed = [
         translate("{kind}: {name}", kind=name, name=translate(entry["message"]))
         for name, entry in results.models.items()

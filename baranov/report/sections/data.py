@@ -1,5 +1,8 @@
 """The data of the main fit."""
 
+from collections.abc import Iterator
+
+from assess.data.stock import Stock
 from assess.language import number, translate
 from assess.plots.data import COMPOSITIONS
 from baranov.report.blocks import Blocks, Figure, Paragraph
@@ -19,7 +22,7 @@ def blocks(results: Results) -> Blocks:
         translate("Areas: {names}.", names=", ".join(stock.areas)) if len(stock.areas) > 1 else "",
         translate("Fleets: {names}.", names=", ".join(stock.fleets)),
         translate("Surveys: {names}.", names=", ".join(stock.surveys)) if stock.surveys else "",
-        translate("Landings recorded by weight total {total} t.", total=number(round(stock.catch_total))),
+        *_landings(stock),
     ]
     yield Paragraph(" ".join(filter(None, facts)))
     yield Figure(translate("The years that have each kind of data."), stock.plot)
@@ -29,3 +32,22 @@ def blocks(results: Results) -> Blocks:
     if any(kind in stock.tables for kind in COMPOSITIONS):
         caption = "Ages and lengths as observed. A bubble's area is its share of that year's sample."
         yield Figure(translate(caption), stock.plot.compositions)
+
+
+def _landings(stock: Stock) -> Iterator[str]:
+    """The total landings, by how they were known."""
+    rows = stock.supplied().get("catch", stock.table("catch").iloc[:0])
+    weighed = rows[rows["unit"] == "t"]
+    recorded = weighed.loc[~weighed["assumed"], "value"].sum()
+    totals = {
+        "Landings recorded by weight total {total} t.": recorded,
+        "Landings calculated from numbers at age and their weights total {total} t.": (
+            stock.catch_total - recorded
+        ),
+        "Assumed landings total {total} t.": weighed.loc[weighed["assumed"], "value"].sum(),
+    }
+    for text, total in totals.items():
+        if total > 1e-9 * stock.catch_total:
+            yield translate(text, total=number(round(total) if total >= 100 else total))
+    if counted := stock.table("catch").query("unit != 't'")["fleet"].unique().tolist():
+        yield translate("These fleets' catches are given in numbers: {names}.", names=", ".join(counted))

@@ -40,4 +40,5 @@ def blocks(results: Results) -> Blocks:
             "Each option, held in every year: medians, and risks (P). Risks to SSB are for the next year, "
             "and a decline is from the first."
         )
-        yield Table(translate(caption), [*header, *map(_risk, risks)], rows)
+        source = translate("The operating model is {name}.", name=table["operating_model"].iloc[0])
+        yield Table(f"{translate(caption)} {source}", [*header, *map(_risk, risks)], rows)

@@ -9,10 +9,12 @@ from assess.age_engine import AgeEngine
 from assess.language import local_digits, number, translate
 from assess.plots.parameters import MOST_PANELS, with_priors
 from assess.prior_text import write_prior
+from assess.settings import fixed_numbers
 from baranov.report.blocks import Blocks, Cell, Figure, Paragraph, Table, section
 from baranov.report.results import Results
 from baranov.report.tables import cell, heading
 
+MOST_VALUES = 30
 _NUMBER = re.compile(r"\d+\.\d{5,}(e-?\d+)?")
 
 
@@ -22,6 +24,7 @@ def blocks(results: Results) -> Blocks:
     if isinstance(results.fit.model.engine, AgeEngine):
         yield from section(translate("Biology and recruitment"), _biology(results))
         yield from section(translate("Selectivity and retention"), _gear(results))
+    yield from section(translate("Fixed values"), _fixed(results))
     yield from section(translate("Priors and posteriors"), _parameters(results))
     yield from section(translate("Convergence"), _convergence(results))
 
@@ -55,6 +58,26 @@ def _gear(results: Results) -> Blocks:
         yield Figure(
             translate("The share of the fish caught that are kept; the rest are released."), plot.retention
         )
+
+
+def _fixed(results: Results) -> Blocks:
+    model = results.fit.model
+    settings = {name: value for name, value in model.settings.items() if name != "start"}
+    rows = [
+        [Cell(name), Cell(_listed(values))] for name, values in fixed_numbers(type(model), settings).items()
+    ]
+    if rows:
+        caption = (
+            "Values that the model {name} takes as known, by their keys in the study file. No interval or "
+            "probability allows for error in them."
+        )
+        header = [translate("Setting"), translate("Value")]
+        yield Table(translate(caption, name=results.main), header, rows)
+
+
+def _listed(values: list[float]) -> str:
+    shown = [local_digits(f"{value:.6g}") for value in values[:MOST_VALUES]]
+    return "; ".join(shown) + ("; …" if len(values) > MOST_VALUES else "")
 
 
 def _prior(prior: dist.Distribution) -> str:

@@ -19,6 +19,10 @@ def blocks(results: Results) -> Blocks:
             "results."
         ),
     ]
+    for name, entry in results.models.items():
+        if entry.get("release") not in (None, study.section("versions").get("baranov")):
+            text = "The fit {name} was made earlier, with Baranov {release}."
+            sentences.append(translate(text, name=name, release=entry["release"]))
     yield Paragraph(" ".join(sentences))
     abbreviations = (
         "SSB is spawning stock biomass, and B0 its unfished equilibrium.",
