@@ -9,9 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from assess.contractions import ByFleet, over_own_cells
-from assess.dynamics import Dynamics, History, Process, present_at
+from assess.contractions import ByFleet
+from assess.dynamics import Dynamics, History, Process
 from assess.elementary import log
+from assess.encounters import Encounters
 from assess.engine import Engine
 from assess.errors import InputError
 from assess.frame import Frame
@@ -38,10 +39,14 @@ from assess.population import (
 from assess.rates import AtAge, ByGear, Rates
 from assess.removals import Removals
 from assess.schedules import recruit_share, yearly_rates
-from assess.series import reported_series
 
 SHORTFALL_SD = 0.01
 """Log SD of the penalty on a catch that a conditioned model cannot take."""
+
+
+def layer_names(part: str, count: int) -> list[str]:
+    """Names for the `count` processes in one part, innermost first. The outermost has the part's own."""
+    return [f"{part}.{depth}" if depth > 1 else part for depth in range(count, 0, -1)]
 
 
 class AgeEngine(Engine):
@@ -70,9 +75,14 @@ class AgeEngine(Engine):
     f_ages: tuple[int, int] | None = eqx.field(static=True)
     fished_at_start: bool = eqx.field(static=True)
     start: dict[str, Any] | None = None
-    length_edges: Any = None
+    length_edges: tuple[float, ...] | None = eqx.field(static=True, default=None)
     log_recruits: Any = None
     log_numbers: Any = None
+    releases: Any = None
+    """Like `catch`, in the years when a fleet has releases and no landings. None if there are none."""
+    releases_counted: tuple[bool, ...] = eqx.field(static=True, default=())
+    years_without_catch: int = eqx.field(static=True, default=0)
+    """How many of the last years have surveys alone."""
 
     def gear(self, name: str, survey: bool = False) -> Gear:
         return self.surveys[name] if survey or name not in self.fleets else self.fleets[name]
@@ -80,6 +90,12 @@ class AgeEngine(Engine):
     def selectivity_of(self, gear: Gear) -> Selectivity:
         curve: Any = gear.selectivity
         return self.selectivity_of(self.gear(curve)) if isinstance(curve, str) else curve
+
+    def selectivity_process(self, name: str, survey: bool) -> str:
+        """What the deviations in a gear's curve are called, which are its owner's if it shares the curve."""
+        if isinstance(shared := self.gear(name, survey).selectivity, str):
+            return f"{shared}.selectivity"
+        return f"{name}.survey_selectivity" if survey and name in self.fleets else f"{name}.selectivity"
 
     def catchability(self, survey: str) -> Array | None:
         value = self.surveys[survey].catchability
@@ -101,7 +117,8 @@ class AgeEngine(Engine):
         return mean, mean * as_array([curve.cv for curve in curves])[:, None]
 
     def removals(self) -> Removals:
-        return self.fishing.removals(tuple(self.fleets[name].timing for name in self.frame.fleets))
+        fleets = [self.fleets[name] for name in self.frame.fleets]
+        return self.fishing.removals([each.timing for each in fleets], [each.area for each in fleets])
 
     def _bias(self) -> Array | float:
         deviations = self.recruitment.deviations
@@ -122,39 +139,61 @@ class AgeEngine(Engine):
             survival = self.survival.expanded()
         timing = tuple(self.surveys[name].timing for name in self.frame.surveys)
         shocks = Shock(recruitment, survival)
+        assert opening.state is not None
         return Dynamics(
             opening.state, rates, shocks, opening.stock_recruit, self.removals(), timing, self.f_ages
         )
 
-    def _landed(self, rates: Rates) -> ByGear:
-        """What one fish exposed to each fleet adds to its catch, in that catch's unit."""
-        if not any(self.counted):
-            return rates.landed
-        counted = np.reshape(self.counted, (-1,) + (1,) * (rates.selectivity.ndim - 1))
-        return rates.kept * jnp.where(counted, 1.0, rates.catch_weight)
+    def _targets(self) -> ByFleet:
+        """What each fleet takes: its landings, or its releases in a year when it has those alone."""
+        return as_array(self.catch if self.releases is None else self.catch + self.releases)
 
-    def _fish(self, numbers: AtAge, rates: Rates, control: ByFleet) -> ByFleet:
-        if isinstance(self.fishing, EstimatedF):
-            return control
-        return self.removals().solve(numbers, rates, control, self.fishing.max_f, self._landed(rates))
+    def _counting(self, rates: Rates) -> ByGear:
+        """What one fish exposed to each fleet adds to `_targets`."""
+
+        def per_fish(weight: ByGear, counted: tuple[bool, ...]) -> ByGear:
+            return jnp.where(np.reshape(counted, (-1, 1, 1, 1, 1)), 1.0, weight) if any(counted) else weight
+
+        landed = rates.kept * per_fish(rates.catch_weight, self.counted)
+        if self.releases is None:
+            return landed
+        released = (rates.selectivity - rates.kept) * per_fish(rates.release_weight, self.releases_counted)
+        return jnp.where(self.releases[:, None, None, None] > 0, released, landed)
+
+    def _held(self, fishing: ByFleet) -> ByFleet:
+        """`fishing`, with that of the last catch going on in the years after it."""
+        if not (count := self.years_without_catch):
+            return fishing
+        return jnp.pad(fishing[:, :-count], [(0, 0), (0, count)], mode="edge")
 
     def _numbers(self, dynamics: Dynamics) -> tuple[AtAge, ByFleet]:
-        known = isinstance(self.fishing, EstimatedF)
-        control = jnp.exp(self.fishing.log_f) * (self.catch > 0) if known else as_array(self.catch)
+        removals, rates, known = dynamics.removals, dynamics.rates, isinstance(self.fishing, EstimatedF)
+
+        def solve(numbers: AtAge, rates: Rates, control: tuple[ByFleet, ByGear, ByFleet]) -> ByFleet:
+            return removals.solve(numbers, rates, control[0], control[1], self.fishing.max_f, control[2])
+
+        if known:
+            fishing = self._held(jnp.exp(self.fishing.log_f) * (self._targets() > 0))
+        else:
+            controls = self._targets(), self._counting(rates), removals.ceiling(rates, self.fishing.max_f)
         if self.log_numbers is not None:
             older = jnp.pad(jnp.exp(self.log_numbers), [(0, 0), (0, 0), (1, 0), (0, 0)])
             survivors = jnp.concatenate([dynamics.start.survivors[..., None], older], axis=-1)
-            numbers = with_recruits(survivors, dynamics.rates, jnp.exp(self.log_recruits))
-            return numbers, self._fish(numbers, dynamics.rates, control)
+            numbers = with_recruits(survivors, rates, jnp.exp(self.log_recruits))
+            return numbers, fishing if known else self._held(solve(numbers, rates, controls))
         simple = self.survival is None and self.movement is None and len(self.frame.ages) > 2
         if self.log_recruits is not None and known and simple:
-            return dynamics.cohorts(jnp.exp(self.log_recruits), control), control
+            return dynamics.cohorts(jnp.exp(self.log_recruits), fishing), fishing
         if self.log_recruits is not None:
             given = StockRecruit(MeanRecruitment(deviations=None), jnp.ones(()), jnp.ones(()))
             shocks = Shock(self.log_recruits, dynamics.shocks.survival)
             dynamics = dataclasses.replace(dynamics, stock_recruit=given, shocks=shocks)
-        years = dynamics.run(self._fish, control)[1]
-        return years.numbers, control if known else years.fishing
+        if not known:
+            years = dynamics.run(solve, controls)[1]
+            if not self.years_without_catch:
+                return years.numbers, years.fishing
+            fishing = self._held(years.fishing)
+        return dynamics.fished_at(fishing)[1].numbers, fishing
 
     def history(self) -> History:
         rates = yearly_rates(self)
@@ -172,6 +211,8 @@ class AgeEngine(Engine):
             implied = self.log_numbers - log(following[:, :, 1:, :-1])
             survival = jnp.pad(implied, [(0, 0), (0, 0), (1, 0), (1, 0)])
         shocks = Shock(recruitment, survival)
+        encounters = Encounters.of(numbers, rates, removals, fishing, dynamics.survey_timing)
+        assert opening.unfished_state is not None
         return History(
             dynamics=dataclasses.replace(dynamics, shocks=shocks),
             numbers=numbers,
@@ -179,21 +220,31 @@ class AgeEngine(Engine):
             spawning_biomass=biomass,
             spawning_output=output,
             end=State(following[..., -1], spawners[count:]),
-            met=[numbers * each for each in removals.exposures(rates, fishing)],
-            present=present_at(numbers, rates, removals, fishing, dynamics.survey_timing),
+            met=encounters.met,
+            present=encounters.present,
+            unfished_start=opening.unfished_state,
             usual_share=recruit_share(self, deviate=False),
             processes=self._processes(shocks),
             unfished_biomass=opening.unfished_biomass,
             initial_log_density=as_array(opening.log_density),
         )
 
-    def _processes(self, shocks: Shock) -> dict[str, Process]:
+    def varying(self) -> dict[str, list[Deviations]]:
+        """The deviations within each part that shape the last year, innermost first."""
         holders: dict[str, Any] = {"mortality": self.mortality, "apportionment": self.apportionment}
-        for name, gear in [*self.surveys.items(), *self.fleets.items()]:
-            holders[f"{name}.selectivity"] = gear.selectivity
         holders |= {f"{name}.drift": survey.drift for name, survey in self.surveys.items()}
+        found = {name: deviations_in(part) for name, part in holders.items()}
+        for survey, gears in ((False, self.fleets), (True, self.surveys)):
+            for name, gear in gears.items():
+                layers = self.selectivity_of(gear).last_varying()
+                found[self.selectivity_process(name, survey)] = [each.deviations for each in layers]
+        return {name: layers for name, layers in found.items() if layers}
+
+    def _processes(self, shocks: Shock) -> dict[str, Process]:
         processes = {
-            name: found[-1].process() for name, part in holders.items() if (found := deviations_in(part))
+            name: deviations.process()
+            for part, layers in self.varying().items()
+            for name, deviations in zip(layer_names(part, len(layers)), layers, strict=True)
         }
         if (deviations := self.recruitment.deviations) is not None:
             values = None if self.log_recruits is None else shocks.recruitment - self._bias()
@@ -204,9 +255,12 @@ class AgeEngine(Engine):
         return processes
 
     def _log_shortfall(self, history: History) -> ByFleet:
-        available = over_own_cells(self._landed(history.dynamics.rates), jnp.stack(history.met))
-        taken = self.removals().intensity(history.fishing) * available
-        return self.active[None] * jnp.log((self.catch + 1e-9) / (taken + 1e-9))
+        taken = history.encounters.by_fleet(self.counted)
+        if self.releases is not None:
+            released = history.encounters.by_fleet(self.releases_counted, released=True)
+            taken = jnp.where(self.releases > 0, released, taken)
+        caught = np.arange(len(self.frame.years)) < len(self.frame.years) - self.years_without_catch
+        return (self.active * caught)[None] * jnp.log((self._targets() + 1e-9) / (taken + 1e-9))
 
     def process_log_density(self, history: History) -> Array:
         densities = [each.log_density() for each in deviations_in(self) if each.latent is not None]
@@ -222,18 +276,17 @@ class AgeEngine(Engine):
             densities.append(self.fishing.log_density())
         else:
             # Below the cap any shortfall is the solver's own error, which has no gradient to match.
-            shortfall = jnp.where(
-                self.removals().limited(history.fishing, self.fishing.max_f), self._log_shortfall(history), 0
-            )
+            limited = self.removals().limited(history.dynamics.rates, history.fishing, self.fishing.max_f)
+            shortfall = jnp.where(limited, self._log_shortfall(history), 0)
             densities.append(-0.5 * jnp.square(shortfall / SHORTFALL_SD).sum())
         densities.append(as_array(self.mortality.log_penalty(self.frame, self.active)))
         densities.append(jnp.where(self.recruitment.possible(), 0.0, -jnp.inf))
         return sum(densities, history.initial_log_density)
 
     def series(self, history: History) -> dict[str, Array]:
-        found = reported_series(history)
+        found = history.series()
         if not isinstance(self.fishing, EstimatedF):
-            found["catch_shortfall"] = -jnp.expm1(-self._log_shortfall(history).max())
+            found["catch_shortfall"] = -jnp.expm1(-jnp.abs(self._log_shortfall(history)).max())
         return found
 
     def draw_latents(self, key: Array) -> Self:

@@ -15,7 +15,8 @@ from assess.data.stock import Stock
 from assess.engine import Model
 from assess.errors import InputError, suggest
 from assess.frame import Frame
-from assess.observations.assembly import kinds_of, observations_of, rows_for, with_likelihoods
+from assess.observations.assembly import observations_of, with_likelihoods
+from assess.observations.rows import indexed_tables, is_summed, kinds_of, rows_for
 from assess.parameters import Latent, Parameter, check_range, check_sexes, check_start, is_estimated, traced
 from assess.parts.apportionment import Apportionment
 from assess.parts.deviations import Deviations
@@ -26,8 +27,10 @@ from assess.parts.initial import FreeNumbers, Initial
 from assess.parts.maturity import Maturity
 from assess.parts.mortality import ConstantM, Mortality, TabulatedM
 from assess.parts.recruitment import BevertonHolt, Recruitment
+from assess.parts.retention import SizeLimit
 from assess.parts.selectivity import LogisticSelectivity, Selectivity
 from assess.series import UNITS
+from assess.sizes import population_edges
 from assess.starting import Guess, guess
 
 
@@ -91,10 +94,7 @@ class CatchAtAge(Model):
         tables = biology_tables(stock, spawning_time)
         self._warnings += check_biology(self.frame, tables, growth, maturity)
         rows = stock.table("catch")
-        catch = (
-            rows.pivot(index="fleet", columns="year", values="value").loc[list(stock.fleets)].to_numpy(float)
-        )
-        counted = (rows.groupby("fleet")["unit"].first() == "thousands")[list(stock.fleets)].to_numpy()
+        catch, counted = _by_fleet(stock, rows)
         rough = guess(self.frame, tables, growth, catch, counted)
 
         recruitment = recruitment or BevertonHolt(steepness=dist.Beta(9.0, 3.0))
@@ -104,7 +104,11 @@ class CatchAtAge(Model):
             apportionment = Apportionment({area: dist.Normal(0.0, 2.0) for area in stock.areas[1:]})
         fishing = fishing or EstimatedF()
         fleets = self._gears("fleet", Fleet, fleets or {}, fishing)
-        surveys = self._gears("survey", Survey, surveys or {}, fishing)
+        surveys = {
+            # A catch rate is that of the fish where its fleet is.
+            name: survey.replace(area=survey.area or fleets[name].area) if name in fleets else survey
+            for name, survey in self._gears("survey", Survey, surveys or {}, fishing).items()
+        }
         self.settings = {
             "recruitment": recruitment,
             "mortality": mortality or self._default_mortality(tables),
@@ -174,8 +178,7 @@ class CatchAtAge(Model):
         """The survey with its unit, and a catchability where an analytic one would tie all years together."""
         at_age = self.stock.table("index_at_age")
         if survey.unit is None:
-            supplied = self.stock.supplied().get("index", pd.DataFrame({"survey": []}))
-            totals = name in set(supplied["survey"])
+            totals = not is_summed(self.stock, name, survey)
             survey = survey.replace(unit="biomass" if totals else "numbers")
             if totals:
                 self._warnings.append(f'Survey "{name}" is assumed to index biomass. Set its unit.')
@@ -204,7 +207,11 @@ class CatchAtAge(Model):
                 built[str(name)] = gear.replace(**changes)
         fishing, initial, survival = settings["fishing"], settings["initial"], settings["survival"]
         cells = {"area": len(frame.areas), "sex": len(frame.sexes)}
-        width = max(np.ceil(rough.longest / 120), 1.0) if rough.longest > 30 else rough.longest / 60
+        rules = [rule for fleet in settings["fleets"].values() for rule in fleet.retention_rules]
+        limits = [limit for rule in rules if isinstance(rule, SizeLimit) for limit in rule.limits]
+        releases, releases_counted = _by_fleet(self.stock, self._fitted_releases())
+        without_catch = frame.years[-1] - int(self.stock.table("catch")["year"].max())
+        releases[(catch > 0) | (np.array(frame.years) > frame.years[-1] - without_catch)] = 0
         return AgeEngine(
             observations=observations,
             active=np.ones(len(frame.years)),
@@ -215,19 +222,30 @@ class CatchAtAge(Model):
             fishing=fishing.started(rough.fishing) if isinstance(fishing, EstimatedF) else fishing,
             survival=survival and survival.over(frame, cells, first_age=1, first_year=1),
             apportionment=settings["apportionment"] and settings["apportionment"].setup(frame),
-            tables=tables,
+            tables=tables | indexed_tables(self.stock, settings["surveys"]),
             catch=catch,
             counted=tuple(counted.tolist()),
             f_ages=None if settings["f_ages"] is None else frame.age_span(settings["f_ages"]),
             fished_at_start=is_estimated(initial.f) or bool(initial.f != 0),
             start=settings["start"],
-            length_edges=np.arange(0, rough.longest + width, width) if settings["growth"] else None,
+            length_edges=population_edges(rough.longest, limits) if settings["growth"] else None,
+            releases=releases if releases.any() else None,
+            releases_counted=tuple(releases_counted.tolist()),
+            years_without_catch=without_catch,
             **{
                 key: settings[key]
                 for key in ("growth", "maturity", "movement", "fecundity_exponent", "spawner_fraction")
             },
             **gears,
         )
+
+    def _fitted_releases(self) -> pd.DataFrame:
+        parts = [
+            fleet.releases.chosen(rows_for(self.stock, name, fleet, "releases"))
+            for name, fleet in self.settings["fleets"].items()
+            if fleet.releases is not None
+        ]
+        return pd.concat(parts) if parts else self.stock.table("releases")[:0]
 
     def _with_states(self, engine: AgeEngine, rough: Guess) -> AgeEngine:
         """Make recruits, and numbers at age, the parameters in place of their deviations, where that is the
@@ -257,6 +275,14 @@ class CatchAtAge(Model):
             changes["log_numbers"] = dataclasses.replace(survival.latent, start=start.copy())
             changes["survival"] = survival.replace(latent=None)
         return dataclasses.replace(engine, **changes)
+
+
+def _by_fleet(stock: Stock, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Landings or releases by fleet and year, with zeros where there are none; and which are in thousands."""
+    fleets = list(stock.fleets)
+    amounts = rows.pivot(index="fleet", columns="year", values="value").reindex(fleets, columns=stock.years)
+    counted = np.isin(fleets, rows.loc[rows["unit"] == "thousands", "fleet"].to_numpy(str))
+    return amounts.fillna(0).to_numpy(float, copy=True), counted
 
 
 def _place(key: Any) -> str:

@@ -5,10 +5,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from assess.contractions import ByFleet, over_cells, over_fleets, total
 from assess.elementary import exp
+from assess.fixed_point import identity_like, inverse
 from assess.rates import AtAge, ByGear
 
 TINY = 1e-30
@@ -73,18 +74,9 @@ def _implicit_derivative(
     fishing = solve_f(steps, *primals)
     _, change = jax.jvp(functools.partial(baranov_catch, fishing), primals[2:], tangents[2:])
     present, falling = _mean_numbers(numbers, natural + over_fleets(fishing, killed))
-    identity = jnp.eye(len(landed)).reshape((len(landed),) * 2 + (1,) * (fishing.ndim - 1))
+    identity = identity_like(fishing)
     depletion = fishing[:, None] * ((landed * falling[None])[:, None] * killed[None]).sum(axis=(2, 3, 4))
     jacobian = identity * (over_cells(landed, present) + TINY)[:, None] - depletion
     free = fishing < max_f
-    inverse = _inverse(jnp.where(free[:, None], jacobian, identity), identity)
-    return fishing, (inverse * jnp.where(free, tangents[0] - change, tangents[1])[None]).sum(axis=1)
-
-
-def _inverse(matrix: Float[Array, "fleet fleet ..."], identity: Array) -> Float[Array, "fleet fleet ..."]:
-    """Gauss-Jordan elimination on the leading axes. A fleet's own F outweighs the others', so no pivoting."""
-    both = jnp.concatenate([matrix, jnp.broadcast_to(identity, matrix.shape)], axis=1)
-    for fleet in range(len(matrix)):
-        row = both[fleet] / both[fleet, fleet][None]
-        both = jnp.where(identity[:, fleet, None] > 0, row[None], both - both[:, fleet, None] * row[None])
-    return both[:, len(matrix) :]
+    inverted = inverse(jnp.where(free[:, None], jacobian, identity), identity)
+    return fishing, (inverted * jnp.where(free, tangents[0] - change, tangents[1])[None]).sum(axis=1)

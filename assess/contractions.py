@@ -68,11 +68,6 @@ def over_cells(by_gear: ByGear, at_age: AtAge) -> ByFleet:
     return total(by_gear * at_age[None])
 
 
-def over_own_cells(by_gear: ByGear, met: ByGear) -> ByFleet:
-    """`over_cells`, where each gear may meet numbers of its own."""
-    return over_cells(by_gear, met[0]) if len(met) == 1 else total(by_gear * met)
-
-
 def over_younger_ages(at_age: AtAge) -> AtAge:
     """For each age, the sum over all younger ones."""
     ages = at_age.shape[2]

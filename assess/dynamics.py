@@ -1,5 +1,6 @@
 """The population step, run over years."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -8,11 +9,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from assess.catch_equation import TINY
-from assess.contractions import ByFleet, cell_total
-from assess.population import Shock, State, StockRecruit, Year, step, surveyed
-from assess.rates import AtAge, ByGear, Rates
-from assess.removals import Removals, fishing_at_age
+from assess.contractions import ByFleet
+from assess.encounters import Encounters, Timing
+from assess.population import Shock, State, StockRecruit, Year, step
+from assess.rates import AtAge, Rates
+from assess.removals import Removals
+from assess.series import FAges, described
 
 Carry = TypeVar("Carry")
 
@@ -27,6 +29,7 @@ def scan_years(
         lambda carry, inputs: body(carry, eqx.combine(constant, inputs)),
         start,
         jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), varying),
+        length=max(leaf.shape[-1] for leaf in jax.tree.leaves(yearly)),
     )
     return end, jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 0, -1), outputs)
 
@@ -39,24 +42,22 @@ class Dynamics(eqx.Module):
     shocks: Shock
     stock_recruit: StockRecruit
     removals: Removals
-    survey_timing: tuple[float | str, ...] = eqx.field(static=True, default=())
-    f_ages: tuple[int, int] | None = eqx.field(static=True, default=None)
-    """Positions of the first and last age of the reported F; None for the most fished age."""
+    survey_timing: Timing = eqx.field(static=True, default=())
+    f_ages: FAges = eqx.field(static=True, default=None)
 
-    def run(self, fish: Callable[[AtAge, Rates, Any], ByFleet], controls: Any) -> tuple[State, Year]:
-        """Run every year, with F from `fish(numbers, rates, that year's controls)`."""
+    def run(self, fish: Callable[[AtAge, Rates, Any], ByFleet] | None, controls: Any) -> tuple[State, Year]:
+        """Run every year, with intensities from `fish(numbers, rates, that year's controls)`."""
 
         def one_year(state: State, inputs: tuple[Rates, Shock, Any]) -> tuple[State, Year]:
             rates, shock, control = inputs
-            return step(
-                state, rates, shock, self.stock_recruit, self.removals, lambda now: fish(now, rates, control)
-            )
+            fishing = control if fish is None else lambda numbers: fish(numbers, rates, control)
+            return step(state, rates, shock, self.stock_recruit, self.removals, fishing)
 
         return scan_years(one_year, self.start, (self.rates, self.shocks, controls))
 
     def fished_at(self, fishing: Float[Array, "fleet year *draw"]) -> tuple[State, Year]:
-        """Run every year at the given F."""
-        return self.run(lambda numbers, rates, control: control, fishing)
+        """Run every year at the given intensities."""
+        return self.run(None, fishing)
 
     def cohorts(self, recruits: Float[Array, " year"], fishing: Float[Array, "fleet year"]) -> AtAge:
         """Numbers when recruits and a continuous F are both known and no fish move: the fast path.
@@ -80,40 +81,6 @@ class Dynamics(eqx.Module):
         yearly = oldest[:, :, 0], younger[-1] * by_age[0][-1]
         plus_group = scan_years(one_year, start[:, :, -1, 0], yearly)[1]
         return jnp.moveaxis(jnp.concatenate([younger, plus_group[None]]), 0, 2)
-
-
-def reported_f(numbers: AtAge, rates: Rates, fishing: ByFleet, f_ages: tuple[int, int] | None) -> Array:
-    """F on the most fished age, or its mean over `f_ages`. Areas are weighted by their numbers at age."""
-    at_age = fishing_at_age(rates, fishing)
-    pooled = at_age[0] if len(numbers) == 1 else (at_age * numbers).sum(0) / (numbers.sum(0) + TINY)
-    return (
-        pooled.max(axis=(0, 1)) if f_ages is None else pooled[:, f_ages[0] : f_ages[1] + 1].mean(axis=(0, 1))
-    )
-
-
-def legal_biomass(numbers: AtAge, rates: Rates, removals: Removals) -> Array:
-    """Tonnes that some fleet may keep, at the time of year when fishing starts."""
-    biomass = numbers * jnp.exp(-removals.opening() * rates.natural_mortality) * rates.weight
-    if rates.retention is not None:
-        biomass = biomass * rates.retention.max(axis=0)
-    return cell_total(biomass)
-
-
-def present_at(
-    numbers: AtAge, rates: Rates, removals: Removals, fishing: ByFleet, timing: tuple[float | str, ...]
-) -> list[AtAge]:
-    """Numbers at each survey's time of year; one array if all share one time."""
-    present = {
-        time: surveyed(numbers, rates, removals, fishing, time) for time in dict.fromkeys(timing or (0.0,))
-    }
-    return list(present.values()) if len(present) == 1 else [present[time] for time in timing]
-
-
-def survey_numbers(
-    numbers: AtAge, rates: Rates, removals: Removals, fishing: ByFleet, timing: tuple[float | str, ...]
-) -> ByGear:
-    """Thousands of fish that each survey selects, at its time of year."""
-    return rates.survey_selectivity * jnp.stack(present_at(numbers, rates, removals, fishing, timing))
 
 
 class Process(eqx.Module):
@@ -144,9 +111,10 @@ class History(eqx.Module):
     end: State
     """The stock on 1 January after the last year."""
     met: list[AtAge]
-    """The numbers that each fleet meets; one array if all meet the same."""
     present: list[AtAge]
-    """The numbers at each survey's time of year."""
+    """As in `Encounters`."""
+    unfished_start: State
+    """What `dynamics.start` would have been without the initial F."""
     usual_share: Float[Array, "_area _sex ..."]
     """How recruits are shared between areas and sexes, without the yearly deviations."""
     processes: dict[str, Process]
@@ -160,17 +128,42 @@ class History(eqx.Module):
         return self.numbers[:, :, 0].sum(axis=(0, 1))
 
     @property
+    def years(self) -> Year:
+        return Year(self.numbers, self.fishing, self.spawning_biomass, self.spawning_output)
+
+    @property
+    def encounters(self) -> Encounters:
+        return Encounters(self.dynamics.rates, self.fishing, self.met, self.present)
+
+    @property
+    def fleet_f(self) -> ByFleet:
+        """Each fleet's F on fully selected fish."""
+        return self.dynamics.removals.to_f(self.dynamics.rates, self.fishing)
+
+    @property
     def f(self) -> Array:
-        return reported_f(self.numbers, self.dynamics.rates, self.fishing, self.dynamics.f_ages)
+        return self._described()["f"]
 
     @property
     def landings(self) -> ByFleet:
-        return self.dynamics.removals.landings(self.numbers, self.dynamics.rates, self.fishing)
+        return self.encounters.by_fleet()
 
-    @property
-    def legal_biomass(self) -> Array:
-        return legal_biomass(self.numbers, self.dynamics.rates, self.dynamics.removals)
+    def _described(self) -> dict[str, Array]:
+        return described(self.years, self.encounters, self.dynamics.removals, self.dynamics.f_ages)
 
-    @property
-    def survey_numbers(self) -> ByGear:
-        return self.dynamics.rates.survey_selectivity * jnp.stack(self.present)
+    def series(self) -> dict[str, Array]:
+        """What a fit reports."""
+        dynamics, found = self.dynamics, self._described()
+        unfished = dataclasses.replace(dynamics, start=self.unfished_start)
+        series = {
+            name: found[name] for name in ("ssb", "recruitment", "f", "biomass", "catch", "harvest_rate")
+        }
+        series |= {
+            "m": jnp.broadcast_to(dynamics.rates.natural_mortality[0, 0].mean(axis=0), found["ssb"].shape),
+            "dynamic_b0": unfished.fished_at(jnp.zeros_like(self.fishing))[1].spawning_biomass.sum(axis=0),
+            "unfished_recruitment": dynamics.stock_recruit.unfished_recruits,
+            "unfished_ssb": self.unfished_biomass,
+        }
+        if len(self.numbers) > 1:
+            series["ssb_by_area"] = self.spawning_biomass
+        return series

@@ -1,7 +1,7 @@
 """The stock under constant fishing, and the reference points that follow. All for one draw."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -11,14 +11,20 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from assess.catch_equation import TINY
-from assess.contractions import total
-from assess.dynamics import History, legal_biomass, reported_f, survey_numbers
-from assess.population import StockRecruit, numbers_per_recruit, spawn
+from assess.contractions import over_fleets
+from assess.dynamics import History
+from assess.encounters import Encounters, Timing
+from assess.population import StockRecruit, Year, numbers_per_recruit, spawn
 from assess.rates import AtAge, Rates
 from assess.removals import Continuous, Removals
+from assess.series import FAges, described, legal_biomass, reported_f
+from assess.sharing import shared_f
 
 MAX_F = 5.0
 """Searches stop here: a reference F at this value does not exist."""
+_LEVELS = np.append(1e-9, np.geomspace(5e-3, MAX_F, 27))
+"""A search first looks at these levels of fishing, since fleets or areas can give yield several peaks."""
+_HALVINGS, _INTERPOLATIONS = 10, 2
 
 
 def average_rates(rates: Any, weights: Any) -> Any:
@@ -40,8 +46,9 @@ def unfished_per_recruit(rates: Rates) -> tuple[AtAge, Array, Array]:
 
 
 class Point(eqx.Module):
-    """The stock in equilibrium at one F. Biomasses and yields are in tonnes."""
+    """The stock in equilibrium at one level of fishing. Biomasses and yields are in tonnes."""
 
+    f: Array
     fishing: Float[Array, " fleet"]
     numbers: AtAge
     recruits: Array
@@ -58,102 +65,123 @@ class Point(eqx.Module):
 
 
 class Equilibrium(eqx.Module):
-    """Constant biology and a constant pattern of fishing, whose level is the model's reported F."""
+    """Constant biology and a constant pattern of fishing.
+
+    The pattern's level is the F that it would report in an unfished stock, if it were spread over the year.
+    For continuous fishing in one area, that is the reported F itself.
+    """
 
     rates: Rates
     removals: Removals
     stock_recruit: StockRecruit
     mix: Float[Array, " fleet *draw"]
     """The fleets' relative F. Many draws can be held at once, for `jax.vmap`."""
-    abundance: AtAge
-    """Weights on the areas in the reported F."""
     allocation: Array | None = None
     """The fleets' shares of the landings. If given, it overrules `mix`."""
-    survey_timing: tuple[float | str, ...] = eqx.field(static=True, default=())
-    f_ages: tuple[int, int] | None = eqx.field(static=True, default=None)
+    survey_timing: Timing = eqx.field(static=True, default=())
+    f_ages: FAges = eqx.field(static=True, default=None)
 
     @classmethod
     def of(
         cls, history: History, weights: Any, allocation: Array | None = None, mortality_weights: Any = None
     ) -> "Equilibrium":
         """With the mean biology, selectivity and fleet mix of the years that `weights` marks."""
-        dynamics = history.dynamics
-        rates = dynamics.rates.replace(recruit_share=history.usual_share)
-        rates, recent, abundance = average_rates((rates, history.fishing, history.numbers), weights)
+        dynamics, yearly_f = history.dynamics, history.fleet_f
+        rates, recent = average_rates(
+            (dynamics.rates.replace(recruit_share=history.usual_share), yearly_f), weights
+        )
         if mortality_weights is not None:
             rates = rates.replace(
                 natural_mortality=average_rates(dynamics.rates.natural_mortality, mortality_weights)
             )
         # Years without fishing have no mix of their own.
-        mix = jnp.where(recent.sum() > 0, recent, history.fishing.mean(axis=-1) + TINY)
+        mix = jnp.where(recent.sum() > 0, recent, yearly_f.mean(axis=-1) + 1e-12)
         others = dynamics.survey_timing, dynamics.f_ages
-        return cls(rates, dynamics.removals, dynamics.stock_recruit, mix, abundance, allocation, *others)
+        return cls(rates, dynamics.removals, dynamics.stock_recruit, mix, allocation, *others)
 
-    def _scaled(self, mix: Array) -> Array:
-        return mix / reported_f(self.abundance, self.rates, mix, self.f_ages)
+    def _fishing(self, level: Array | float) -> Float[Array, " fleet"]:
+        rates, removals, unfished = self.rates, self.removals, unfished_per_recruit(self.rates)[0]
 
-    def fishing(self, f: Array | float) -> Float[Array, " fleet"]:
-        """Each fleet's F when the reported F is `f`."""
+        def at_level_one(mix: Array) -> Array:
+            return mix / (reported_f(over_fleets(mix, rates.killed), unfished, self.f_ages) + TINY)
+
         if self.allocation is None or len(self.mix) == 1:
-            return f * self._scaled(self.mix)
+            return removals.from_f(rates, level * at_level_one(self.mix))
 
-        shares = self.allocation
+        def landings(f: Array) -> Array:
+            fishing = removals.from_f(rates, f)
+            return Encounters.of(
+                numbers_per_recruit(rates, removals, fishing), rates, removals, fishing
+            ).by_fleet()
 
-        def reallocate(_: Any, mix: Array) -> Array:
-            fishing = f * mix + 1e-12
-            numbers = numbers_per_recruit(self.rates, self.removals, fishing)
-            return self._scaled(shares * fishing / self.removals.landings(numbers, self.rates, fishing))
+        positive = jnp.maximum(level, 1e-12)
+        f = shared_f(self.allocation, landings, lambda mix, _: positive * at_level_one(mix))
+        return removals.from_f(rates, f * level / positive)
 
-        return f * jax.lax.fori_loop(0, 8, reallocate, self._scaled(shares))
-
-    def at(self, f: Array | float) -> Point:
-        rates, removals, fishing = self.rates, self.removals, self.fishing(f)
-        per_recruit = numbers_per_recruit(rates, removals, fishing)
-        biomass, output = spawn(per_recruit, rates, removals, fishing)
-        landings = removals.landings(per_recruit, rates, fishing).sum()
-        legal = legal_biomass(per_recruit, rates, removals)
-        surveys = total(
-            survey_numbers(per_recruit, rates, removals, fishing, self.survey_timing) * rates.survey_weight
-        )
+    def at_level(self, level: Array | float) -> Point:
+        rates, removals, fishing = self.rates, self.removals, self._fishing(level)
+        numbers = numbers_per_recruit(rates, removals, fishing)
+        biomass, output = spawn(numbers, rates, removals, fishing)
+        encounters = Encounters.of(numbers, rates, removals, fishing, self.survey_timing)
+        each = described(Year(numbers, fishing, biomass, output), encounters, removals, self.f_ages)
         recruits = self.stock_recruit.equilibrium(output)
         return Point(
+            f=each["f"],
             fishing=fishing,
-            numbers=recruits * per_recruit,
+            numbers=recruits * numbers,
             recruits=recruits,
-            ssb=recruits * biomass.sum(),
+            ssb=recruits * each["ssb"],
             ssb_by_area=recruits * biomass,
-            biomass=recruits * (per_recruit * rates.weight).sum(),
-            landings=recruits * landings,
-            harvest_rate=landings / legal,
-            legal_biomass=recruits * legal,
+            biomass=recruits * each["biomass"],
+            landings=recruits * each["catch"],
+            harvest_rate=each["harvest_rate"],
+            legal_biomass=recruits * legal_biomass(numbers, rates, removals),
             spr=output / unfished_per_recruit(rates)[2],
-            yield_per_recruit=landings,
-            surveys=recruits * surveys,
+            yield_per_recruit=each["catch"],
+            surveys=recruits * encounters.indices(),
         )
 
+    def at(self, f: Array | float) -> Point:
+        """The lightest fishing whose reported F is `f`; NaN if none reaches it."""
+        if isinstance(self.removals, Continuous) and len(self.rates.recruit_share) == 1:
+            return self.at_level(f)
+
+        def gap(level: Array) -> Array:
+            return (f - self.at_level(level).f)[None]
+
+        levels = np.concatenate([[0.0], _LEVELS[1:], np.geomspace(MAX_F, 100 * MAX_F, 12)[1:]])
+        gaps = jax.vmap(gap, out_axes=1)(levels)
+        level = _root(lambda each: gap(each[0]), levels, gaps, _first_crossing(gaps))[0]
+        return jax.tree.map(lambda value: jnp.where((gaps > 0).all(), jnp.nan, value), self.at_level(level))
+
+    def _reference_levels(self, spr: Sequence[float] | Array) -> Float[Array, " target"]:
+        """The levels of FMSY, F0.1 and each spawning potential ratio in `spr`."""
+
+        def slopes(level: Array) -> tuple[Point, Point]:
+            return jax.jvp(self.at_level, (level,), (jnp.ones_like(level),))
+
+        points, changes = jax.vmap(slopes)(_LEVELS)
+        at_origin = changes.yield_per_recruit[0] / (changes.f[0] + TINY)
+
+        def gaps(point: Point, change: Point) -> Float[Array, "target level"]:
+            """For each target, something that is positive while fishing is too light."""
+            steep = change.yield_per_recruit - 0.1 * at_origin * change.f
+            return jnp.stack([change.landings, steep, *(point.spr - ratio for ratio in spr)])
+
+        on_grid, best = gaps(points, changes), jnp.argmax(points.landings)
+        crossing = _first_crossing(on_grid).at[0].set(best + (changes.landings[best] > 0))
+        return _root(lambda levels: jnp.diag(gaps(*jax.vmap(slopes)(levels))), _LEVELS, on_grid, crossing)
+
     def reference_f(self, spr: Sequence[float] | Array = (0.4,)) -> Float[Array, " target"]:
-        """FMSY, F0.1, and the F for each spawning potential ratio in `spr`, by bisection."""
-        ratios = jnp.concatenate([jnp.zeros(2), jnp.asarray(spr, dtype=float)])
-
-        def slopes(f: Array) -> tuple[Point, Point]:
-            return jax.jvp(self.at, (f,), (jnp.ones_like(f),))
-
-        at_origin = slopes(jnp.asarray(1e-9))[1].yield_per_recruit
-
-        def halve(_: Any, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-            middle = 0.5 * (bracket[0] + bracket[1])
-            point, slope = jax.vmap(slopes)(middle)
-            rising = jnp.stack([slope.landings[0] > 0, slope.yield_per_recruit[1] > 0.1 * at_origin])
-            too_low = jnp.concatenate([rising, (point.spr > ratios)[2:]])
-            return jnp.where(too_low, middle, bracket[0]), jnp.where(too_low, bracket[1], middle)
-
-        low, high = jax.lax.fori_loop(0, 34, halve, (jnp.zeros_like(ratios), jnp.full_like(ratios, MAX_F)))
-        return 0.5 * (low + high)
+        """FMSY, F0.1, and the F for each spawning potential ratio in `spr`."""
+        levels = self._reference_levels(spr)
+        return _existing(levels, jax.vmap(self.at_level)(levels).f)
 
     def reference_points(self, spr: Sequence[float] = (0.4,)) -> dict[str, Array]:
         """Scalars, except that "surveys_*" have one value for each survey and "*_by_area" for each area."""
-        fishing = self.reference_f(spr)
-        points = jax.vmap(self.at)(jnp.concatenate([jnp.zeros(1), fishing]))
+        levels = self._reference_levels(spr)
+        points = jax.vmap(self.at_level)(jnp.concatenate([jnp.zeros(1), levels]))
+        fishing = _existing(levels, points.f[1:])
         unfished, msy, _, *by_spr = (jax.tree.map(lambda x, i=i: x[i], points) for i in range(len(spr) + 3))
         found = {
             "b0": unfished.ssb,
@@ -176,3 +204,30 @@ class Equilibrium(eqx.Module):
 
     def replace(self, **changes: Any) -> "Equilibrium":
         return dataclasses.replace(self, **changes)
+
+
+def _existing(levels: Array, f: Array) -> Array:
+    return jnp.where(levels >= (1 - 1e-9) * MAX_F, MAX_F, jnp.minimum(f, MAX_F))
+
+
+def _first_crossing(gaps: Float[Array, "target level"]) -> Array:
+    """The position of the first gap that is not positive, or one past the last."""
+    return jnp.cumprod(gaps > 0, axis=1, dtype=int).sum(axis=1)
+
+
+def _root(gap: Callable[[Array], Array], levels: np.ndarray, gaps: Array, crossing: Array) -> Array:
+    """For each row of `gaps`, the zero of `gap` just below `levels[crossing]`, or else an end of `levels`."""
+    places = jnp.clip(jnp.stack([crossing - 1, crossing]), 0, len(levels) - 1)
+
+    def interpolated(ends: Array, values: Array) -> Array:
+        fall = values[0] - values[1]
+        return ends[0] + (ends[1] - ends[0]) * jnp.clip(values[0] / jnp.where(fall > 0, fall, 1.0), 0, 1)
+
+    def narrow(count: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = jnp.where(count < _HALVINGS, bracket[0].mean(axis=0), interpolated(*bracket))
+        value = gap(middle)
+        moves = jnp.stack([value > 0, ~(value > 0)])
+        return jnp.where(moves, middle[None], bracket[0]), jnp.where(moves, value[None], bracket[1])
+
+    first = jnp.asarray(levels)[places], jnp.take_along_axis(gaps.T, places, axis=0)
+    return interpolated(*jax.lax.fori_loop(0, _HALVINGS + _INTERPOLATIONS, narrow, first))

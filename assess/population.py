@@ -10,8 +10,9 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from assess.catch_equation import mean_survival
+from assess.catch_equation import TINY
 from assess.contractions import ByFleet, cell_total, over_younger_ages, total
+from assess.fixed_point import fixed_point
 from assess.rates import AtAge, Rates
 from assess.removals import Removals
 
@@ -20,7 +21,7 @@ class StockRecruit(eqx.Module):
     """A recruitment curve, scaled to a stock."""
 
     curve: Any
-    """A recruitment part: anything with `relative_recruitment` and `equilibrium_recruitment`."""
+    """A recruitment part."""
     unfished_recruits: Array
     unfished_output: Array
 
@@ -91,35 +92,37 @@ def grow_older(alive: AtAge, rates: Rates) -> AtAge:
     return jnp.concatenate([jnp.zeros_like(plus_group), alive[:, :, :-2], plus_group], axis=2)
 
 
-def surveyed(numbers: AtAge, rates: Rates, removals: Removals, fishing: ByFleet, time: float | str) -> AtAge:
-    """Numbers at `time` of the year, or their mean over the year if it is "average"."""
-    if isinstance(time, str):
-        return numbers * mean_survival(-jnp.log(removals.survival(rates, fishing)))
-    return numbers if time == 0 else numbers * removals.survival(rates, fishing, time)
-
-
 def step(
     state: State,
     rates: Rates,
     shock: Shock,
     stock_recruit: StockRecruit,
     removals: Removals,
-    fish: Callable[[AtAge], ByFleet],
+    fish: Callable[[AtAge], ByFleet] | ByFleet,
 ) -> tuple[State, Year]:
-    """Advance one year. `fish` gives each fleet's F from the numbers on 1 January."""
+    """Advance one year. `fish` is each fleet's intensity, or gives it from the numbers on 1 January."""
     survivors = state.survivors if shock.survival is None else state.survivors * jnp.exp(shock.survival)
 
     def recruited(output: Array) -> AtAge:
         return with_recruits(survivors, rates, stock_recruit(output) * jnp.exp(shock.recruitment))
 
+    def respawned(log_output: Array) -> Array:
+        assert callable(fish)
+        numbers = recruited(jnp.exp(log_output[0]))
+        return jnp.log(spawn(numbers, rates, removals, fish(numbers))[1] + TINY)[None]
+
     if len(state.spawners):
-        numbers = recruited(state.spawners[0])
+        parents = state.spawners[0]
     else:
-        # Age-0 recruits come from this year's spawners, who may first have to survive this year's
-        # fishing. Age 0 is immature, so only its small share of the catch is circular.
-        numbers = with_recruits(survivors, rates, jnp.zeros_like(survivors[0, 0, 0]))
-        numbers = recruited(spawn(numbers, rates, removals, fish(numbers))[1])
-    fishing = fish(numbers)
+        # Recruits of age 0 come from this year's spawners. If those must first survive fishing for a catch
+        # that recruits are part of, each depends on the other.
+        older = with_recruits(survivors, rates, jnp.zeros_like(survivors[0, 0, 0]))
+        idle = jnp.zeros_like(rates.selectivity[:, 0, 0, 0])
+        parents = spawn(older, rates, removals, idle if callable(fish) else fish)[1]
+        if callable(fish) and rates.fishing_before_spawning is not None and stock_recruit.curve.has_parents:
+            parents = jnp.exp(fixed_point(respawned, jnp.log(parents + TINY)[None])[0])
+    numbers = recruited(parents)
+    fishing = fish(numbers) if callable(fish) else fish
     biomass, output = spawn(numbers, rates, removals, fishing)
     following = State(
         grow_older(numbers * removals.survival(rates, fishing), rates),
@@ -134,7 +137,7 @@ def numbers_per_recruit(rates: Rates, removals: Removals, fishing: ByFleet) -> A
     share = rates.recruit_share[:, :, None]
     survival = jnp.broadcast_to(survival, jnp.broadcast_shapes(survival.shape, share.shape))
     if rates.movement is None:
-        reaching = share * jnp.exp(over_younger_ages(jnp.log(survival)))
+        reaching = share * jnp.exp(over_younger_ages(jnp.log(survival + 1e-300)))
         return jnp.concatenate([reaching[:, :, :-1], reaching[:, :, -1:] / (1 - survival[:, :, -1:])], axis=2)
     cohort = [jnp.broadcast_to(share, survival[:, :, :1].shape)]
     for age in range(survival.shape[2] - 1):

@@ -11,6 +11,7 @@ import equinox as eqx
 from jaxtyping import Array, Float
 
 import assess.runtime  # noqa: F401
+from assess.sizes import Sizes
 
 AtAge = Float[Array, "_area _sex _age ..."]
 ByGear = Float[Array, "_gear _area _sex _age ..."]
@@ -31,11 +32,13 @@ class Rates(eqx.Module):
     catch_weight: ByGear
     survey_selectivity: ByGear
     survey_weight: ByGear
-    """What one fish adds to the index: its weight, or 1 for a survey in numbers."""
+    """What one fish adds to the index: its weight, or 1 for a survey in numbers, if the index counts it."""
     release_mortality: ByGear
     release_weight: ByGear
     retention: ByGear | None = None
     """Share of the fish caught that are landed; None when all are."""
+    legal: ByGear | None = None
+    """Share of all fish that each fleet may keep; None when it is every one."""
     fecundity: AtAge | None = None
     """Spawning output per fish, where it is not `spawning_weight`."""
     natural_before_spawning: AtAge | None = None
@@ -44,6 +47,7 @@ class Rates(eqx.Module):
     movement: Float[Array, "_origin _destination ..."] | None = None
     length: AtAge | None = None
     length_sd: AtAge | None = None
+    sizes: Sizes | None = None
 
     @property
     def kept(self) -> ByGear:
@@ -62,5 +66,5 @@ class Rates(eqx.Module):
             return self.selectivity
         return self.selectivity * (self.retention + (1 - self.retention) * self.release_mortality)
 
-    def replace(self, **changes: Array | None) -> "Rates":
+    def replace(self, **changes: Array | Sizes | None) -> "Rates":
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]

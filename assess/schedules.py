@@ -1,6 +1,7 @@
 """From a model's parts and tables to its rates in every year."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -10,9 +11,9 @@ from jaxtyping import Array, Float
 from assess.catch_equation import TINY
 from assess.parameters import as_array
 from assess.parts.gear import Fleet, Gear
-from assess.parts.growth import age_length_key
-from assess.parts.retention import retention_by_year
+from assess.parts.retention import Retention, retention_by_year
 from assess.rates import ByGear, Rates
+from assess.sizes import GearSizes, Sizes, age_length_key, middles, over_bins, product
 
 Schedule = Float[Array, "_sex _age _year"]
 
@@ -24,13 +25,15 @@ class Catchable(NamedTuple):
     retention: Schedule | None
     weight: Schedule
     release_weight: Schedule
+    legal: Schedule | None = None
+    sizes: GearSizes = GearSizes()
 
 
 def yearly_rates(engine: Any) -> Rates:
     """The rates of an `AgeEngine` whose parameters have values, with years last."""
-    frame, tables = engine.frame, engine.tables
-    fleets = [_catchable(engine, name, engine.fleets[name]) for name in frame.fleets]
-    surveys = [_catchable(engine, name, engine.surveys[name]) for name in frame.surveys]
+    frame, tables, bins = engine.frame, engine.tables, _bins(engine)
+    fleets = [_catchable(engine, name, engine.fleets[name], bins) for name in frame.fleets]
+    surveys = [_catchable(engine, name, engine.surveys[name], bins) for name in frame.surveys]
     cells = (1, len(frame.sexes), len(frame.ages), 1)
 
     def stack(schedules: Sequence[Any], gears: Sequence[Gear] | None = None) -> ByGear:
@@ -68,8 +71,8 @@ def yearly_rates(engine: Any) -> Rates:
         ),
         survey_weight=stack(
             [
-                each.weight if part.unit == "biomass" else one
-                for each, part in zip(surveys, survey_parts, strict=True)
+                (each.weight if part.unit == "biomass" else one) * tables.get(f"indexed:{name}", 1.0)
+                for name, each, part in zip(frame.surveys, surveys, survey_parts, strict=True)
             ]
         ),
         release_mortality=as_array([part.release_mortality for part in fleet_parts]).reshape(-1, 1, 1, 1, 1),
@@ -77,6 +80,7 @@ def yearly_rates(engine: Any) -> Rates:
         retention=stack([one if each.retention is None else each.retention for each in fleets])
         if releasing
         else None,
+        legal=stack([one if each.legal is None else each.legal for each in fleets]) if releasing else None,
         fecundity=None
         if engine.fecundity_exponent is None
         else stack([mature * spawning ** as_array(engine.fecundity_exponent)])[0],
@@ -85,6 +89,10 @@ def yearly_rates(engine: Any) -> Rates:
         movement=None if engine.movement is None else _movement(engine.movement),
         length=None if length is None else length[None, :, :, None],
         length_sd=None if length_sd is None else length_sd[None, :, :, None],
+        sizes=bins
+        and dataclasses.replace(
+            bins, fleets=tuple(each.sizes for each in fleets), surveys=tuple(each.sizes for each in surveys)
+        ),
     )
 
 
@@ -112,57 +120,78 @@ def _maturity(engine: Any) -> Schedule:
     return jnp.where(old_enough, engine.maturity(ages), 0)[None, :, None]
 
 
+def weight_sources(name: str, gear: Gear) -> list[list[str]]:
+    """The weight tables that a gear prefers to the growth curve: for fish kept or surveyed, and released."""
+    if not isinstance(gear, Fleet):
+        return [[name, "stock"]] * 2
+    return [[name, "catch"], [f"{name}:releases", "releases", name, "catch"]]
+
+
+def weight_source(engine: Any, sources: list[str], others: list[str]) -> str | None:
+    """The first weight table among `sources`; failing that None for the growth curve, or one of `others`."""
+    choices = sources + ([] if engine.growth else others)
+    return next((source for source in choices if f"weight:{source}" in engine.tables), None)
+
+
 def _weight(engine: Any, sources: list[str], sampled: bool, others: list[str]) -> Schedule:
-    """The first weight table among `sources`; failing that the growth curve; failing that one of `others`."""
-    for source in sources + ([] if engine.growth else others):
-        if f"weight:{source}" in engine.tables:
-            return as_array(engine.tables[f"weight:{source}"])
+    if (source := weight_source(engine, sources, others)) is not None:
+        return as_array(engine.tables[f"weight:{source}"])
     ages = as_array(engine.frame.ages)
     by_sex = [curve.weight_at_age(ages + sampled * curve.sampling_time) for curve in engine.growth_by_sex()]
     return jnp.stack(by_sex)[:, :, None]
 
 
-def _catchable(engine: Any, name: str, gear: Gear) -> Catchable:
-    frame, curve = engine.frame, engine.selectivity_of(gear)
-    if curve.by == "length":
-        return _catchable_by_length(engine, name, gear)
-    size = as_array(frame.ages)[None] if curve.by == "age" else engine.sampled_lengths()[0]
-    selectivity = curve.over_years(size, frame)
-    if not isinstance(gear, Fleet):
-        weight = _weight(engine, [name, "stock"], sampled=True, others=["catch", "spawning"])
-        return Catchable(selectivity, None, weight, weight)
-    retention = _tabulated_retention(engine, name)
-    if gear.retention_rules:
-        retention = retention_by_year(
-            gear.retention_rules, frame, lambda rule: rule.at_age(*engine.sampled_lengths())
-        )
-    landed, others = [name, "catch"], ["stock", "spawning"]
-    released = _weight(engine, [f"{name}:releases", "releases", *landed], True, others)
-    return Catchable(selectivity, retention, _weight(engine, landed, True, others), released)
+def fallback_sources(gear: Gear) -> list[str]:
+    """The weight tables that a gear takes in a model without growth, if it has none that it prefers."""
+    return ["stock", "spawning"] if isinstance(gear, Fleet) else ["catch", "spawning"]
 
 
-def _tabulated_retention(engine: Any, name: str) -> Schedule | None:
-    released = engine.tables.get(f"released:{name}")
-    return None if released is None else 1 - as_array(released)
+def _bins(engine: Any) -> Sizes | None:
+    """The population's length bins, still without the gears."""
+    if not engine.growth:
+        return None
+    lengths = as_array(middles(engine.length_edges))
+    weight = jnp.stack([curve.weight_at_length(lengths) for curve in engine.growth_by_sex()])
+    return Sizes(engine.length_edges, weight[..., None], (), ())
 
 
-def _catchable_by_length(engine: Any, name: str, gear: Gear) -> Catchable:
-    edges, frame = as_array(engine.length_edges), engine.frame
-    middles = 0.5 * (edges[1:] + edges[:-1])
-    mean, sd = engine.sampled_lengths()
-    key = age_length_key(mean, sd, edges)
-    heavy = key * jnp.stack([curve.weight_at_length(middles) for curve in engine.growth_by_sex()])[:, None]
-    caught = engine.selectivity_of(gear).over_years(middles[None], frame)[0]
+def selectivity_at_age(engine: Any, curve: Any) -> Schedule:
+    """A curve that is not by length, in every year and before any area or range of ages."""
+    size = as_array(engine.frame.ages)[None] if curve.by == "age" else engine.sampled_lengths()[0]
+    return curve.over_years(size, engine.frame)
 
-    def at_age(at_length: Array) -> tuple[Schedule, Schedule]:
-        share = jnp.einsum("sal,ly->say", key, at_length) + TINY
-        return share, jnp.einsum("sal,ly->say", heavy, at_length) / share
 
-    selectivity, weight = at_age(caught)
-    if not isinstance(gear, Fleet):
-        return Catchable(selectivity, None, weight, weight)
-    if not gear.retention_rules:
-        return Catchable(selectivity, _tabulated_retention(engine, name), weight, weight)
-    kept = retention_by_year(gear.retention_rules, frame, lambda rule: rule.in_bins(edges))
-    landed, landed_weight = at_age(caught * kept)
-    return Catchable(selectivity, landed / selectivity, landed_weight, at_age(caught * (1 - kept))[1])
+def _catchable(engine: Any, name: str, gear: Gear, bins: Sizes | None) -> Catchable:
+    frame, curve, sources = engine.frame, engine.selectivity_of(gear), weight_sources(name, gear)
+    weights = [_weight(engine, each, True, fallback_sources(gear)) for each in sources]
+    rules = gear.retention_rules if isinstance(gear, Fleet) else []
+    released = engine.tables.get(f"released:{name}") if isinstance(gear, Fleet) else None
+    retention = legal = None if released is None else 1 - as_array(released)
+    small = large = None
+
+    def by_year(of_rule: Callable[[Retention], Array]) -> Array:
+        return retention_by_year(rules, frame, of_rule)
+
+    if rules:
+        edges = as_array(engine.length_edges)
+        small, large = by_year(lambda rule: jnp.stack(rule.at_each_end(edges)))
+        retention = by_year(lambda rule: rule.at_age(*engine.sampled_lengths()))
+        legal = by_year(lambda rule: rule.legal(*engine.sampled_lengths()))
+    if curve.by != "length":
+        selectivity, sizes = selectivity_at_age(engine, curve), GearSizes(None, small, large)
+        return Catchable(selectivity, retention, weights[0], weights[1], legal, sizes)
+
+    assert bins is not None
+    caught = curve.over_years(as_array(middles(bins.edges))[None], frame)[0]
+    from_growth = [weight_source(engine, each, []) is None for each in sources]
+    sizes = GearSizes(caught, small, large, (from_growth[0], from_growth[1]))
+    key = age_length_key(*engine.sampled_lengths(), bins.edges)[..., None]
+    selectivity, parts = over_bins(key, caught) + TINY, [caught, caught]
+    if sizes.kept is not None:
+        parts = [product(caught, sizes.kept), product(caught, 1 - sizes.kept)]
+        retention = over_bins(key, parts[0]) / selectivity
+    weights = [
+        bins.mean_weight(key, part) if own else table
+        for part, own, table in zip(parts, from_growth, weights, strict=True)
+    ]
+    return Catchable(selectivity, retention, weights[0], weights[1], legal, sizes)

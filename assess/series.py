@@ -1,9 +1,17 @@
-"""The quantities that an age-structured fit reports, and their units."""
+"""The quantities that describe a year of a stock. A fit, an equilibrium and a projection all use these."""
 
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from assess.dynamics import History
+from assess.catch_equation import TINY
+from assess.contractions import ByFleet, cell_total
+from assess.encounters import Encounters
+from assess.population import Year
+from assess.rates import AtAge, Rates
+from assess.removals import Removals
+
+FAges = tuple[int, int] | None
+"""Positions of the first and last age of the reported F; None for the most fished age."""
 
 UNITS = {
     "ssb": "t",
@@ -21,22 +29,35 @@ UNITS = {
 }
 
 
-def reported_series(history: History) -> dict[str, Array]:
-    dynamics, numbers = history.dynamics, history.numbers
-    rates, catch = dynamics.rates, history.landings.sum(axis=0)
-    unfished = dynamics.fished_at(jnp.zeros_like(history.fishing))[1]
-    series = {
-        "ssb": history.spawning_biomass.sum(axis=0),
-        "recruitment": history.recruits,
-        "f": history.f,
-        "biomass": (numbers * rates.weight).sum(axis=(0, 1, 2)),
-        "catch": catch,
-        "harvest_rate": catch / history.legal_biomass,
-        "m": jnp.broadcast_to(rates.natural_mortality[0, 0].mean(axis=0), catch.shape),
-        "dynamic_b0": unfished.spawning_biomass.sum(axis=0),
-        "unfished_recruitment": dynamics.stock_recruit.unfished_recruits,
-        "unfished_ssb": history.unfished_biomass,
-    }
+def reported_f(at_age: AtAge, numbers: AtAge, f_ages: FAges) -> Array:
+    """The F `at_age` on the most fished age, or its mean over `f_ages`. Areas count by their `numbers`."""
+    pooled = at_age[0] if len(numbers) == 1 else (at_age * numbers).sum(0) / (numbers.sum(0) + TINY)
+    return (
+        pooled.max(axis=(0, 1)) if f_ages is None else pooled[:, f_ages[0] : f_ages[1] + 1].mean(axis=(0, 1))
+    )
+
+
+def legal_biomass(numbers: AtAge, rates: Rates, removals: Removals) -> Array:
+    """Tonnes that some fleet may keep, at the time of year when fishing starts."""
+    biomass = numbers * jnp.exp(-removals.opening() * rates.natural_mortality) * rates.weight
+    if (legal := rates.legal) is None:
+        return cell_total(biomass)
     if len(numbers) > 1:
-        series["ssb_by_area"] = history.spawning_biomass
-    return series
+        fishes = (rates.selectivity > 0).any(axis=(2, 3), keepdims=True)
+        legal = jnp.where(fishes | ~fishes.any(axis=0, keepdims=True), legal, 0)
+    return cell_total(biomass * legal.max(axis=0))
+
+
+def described(year: Year, encounters: Encounters, removals: Removals, f_ages: FAges) -> dict[str, Array]:
+    """The whole stock's series. Compilation drops those that nobody reads."""
+    numbers, rates = year.numbers, encounters.rates
+    landings: ByFleet = encounters.by_fleet()
+    return {
+        "ssb": year.spawning_biomass.sum(axis=0),
+        "biomass": cell_total(numbers * rates.weight),
+        "recruitment": numbers[:, :, 0].sum(axis=(0, 1)),
+        "f": reported_f(removals.f_at_age(rates, year.fishing), numbers, f_ages),
+        "harvest_rate": landings.sum(axis=0) / (legal_biomass(numbers, rates, removals) + TINY),
+        "catch": landings.sum(axis=0),
+        "releases": encounters.by_fleet(released=True).sum(axis=0),
+    }

@@ -18,17 +18,12 @@ from assess.errors import InputError, suggest
 from assess.fit import Fit
 from assess.frame import Frame
 from assess.observations.amounts import Lognormal
-from assess.observations.assembly import (
-    TABLES,
-    kinds_of,
-    observation_name,
-    observations_of,
-    rows_for,
-    with_likelihoods,
-)
-from assess.observations.compositions import Composition, LogisticNormal
+from assess.observations.assembly import observation_name, observations_of, with_likelihoods
+from assess.observations.compositions import LogisticNormal
 from assess.observations.likelihood import Likelihood, Prediction
+from assess.observations.measures import LengthProportions
 from assess.observations.observation import Observation
+from assess.observations.rows import TABLES, indexed_tables, kinds_of, rows_for, seen_by, table_for
 from assess.parameters import is_estimated, traced, unconstrain
 from assess.parts.fishing import EstimatedF
 from assess.parts.gear import Fleet, Gear
@@ -73,7 +68,10 @@ def simulate(
     model, point = _truth_of(source, draw, prior_key)
     stock = design if isinstance(design, Stock) else designed(model.stock, design or ())
     _require_same_axes(model.frame, Frame.of(stock))
-    engine, history, predictions, series, parameters = jax.device_get(_evaluate(model.engine, point))
+    # Whether an index counts every age or only those in its samples is a matter of the design.
+    tables = {name: table for name, table in model.engine.tables.items() if not name.startswith("indexed:")}
+    tables |= indexed_tables(stock, {name: model.settings["surveys"][name] for name in stock.surveys})
+    engine, history, predictions, series, parameters = jax.device_get(_evaluate(model.engine, point, tables))
     if not np.isfinite(series["ssb"]).all():
         raise InputError("The true history is not finite. Choose another draw, or narrow the priors.")
     planned, skipped = _plan(model, stock, engine, predictions)
@@ -123,10 +121,11 @@ def _prior_point(engine: Engine, key: Any) -> Any:
 
 
 @jit_once
-def _evaluate(engine: Engine, point: Any) -> Any:
+def _evaluate(engine: Engine, point: Any, tables: dict[str, Any]) -> Any:
     result = engine.evaluate(point)
+    history = dataclasses.replace(result.engine, tables=tables).history()
     series = result.engine.series(result.history)
-    return result.engine, result.history, result.predictions, series, result.parameters
+    return result.engine, history, result.predictions, series, result.parameters
 
 
 @jit_once
@@ -152,7 +151,9 @@ def _plan(
     for role in ("fleets", "surveys"):
         for name in getattr(stock, role):
             gear = model.settings[role][name]
+            # Without its retention, a fleet's lengths are simulated in the bins that a size limit cuts too.
             bare = type(gear)(**dict.fromkeys(kinds_of(gear)))
+            bare = bare if isinstance(gear, Fleet) else bare.replace(age_range=gear.age_range)
             usual = with_likelihoods(blank, name, type(gear)(), estimated_f)[0]
             for kind in kinds_of(gear):
                 implied = kind in ("catch", "index") and isinstance(gear.ages, Lognormal)
@@ -165,6 +166,9 @@ def _plan(
                     catchability = predictions[label].catchability
                 alone = bare.replace(**{kind: errors})
                 _, observation = next(observations_of(blank, model.frame, name, alone))
+                if isinstance(observation.measure, LengthProportions):
+                    measure = dataclasses.replace(observation.measure, steps=None)
+                    observation = dataclasses.replace(observation, measure=measure)
                 if is_estimated(observation.likelihood):
                     skipped.append(f'{kind.replace("_", " ")} data of "{name}"')
                 else:
@@ -176,16 +180,14 @@ def _plan(
 
 def _errors(likelihood: Any, prediction: Prediction) -> Likelihood:
     """A fitted likelihood as a source of errors for every year and bin."""
-    changes: dict[str, Any] = {"years": None, "drop_below": None, "drop_above": None}
-    if isinstance(likelihood, Composition):
-        changes["constant"] = 0.0
+    changes: dict[str, Any] = {"drop_below": None, "drop_above": None}
     if isinstance(likelihood, LogisticNormal):
         changes["minimum"] = 0.0
     if isinstance(getattr(likelihood, "sd", None), str):
         # Year weights scale the precision about a mean of one, so this undoes them.
         changes["sd"] = float(np.mean(np.asarray(prediction.sd) ** -2.0) ** -0.5)
         changes |= {"extra_sd": 0.0} if isinstance(likelihood, Lognormal) else {}
-    return likelihood.replace(**changes)
+    return likelihood.for_every_sample().replace(**changes)
 
 
 def _with_values(stock: Stock, planned: list[_Series], drawn: list[Any], notes: list[str]) -> Stock:
@@ -193,10 +195,10 @@ def _with_values(stock: Stock, planned: list[_Series], drawn: list[Any], notes: 
     absolute = set()
     for series, (raw, pooled) in zip(planned, drawn, strict=True):
         rows = rows_for(stock, series.name, series.gear, series.kind)
-        owner = "survey" if "survey" in rows else "fleet"
-        table = next(
-            kind for kind in TABLES[series.kind] if owner in tables[kind] and _holds(tables[kind], rows)
-        )
+        table = str(table_for(stock, series.name, series.gear, series.kind))
+        if series.kind == "ages":
+            seen = seen_by(series.gear, series.kind, rows, Frame.of(stock))
+            tables[table].loc[rows.index[~seen], "value"], rows = 0.0, rows[seen]
         values = _row_values(rows, series.observation, raw, pooled, int(stock.years[0]))
         tables[table].loc[values.index, "value"] = values
         if not series.observation.likelihood.proportions:
@@ -215,11 +217,6 @@ def _with_values(stock: Stock, planned: list[_Series], drawn: list[Any], notes: 
         factor = ratio.reindex(pd.MultiIndex.from_frame(rows[keys])).fillna(1.0).to_numpy()
         simulated = simulated.replace(**{at_age: rows.assign(value=rows["value"] * factor)})
     return simulated
-
-
-def _holds(table: pd.DataFrame, rows: pd.DataFrame) -> bool:
-    keys = rows.columns.drop("value")
-    return rows.index.isin(table.index).all() and table.loc[rows.index, keys].equals(rows[keys])
 
 
 def _row_values(

@@ -13,8 +13,8 @@ from assess.age_engine import SHORTFALL_SD
 from assess.data.examples import example_folder
 from assess.model_settings import model_from_settings
 from assess.parameters import Latent, at_start, slots
-from assess.parts.growth import age_length_key
 from assess.schedules import yearly_rates
+from assess.sizes import age_length_key
 from baranov.study import read_study
 
 PEERS = Path(__file__).parent / "peers"

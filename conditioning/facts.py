@@ -16,13 +16,16 @@ from assess.dynamics import Dynamics, Process
 from assess.engine import Evaluation
 from assess.errors import InputError, suggest
 from assess.mapping import map_points
+from assess.observations.likelihood import Prediction
+from assess.observations.observation import Observation
 from assess.parameters import is_free, leaf_names, traced
+from assess.parts.deviations import Deviations
 from assess.parts.part import Part
-from assess.population import State, Year
-from assess.rates import AtAge, Rates, Values
-from assess.schedules import yearly_rates
+from assess.population import State
+from assess.rates import Rates, Values
+from assess.schedules import selectivity_at_age, yearly_rates
 from conditioning.draws import Draws
-from conditioning.fishery import Fishery, LengthCurve
+from conditioning.fishery import Fishery
 
 RECENT_SAMPLES = 5
 """An error that differs from sample to sample goes on at its mean over this many of the last."""
@@ -44,24 +47,28 @@ class FittedError(eqx.Module):
     likelihood: Any
     sd: Array | None
     catchability: Array | None
+    sd_by_bin: Array | None = None
+    """For ages, by the sex of the samples and by age."""
 
 
 class Facts(eqx.Module):
     dynamics: Dynamics
     fishing: Values
+    fleet_f: Values
     end: State
-    last_numbers: AtAge
     usual_share: Values
     processes: dict[str, Process]
     series: dict[str, Values]
     landings: Values
     """By fleet and area."""
+    releases: Values
     abundance: Values
     fitted: dict[str, FittedError]
     future_rates: Rates | None
     """The rates of every year under the overrides, if there are any."""
     future_curve: Any
-    by_length: dict[int, LengthCurve]
+    steady: dict[str, Values]
+    """M or a gear's curve, keyed by process, without the deviations that run on to the last year."""
 
 
 def fishery_of(engine: AgeEngine) -> Fishery:
@@ -136,42 +143,63 @@ def _check_parts(engine: Any) -> None:
 
 def _facts(result: Evaluation, overrides: dict[int, Array]) -> Facts:
     history, engine = result.history, result.engine
-    fishery, rates = fishery_of(engine), history.dynamics.rates
-    years = Year(history.numbers, history.fishing, history.spawning_biomass, history.spawning_output)
-    future = _overridden(engine, overrides)
-    fitted = {}
-    for name, observation in engine.observations.items():
-        prediction, sd = result.predictions[name], None
-        if prediction.sd is not None:
-            recent = observation.data.mask[-RECENT_SAMPLES:]
-            sd = (jnp.broadcast_to(prediction.sd, prediction.expected.shape)[-RECENT_SAMPLES:] * recent).sum()
-            sd = sd / recent.sum()
-        fitted[name] = FittedError(observation.likelihood, sd, prediction.catchability)
+    fishery, encounters, future = fishery_of(engine), history.encounters, _overridden(engine, overrides)
     return Facts(
         dynamics=history.dynamics,
         fishing=history.fishing,
+        fleet_f=history.fleet_f,
         end=history.end,
-        last_numbers=history.numbers[..., -1],
         usual_share=history.usual_share,
         processes=history.processes,
-        series=fishery.describe(years, rates),
-        landings=fishery.landings(years, rates),
-        abundance=fishery.abundance(years, rates),
-        fitted=fitted,
+        series=fishery.describe(history.years, encounters),
+        landings=fishery.landings(encounters),
+        releases=encounters.by_fleet(released=True),
+        abundance=encounters.indices(),
+        fitted={name: _fitted(each, result.predictions[name]) for name, each in engine.observations.items()},
         future_rates=yearly_rates(future) if overrides else None,
         future_curve=traced(future.recruitment.curve()),
-        by_length=_length_curves(future),
+        steady=_steady(future),
     )
 
 
-def _length_curves(engine: AgeEngine) -> dict[int, LengthCurve]:
-    curves = {}
-    for place, name in enumerate(engine.frame.fleets):
-        if (curve := engine.selectivity_of(engine.fleets[name])).by == "length":
-            edges = jnp.asarray(engine.length_edges)
-            middles = 0.5 * (edges[1:] + edges[:-1])
-            weight = jnp.stack([growth.weight_at_length(middles) for growth in engine.growth_by_sex()])
-            curves[place] = LengthCurve(
-                edges, curve.over_years(middles[None], engine.frame)[0, :, -1], weight
-            )
-    return curves
+def _fitted(observation: Observation, prediction: Prediction) -> FittedError:
+    if prediction.sd is None:
+        return FittedError(observation.likelihood, None, prediction.catchability)
+    data, by_bin = observation.data, None
+    sd = jnp.broadcast_to(prediction.sd, data.mask.shape)
+
+    def recent_mean(cells: Array) -> Array:
+        """Over the last samples that have any of the `cells`, whose leading axes are kept."""
+        later = jnp.cumsum(cells.any(axis=-1)[..., ::-1], axis=-1)[..., ::-1]
+        chosen = cells & (later <= RECENT_SAMPLES)[..., None]
+        return jnp.einsum("...sb,sb->...", 1.0 * chosen, sd) / jnp.maximum(chosen.sum(axis=(-2, -1)), 1)
+
+    if observation.measure.kind == "age":
+        series = (jnp.arange(len(data.sexes))[:, None] == data.series[None])[..., None] & (data.mask > 0)[
+            None
+        ]
+        bins = jnp.arange(len(observation.labels))[:, None, None] == data.bin[None]
+        by_bin = recent_mean(series[:, None] & bins[None]) * (not observation.likelihood.proportions)
+        by_bin = jnp.where(by_bin > 0, by_bin, recent_mean(series)[:, None])
+    return FittedError(observation.likelihood, recent_mean(data.mask > 0), prediction.catchability, by_bin)
+
+
+def _steady(engine: AgeEngine) -> dict[str, Array]:
+    varying, found = engine.varying(), {}
+
+    def stilled(part: Any, process: str) -> Any:
+        running = [each for each in varying[process] if each.active()[-1]]
+
+        def still(node: Any) -> Any:
+            return node.replace(latent=0 * node.latent) if any(node is each for each in running) else node
+
+        return jax.tree.map(still, part, is_leaf=lambda node: isinstance(node, Deviations))
+
+    if "mortality" in varying:
+        table = engine.tables.get("natural_mortality")
+        found["mortality"] = stilled(engine.mortality, "mortality")(engine.frame, table)[None]
+    for survey, gears in ((False, engine.fleets), (True, engine.surveys)):
+        for name, gear in gears.items():
+            if (process := engine.selectivity_process(name, survey)) in varying:
+                found[process] = selectivity_at_age(engine, stilled(engine.selectivity_of(gear), process))
+    return found

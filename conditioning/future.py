@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 from scipy.special import i0
 
-from assess.age_engine import AgeEngine
+from assess.age_engine import AgeEngine, layer_names
 from assess.catch_at_age import CatchAtAge
 from assess.checks import require_known
 from assess.dynamics import Process
@@ -18,11 +19,11 @@ from assess.rates import Rates, Values
 from assess.reference_points import allocation_shares, survey_point, year_weights
 from assess.removals import Continuous
 from conditioning.facts import Facts, compact, fishery_of
-from conditioning.fishery import Fishery, fleet_mix
+from conditioning.fishery import Fishery
 from conditioning.monitoring import Monitoring, monitoring
 from conditioning.noise import Noise, autoregression, estimated, moments
 from conditioning.options import Cycle, Future, FutureRecruitment
-from conditioning.world import Conditions, Varying, World, scale_selectivity
+from conditioning.world import Conditions, Varying, World
 
 ONE = np.ones(1)
 RATIO_YEARS = 10
@@ -34,19 +35,20 @@ def build_world(
 ) -> World:
     fishery = fishery_of(model.engine)
     frame, weights = fishery.frame, year_weights(fishery.frame, settings.years)
-    carried = _carried(facts, settings)
-    varying = _varying(model.engine, carried)
-    rates = _usual_rates(facts, settings, carried, varying, fishery)
+    carried = _carried(model.engine, facts, settings)
+    varying = _varying(model.engine, facts, carried, weights)
+    in_mortality = [name for name in _layers(model.engine).get("mortality", ()) if name in carried]
+    rates = _usual_rates(facts, settings, bool(in_mortality), varying, fishery)
     _check_rates(rates, fishery)
     watched = monitoring(model, facts, settings, carried)
     offset, recruitment = _recruitment(facts, settings.recruitment, fishery)
     allocation: Values = allocation_shares(frame, settings.allocation)
     if allocation is None:
         landings = _recent(facts.landings.sum(axis=1), weights, fishery)
-        allocation, mix = landings / landings.sum(axis=0), _recent(facts.fishing, weights, fishery)
+        allocation = landings / landings.sum(axis=0)
     else:
         allocation = allocation[:, None]
-        mix = np.asarray(fleet_mix(allocation, facts.last_numbers, rates))
+    mix = _recent(facts.fleet_f, weights, fishery)
     mortality, implementation = settings.mortality, settings.implementation
     noises = {name: _continued(process) for name, process in carried.items()} | watched.noises
     others = {
@@ -76,12 +78,13 @@ def build_world(
         reference=dict(reference),
         baseline=_baseline(facts, reference, watched, fishery),
         noises=noises | {name: noise for name, noise in others.items() if noise is not None},
+        mortality_noises=(*in_mortality, *(["added_mortality"] if others["added_mortality"] else [])),
         varying=varying,
         resampled=_resampled(facts, settings.recruitment, fishery),
         cycle=_cycle(settings.recruitment, frame.years[-1] + 1),
         drifts=watched.drifts,
         intervals=watched.intervals,
-        by_length=facts.by_length,
+        shares_landings=settings.allocation is not None,
     )
     return compact(world)
 
@@ -112,20 +115,27 @@ def _recent(by_fleet: np.ndarray, weights: np.ndarray, fishery: Fishery) -> np.n
     return or_else(mean_over_years(by_fleet, weights), by_fleet, fishery)
 
 
-def _carried(facts: Facts, settings: Future) -> dict[str, Process]:
-    """The fitted processes, other than recruitment, that go on."""
+def _layers(engine: AgeEngine) -> dict[str, list[str]]:
+    """The processes of each part that has any, innermost first."""
+    return {part: layer_names(part, len(layers)) for part, layers in engine.varying().items()}
+
+
+def _carried(engine: AgeEngine, facts: Facts, settings: Future) -> dict[str, Process]:
+    """The fitted processes, other than recruitment, that go on. Those of one part go on or stop together."""
+    parts = _layers(engine) | ({"survival": ["survival"]} if "survival" in facts.processes else {})
     running = {
-        name: process
-        for name, process in facts.processes.items()
-        if name != "recruitment" and process.active[-1].all()
+        part: {name: facts.processes[name] for name in names if facts.processes[name].active[-1].all()}
+        for part, names in parts.items()
     }
+    known = [part for part, processes in running.items() if processes]
     replaced = settings.mortality.years is not None or settings.mortality.rate is not None
-    if settings.processes is None:
-        return {name: process for name, process in running.items() if not (replaced and name == "mortality")}
-    if replaced and "mortality" in settings.processes:
+    chosen = settings.processes
+    if chosen is None:
+        chosen = [part for part in known if not (replaced and part == "mortality")]
+    if replaced and "mortality" in chosen:
         raise InputError('Future mortality has its own years or rate. Remove "mortality" from the processes.')
-    require_known(settings.processes, [*running, "recruitment"], "The operating model carries on the process")
-    return {name: process for name, process in running.items() if name in settings.processes}
+    require_known(chosen, [*known, "recruitment"], "The operating model carries on the process")
+    return {name: each for part in known if part in chosen for name, each in running[part].items()}
 
 
 def _continued(process: Process) -> Noise:
@@ -134,38 +144,35 @@ def _continued(process: Process) -> Noise:
     return Noise(last, process.sd, correlations[0], correlations[1], process.random_walk, process.ages)
 
 
-def _varying(engine: AgeEngine, carried: Mapping[str, Process]) -> tuple[Varying, ...]:
-    found = []
-    for survey, names in ((False, engine.frame.fleets), (True, engine.frame.surveys)):
+def _varying(
+    engine: AgeEngine, facts: Facts, carried: Mapping[str, Process], weights: np.ndarray
+) -> tuple[Varying, ...]:
+    found, frame, layers = [], engine.frame, _layers(engine)
+    for survey, names in ((False, frame.fleets), (True, frame.surveys)):
         for place, name in enumerate(names):
-            gear = engine.gear(name, survey)
-            curve = engine.selectivity_of(gear)
-            noise = f"{gear.selectivity if isinstance(gear.selectivity, str) else name}.selectivity"
-            if noise in carried and hasattr(curve, "deviations"):
-                found.append(Varying(noise, survey, place, bool(curve.normalise)))
+            gear, part = engine.gear(name, survey), engine.selectivity_process(name, survey)
+            noises = [noise if noise in carried else None for noise in layers.get(part, ())]
+            if any(noises):
+                normalised = [bool(each.normalise) for each in engine.selectivity_of(gear).last_varying()]
+                ages = frame.age_mask(engine.surveys[name].age_range if survey else None)
+                reach = np.outer(engine.area_mask(gear), ages)[:, None, :, None]
+                curve = mean_over_years(facts.steady[part], weights)
+                found.append(
+                    Varying(survey, place, tuple(zip(noises, normalised, strict=True)), curve, reach)
+                )
     return tuple(found)
 
 
 def _usual_rates(
-    facts: Facts,
-    settings: Future,
-    carried: Mapping[str, Process],
-    varying: tuple[Varying, ...],
-    fishery: Fishery,
+    facts: Facts, settings: Future, mortality_varies: bool, varying: tuple[Varying, ...], fishery: Fishery
 ) -> Rates:
     """The mean rates of the chosen years, without the deviations that will be drawn afresh."""
-
-    def removing(name: str) -> np.ndarray:
-        places = np.array(carried[name].ages)
-        values = carried[name].values[np.maximum(places, 0)] * (places >= 0)[:, None, None]
-        return np.exp(-values)[None, None]
-
     yearly = (facts.future_rates or facts.dynamics.rates).replace(recruit_share=facts.usual_share)
-    if "mortality" in carried:
-        yearly = yearly.replace(natural_mortality=yearly.natural_mortality * removing("mortality"))
-    for gear in varying:
-        yearly = scale_selectivity(yearly, gear, removing(gear.noise), fishery)
+    if mortality_varies:
+        yearly = yearly.replace(natural_mortality=facts.steady["mortality"])
     rates = mean_over_years(yearly, year_weights(fishery.frame, settings.years))
+    for gear in varying:
+        rates = gear.applied(rates, gear.curve[None])
     future, mortality = settings.mortality, rates.natural_mortality
     if future.years is not None:
         mortality = mean_over_years(yearly.natural_mortality, year_weights(fishery.frame, future.years))
@@ -177,7 +184,7 @@ def _usual_rates(
 def _check_rates(rates: Rates, fishery: Fishery) -> None:
     for name, values in vars(rates).items():
         if (
-            values is not None
+            eqx.is_array(values)
             and not (np.isfinite(values) & (values >= (name == "natural_mortality") * 1e-9)).all()
         ):
             raise InputError(

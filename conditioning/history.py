@@ -67,7 +67,7 @@ def past_world(
         rates=dynamics.rates,
         shock=shocks,
         allocation=allocation / allocation.sum(axis=0),
-        mix=or_else(facts.fishing, facts.fishing, fishery),
+        mix=or_else(facts.fleet_f, facts.fleet_f, fishery),
         catchability={
             name: watched.index[name] / (facts.abundance[place] + 1e-30)
             for place, name in enumerate(frame.surveys)
@@ -75,6 +75,7 @@ def past_world(
         reporting=dict(zip(frame.fleets, reported, strict=True)),
         implementation=None,
         real_catch=facts.series["catch"],
+        releases_alone=None if model.engine.releases is None else facts.releases * (landings == 0),
     )
     if isinstance(fishery.removals, Continuous):
         fishery = eqx.tree_at(lambda each: each.removals, fishery, Continuous(REPLAY_STEPS))
@@ -85,6 +86,7 @@ def past_world(
         stock_recruit=stock_recruit,
         past=watched.past(facts, years),
         noises={},
+        shares_landings=False,
         yearly=yearly,
     )
     return compact(changed)

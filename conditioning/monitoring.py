@@ -4,21 +4,20 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-import jax
 import numpy as np
 
 from assess.catch_at_age import CatchAtAge
 from assess.checks import require_known
-from assess.data.stock import Stock
 from assess.dynamics import Process
 from assess.errors import InputError
 from assess.frame import Frame
 from assess.observations.amounts import StudentT
-from assess.observations.compositions import Multinomial
-from conditioning.facts import RECENT_SAMPLES, Facts
+from assess.observations.rows import rows_for
+from conditioning.designs import samplers_of
+from conditioning.facts import Facts
 from conditioning.noise import Noise, autoregression, estimated, moments
 from conditioning.options import Future, ObservationError
-from conditioning.sampling import Sampler, past_ages, past_lengths
+from conditioning.sampling import Sampler
 from conditioning.world import Past
 
 LAPSE = 5
@@ -64,41 +63,39 @@ class Monitoring:
 def monitoring(
     model: CatchAtAge, facts: Facts, settings: Future, carried: Mapping[str, Process]
 ) -> Monitoring:
-    stock, frame = model.stock, model.engine.frame
+    engine, frame = model.engine, model.engine.frame
     errors = settings.observation
     if isinstance(errors, ObservationError):
         errors = dict.fromkeys(frame.surveys, errors)
     gears = dict.fromkeys((*frame.fleets, *frame.surveys))
     require_known(errors, gears, "The observation errors name")
     require_known(settings.surveys or (), frame.surveys, "The operating model continues survey")
-    samplers = {name: _sampler(model, facts, name, errors.get(name, ObservationError())) for name in gears}
-    counted = np.array(model.engine.counted)[:, None, None]
-    found = Monitoring(
-        frame, np.where(counted, facts.landings.sum(axis=1), model.engine.catch[..., None]), samplers
+    # The loop reports tonnes, and in every year.
+    unreported = np.logical_or.outer(
+        engine.counted, np.arange(len(frame.years))[::-1] < engine.years_without_catch
     )
+    landings = np.where(unreported[..., None], facts.landings.sum(axis=1), engine.catch[..., None])
+    found = Monitoring(frame, landings, samplers_of(model, facts, errors))
     for place, name in enumerate(frame.surveys):
-        found.index[name] = observed = _observed_index(stock, name)
-        continues = (
-            np.isfinite(observed[-LAPSE:]).any() if settings.surveys is None else name in settings.surveys
-        )
-        error = errors.get(name, ObservationError())
-        _add_survey(
-            found, facts, name, facts.abundance[place], error, bool(continues), f"{name}.drift" in carried
-        )
+        found.index[name], fitted = _observed_index(model, name)
+        recent = np.isfinite(found.index[name][-LAPSE:]).any()
+        continues = bool(recent) if settings.surveys is None else name in settings.surveys
+        error, drifting = errors.get(name, ObservationError()), f"{name}.drift" in carried
+        _add_survey(found, facts, name, facts.abundance[place], fitted, error, continues, drifting)
     for name, error in errors.items():
         if name not in frame.surveys:
             _add_fleet(found, facts, name, error)
     return found
 
 
-def _observed_index(stock: Stock, survey: str) -> np.ndarray:
-    rows = stock.table("index")
-    return (
-        rows[rows["survey"] == survey]
-        .set_index("year")["value"]
-        .reindex(stock.years)
-        .to_numpy(float)[:, None]
-    )
+def _observed_index(model: CatchAtAge, survey: str) -> tuple[np.ndarray, np.ndarray]:
+    """A survey's index by year, and the years that tell of its catchability and error."""
+    gear, years = model.settings["surveys"][survey], model.stock.years
+    rows = rows_for(model.stock, survey, gear, "index")
+    values = rows.set_index("year")["value"].reindex(years).to_numpy(float) if len(rows) else years * np.nan
+    fitted = gear.index or gear.ages
+    first, last = (fitted and fitted.years) or (years[0], years[-1])
+    return values[:, None], (values > 0) & (years >= first) & (years <= last)
 
 
 def _fitted_sd(facts: Facts, name: str) -> np.ndarray | None:
@@ -113,6 +110,7 @@ def _add_survey(
     facts: Facts,
     name: str,
     abundance: np.ndarray,
+    used: np.ndarray,
     error: ObservationError,
     continues: bool,
     drifting: bool,
@@ -120,10 +118,10 @@ def _add_survey(
     drift = facts.processes.get(f"{name}.drift")
     level = np.ones((1, 1)) if drift is None else np.exp(drift.values)
     seen = np.isfinite(found.index[name][:, 0])
-    ratios = np.log(found.index[name] / (level * abundance + 1e-30))
+    ratios = np.log(np.where(used[:, None], found.index[name], np.nan) / (level * abundance + 1e-30))
     catchability: Any = getattr(facts.fitted.get(f"{name}.index"), "catchability", None)
     if catchability is None:
-        catchability = np.exp(ratios[seen].mean(axis=0)) if seen.any() else np.ones(1)
+        catchability = np.exp(ratios[used].mean(axis=0)) if used.any() else np.ones(1)
     residuals = ratios - np.log(catchability)[None]
     if error.catchability is not None:
         catchability = np.full(1, error.catchability)
@@ -132,16 +130,16 @@ def _add_survey(
         return
 
     def history() -> tuple[np.ndarray, np.ndarray]:
-        if seen.sum() < 3 or error.simulate_history is True:
+        if used.sum() < 3 or error.simulate_history is True:
             raise InputError(f'Survey "{name}" has too few real values to estimate its error. Give its sd.')
-        return moments(residuals, seen)
+        return moments(residuals, used)
 
     fitted = _fitted_sd(facts, f"{name}.index")
     if fitted is None and error.sd == "fitted":
         fitted = history()[0]
     sd, correlation = estimated((error.sd, error.correlation), (fitted, 0.0), history)
-    latest = int(np.flatnonzero(seen)[-1]) if seen.any() else len(seen) - 1
-    last = np.nan_to_num(residuals[latest]) * correlation ** (len(seen) - 1 - latest)
+    latest, last_used = (len(seen) - 1 - int(np.argmax(each[::-1])) for each in (seen, used))
+    last = np.nan_to_num(residuals[last_used]) * correlation ** (len(seen) - 1 - last_used)
     if noise := autoregression(last, sd, correlation):
         found.noises[f"{name}.index"] = noise
     catchability = catchability * error.bias * np.exp(-error.mean_one * sd**2 / 2)
@@ -175,32 +173,3 @@ def _add_fleet(found: Monitoring, facts: Facts, name: str, error: ObservationErr
     if noise := autoregression(None, sd, correlation):
         found.noises[f"{name}.catch"] = noise
     found.reporting[name] = error.bias * np.exp(-error.mean_one * sd**2 / 2)
-
-
-def _sampler(model: CatchAtAge, facts: Facts, name: str, error: ObservationError) -> Sampler:
-    stock, observations = model.stock, model.engine.observations
-    key = next((key for key in (f"{name}.survey_ages", f"{name}.ages") if key in observations), None)
-    likelihood, aged, sd, misread = None, None, None, None
-    if key is not None:
-        likelihood, sd, data = facts.fitted[key].likelihood, facts.fitted[key].sd, observations[key].data
-        if isinstance(likelihood, Multinomial):
-            aged = np.mean(data.spread[-RECENT_SAMPLES:], keepdims=True)
-            aged = aged / len(stock.sexes) if data.sexes == ("combined",) or likelihood.joint_sexes else aged
-        misread = getattr(observations[key].measure, "ageing_error", None)
-    lengths, midpoints, measured = past_lengths(stock, name)
-    if error.sample_size is not None:
-        likelihood, sd, measured = Multinomial(), None, error.sample_size
-        aged = np.full(1, error.sample_size / len(stock.sexes))
-    return Sampler(
-        name=name,
-        likelihood=jax.tree.map(
-            lambda leaf: np.full(1, leaf) if isinstance(leaf, float) else leaf, likelihood
-        ),
-        aged=aged,
-        sd=sd,
-        ageing_error=None if misread is None else np.asarray(misread)[..., None],
-        measured=None if measured is None else np.full(1, float(measured)),
-        past_ages=past_ages(stock, name),
-        past_lengths=lengths,
-        midpoints=midpoints,
-    )

@@ -1,4 +1,4 @@
-"""Samples of ages and lengths from what a fleet or survey catches."""
+"""Future samples of ages and lengths, from the fish that the fit expects its real samples to come from."""
 
 from typing import Any
 
@@ -6,114 +6,110 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtr, ndtri
-from jax.scipy.stats import norm
 from jaxtyping import Array, ArrayLike, Float
 
 from assess.catch_equation import TINY
-from assess.data.stock import Stock
+from assess.encounters import Encounters, Source
 from assess.errors import InputError
 from assess.observations.likelihood import Data, Prediction
-from assess.rates import AtAge, Rates
+from assess.observations.measures import as_read
+from assess.sizes import middles
 from conditioning.random import Randomness
 
-AGE_TABLES = {"catch_at_age": "fleet", "index_at_age": "survey", "age_compositions": "fleet"}
+Rows = tuple[tuple[int, ...], ...]
+
+
+class AgeDesign(eqx.Module):
+    """A year's samples of ages, one to a row. A cell is a sex and age as read; females come first."""
+
+    pooled: Rows = eqx.field(static=True)
+    """For each cell, the bin of the likelihood that it joins, or -1 if it is not in the sample."""
+    recorded: Rows = eqx.field(static=True)
+    """For each cell, the age's position that it is written under, such as a plus group's."""
+    sexed: bool = eqx.field(static=True)
+    """Whether the sexes are told apart."""
+    likelihood: Any
+    size: Float[ArrayLike, "sample draw"] | None
+    sd: Float[ArrayLike, "sample bin draw"] | None
+    ageing_error: Float[ArrayLike, "true read 1"] | None
+
+    def _matrices(self, sexes: int, ages: int) -> tuple[np.ndarray, np.ndarray]:
+        """By sample and cell: the bin that it joins, and the cell that it is written under."""
+        pooled, recorded = np.array(self.pooled), np.array(self.recorded)
+        joins = 1.0 * (pooled[..., None] == np.arange(pooled.max() + 1))
+        sex = np.eye(sexes).repeat(ages, axis=0) if self.sexed else np.full((sexes * ages, sexes), 1 / sexes)
+        written = sex[None, :, :, None] * (recorded[..., None] == np.arange(ages))[:, :, None]
+        return joins, written.reshape(*pooled.shape, -1)
+
+    def sample(
+        self, fish: Float[Array, "sex age replicate"], keys: Array
+    ) -> Float[Array, "sex age replicate"]:
+        joins, written = self._matrices(*fish.shape[:2])
+        misread = None if self.ageing_error is None else jnp.asarray(self.ageing_error)[..., 0]
+        cells = as_read(fish, misread).swapaxes(1, 2).reshape(-1, fish.shape[-1]) + TINY
+        settings, fixed = eqx.partition((self.likelihood, self.size, self.sd), eqx.is_array)
+        mask = joins.max(axis=1)
+
+        def one(cells: Array, key: Array, settings: Any) -> Array:
+            likelihood, size, sd = eqx.combine(settings, fixed)
+            expected = jnp.einsum("c,rcb->rb", cells, joins)
+            totals = expected.sum(axis=1, keepdims=True)
+            data = Data(np.ones(mask.shape), mask, np.ones(len(mask)), size, None, None)
+            drawn = mask * likelihood.simulate(key, data, Prediction(expected / totals + (1 - mask), sd))
+            # The cells of a pooled bin share it as they truly do, and so do the samples of each sex.
+            ratio = drawn / drawn.sum(axis=1, keepdims=True) * totals / (expected + (1 - mask))
+            found = jnp.einsum("rb,rcb,c,rcw->w", ratio, joins, cells, written)
+            return found / found.sum()
+
+        settings = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (*leaf.shape[:-1], len(keys))), settings)
+        return jax.vmap(one, (-1, 0, -1), -1)(cells, keys, settings).reshape(fish.shape)
 
 
 class Sampler(eqx.Module):
     """One gear's sampling, past and future. What it has never had, and has no sample size for, is None."""
 
     name: str = eqx.field(static=True)
-    likelihood: Any
-    """The error distribution of its ages."""
-    aged: Float[ArrayLike, " draw"] | None
-    """The fish aged of each sex in a year."""
-    sd: Float[ArrayLike, " draw"] | None
-    ageing_error: Float[ArrayLike, "true read 1"] | None
-    measured: Float[ArrayLike, " draw"] | None
+    aged: Source = eqx.field(static=True)
+    measured: Source = eqx.field(static=True)
+    design: AgeDesign | None
+    edges: tuple[float, ...] | None = eqx.field(static=True)
+    """Of its real length bins."""
+    fish_measured: Float[ArrayLike, " draw"] | None
     past_ages: Float[ArrayLike, "sex age year 1"]
     past_lengths: Float[ArrayLike, "bin year 1"]
-    midpoints: Float[ArrayLike, "bin 1"]
 
-    def ages(self, caught: AtAge, random: Randomness) -> Float[Array, "sex age replicate"]:
-        """A sample's proportions by sex and age."""
-        if self.likelihood is None:
+    def ages(self, encounters: Encounters, random: Randomness) -> Float[Array, "sex age replicate"]:
+        """A sample's proportions by sex and age. One that is not by sex is shared evenly between them."""
+        if self.design is None:
             raise InputError(
                 f'A procedure needs ages from "{self.name}", but the model fits none. '
                 "Give it a sample_size in the operating model's observation errors."
             )
-        numbers = caught.sum(axis=0) + TINY
-        if self.ageing_error is not None:
-            numbers = (numbers[:, :, None] * jnp.asarray(self.ageing_error)[None]).sum(axis=1)
-        by_sex = numbers.sum(axis=1, keepdims=True)
-        settings, fixed = eqx.partition((self.likelihood, self.aged, self.sd), eqx.is_array)
-
-        def sample(expected: Array, key: Array, settings: Any) -> Array:
-            likelihood, aged, sd = eqx.combine(settings, fixed)
-            cells, rows = np.ones(expected.shape), np.ones(len(expected))
-            data = Data(cells, cells, rows, None if aged is None else aged * rows, None, None)
-            spread = None if sd is None else sd.reshape(1, 1)
-            values = likelihood.simulate(key, data, Prediction(expected, spread))
-            return values / values.sum(axis=1, keepdims=True)
-
-        count = numbers.shape[-1]
-        settings = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (*leaf.shape[:-1], count)), settings)
-        keys = random.jax_keys(f"{self.name}.ages")
-        sampled = jax.vmap(sample, (-1, 0, -1), -1)(numbers / by_sex, keys, settings)
-        return sampled * by_sex / by_sex.sum(axis=0, keepdims=True)
+        return self.design.sample(encounters.at_age(self.aged), random.jax_keys(f"{self.name}.ages"))
 
     def mean_length(
-        self, caught: AtAge, kept: AtAge | None, rates: Rates, smallest: float, random: Randomness
+        self, encounters: Encounters, smallest: float, random: Randomness
     ) -> Float[Array, " replicate"]:
-        """The mean length (cm) in a sample of the fish of at least `smallest` cm.
-
-        Lengths at age are normal, and the share `kept` of each age is taken to be its longest fish.
-        """
-        if rates.length is None or rates.length_sd is None:
+        """The mean length (cm) in a sample, over the bins whose middle is at least `smallest` cm."""
+        if (sizes := encounters.rates.sizes) is None:
             raise InputError("A procedure needs mean lengths. Give the model a growth curve.")
-        if self.measured is None:
+        if self.fish_measured is None:
             raise InputError(
                 f'A procedure needs mean lengths from "{self.name}", but the number of fish measured is '
                 "unknown. Give it a sample_size in the operating model's observation errors."
             )
-        share = ndtr((rates.length - smallest) / rates.length_sd)
-        share = jnp.clip(share if kept is None else jnp.minimum(share, kept), TINY, 1 - 1e-15)
-        # The first two moments of a truncated normal (Johnson, Kotz and Balakrishnan 1994, section 13.10).
-        cut = -ndtri(share)
-        hazard = norm.pdf(cut) / share
-        mean = rates.length + rates.length_sd * hazard
-        variance = rates.length_sd**2 * (1 + hazard * (cut - hazard))
-        weights = caught * share + TINY
-        weights = weights / weights.sum(axis=(0, 1, 2), keepdims=True)
-        overall = (weights * mean).sum(axis=(0, 1, 2), keepdims=True)
-        spread = (weights * (variance + (mean - overall) ** 2)).sum(axis=(0, 1, 2))
-        return overall[0, 0, 0] + jnp.sqrt(spread / self.measured) * random.normal(f"{self.name}.lengths")
+        edges = self.edges or sizes.edges
+        mean, variance = _moments(encounters.at_length(self.measured, edges).sum(axis=0).T, edges, smallest)
+        return mean + jnp.sqrt(variance / self.fish_measured + TINY) * random.normal(f"{self.name}.lengths")
 
     def past_mean_length(self, smallest: float) -> Float[Array, "year 1"]:
-        midpoints = jnp.asarray(self.midpoints)[:, None]
-        counts = jnp.where(midpoints >= smallest, self.past_lengths, 0.0)
-        return (counts * midpoints).sum(axis=0) / counts.sum(axis=0)
+        return _moments(jnp.asarray(self.past_lengths), self.edges or (0.0, 0.0), smallest)[0]
 
 
-def past_ages(stock: Stock, gear: str) -> Float[np.ndarray, "sex age year 1"]:
-    """The observed proportions by sex and age; NaN in years without a sample."""
-    grids = (stock.grid(kind, **{owner: gear}) for kind, owner in AGE_TABLES.items())
-    counts = next((grid for grid in grids if grid is not None), np.zeros(()))
-    counts = np.broadcast_to(np.nan_to_num(counts), (len(stock.sexes), len(stock.ages), len(stock.years)))
-    totals = counts.sum(axis=(0, 1))
-    return (counts / np.where(totals > 0, totals, np.nan))[..., None]
-
-
-def past_lengths(stock: Stock, gear: str) -> tuple[np.ndarray, np.ndarray, float | None]:
-    """The observed numbers by length bin and year, the bins' midpoints, and the median sample size."""
-    rows = stock.table("length_compositions")
-    rows = rows[rows["fleet"] == gear]
-    if rows["length"].nunique() < 2:
-        return np.zeros((1, len(stock.years), 1)), np.zeros((1, 1)), None
-    pooled = rows["sex"] == "combined"
-    rows = rows[pooled | ~rows["year"].isin(rows.loc[pooled, "year"])]
-    counts = rows.pivot_table("value", "length", "year", "sum").reindex(columns=stock.years).fillna(0)
-    edges = counts.index.to_numpy(float)
-    midpoints = edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2
-    sizes = rows.groupby(["year", "sex"])["sample_size"].first().dropna().groupby("year").sum()
-    return counts.to_numpy()[..., None], midpoints[:, None], float(sizes.median()) if len(sizes) else None
+def _moments(counts: Float[Array, "bin ..."], edges: Any, smallest: float) -> tuple[Array, Array]:
+    """The mean and variance of length; NaN if there are no fish."""
+    lengths = middles(edges).reshape((-1,) + (1,) * (counts.ndim - 1))
+    counts = jnp.where(lengths >= smallest, counts, 0.0)
+    shares = counts / counts.sum(axis=0, keepdims=True)
+    mean = (shares * lengths).sum(axis=0)
+    return mean, (shares * jnp.square(lengths - mean[None])).sum(axis=0)

@@ -10,11 +10,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float, Int
 
 from assess.population import Shock, State, StockRecruit
-from assess.rates import ByGear, Rates, Values
-from conditioning.fishery import Fishery, LengthCurve
+from assess.rates import Rates, Values
+from conditioning.fishery import Fishery
 from conditioning.noise import Noise
 from conditioning.random import Randomness
 from conditioning.sampling import Sampler
@@ -37,6 +37,8 @@ class Conditions(eqx.Module):
     """What the fishery aims at, over the advice."""
     real_catch: Values | None = None
     """In a replay, the tonnes that were landed."""
+    releases_alone: Values | None = None
+    """In a replay of the real catches, the tonnes released by each fleet that landed nothing."""
 
 
 class Past(eqx.Module):
@@ -56,10 +58,20 @@ class Past(eqx.Module):
 class Varying(eqx.Module):
     """A fleet or survey whose selectivity has deviations."""
 
-    noise: str = eqx.field(static=True)
     survey: bool = eqx.field(static=True)
     place: int = eqx.field(static=True)
-    normalise: bool = eqx.field(static=True)
+    layers: tuple[tuple[str | None, bool], ...] = eqx.field(static=True)
+    """From the innermost: any noise that multiplies the curve, and whether it is then normalised."""
+    curve: Float[Values, "_sex age draw"]
+    reach: Float[Values, "area 1 age 1"]
+    """One in its area and range of ages."""
+
+    def applied(self, rates: Rates, curve: Values) -> Rates:
+        """`rates` with this gear's selectivity from `curve`."""
+        field = "survey_selectivity" if self.survey else "selectivity"
+        rows = list(getattr(rates, field))
+        rows[self.place] = self.reach * curve
+        return rates.replace(**{field: jnp.stack(jnp.broadcast_arrays(*rows))})
 
 
 class World(eqx.Module):
@@ -76,6 +88,7 @@ class World(eqx.Module):
     baseline: dict[str, Values]
     noises: dict[str, Noise] = eqx.field(default_factory=dict)
     """Keyed by process: "recruitment", "survival", "mortality", "<survey>.index", "<fleet>.catch", ..."""
+    mortality_noises: tuple[str, ...] = eqx.field(static=True, default=())
     varying: tuple[Varying, ...] = ()
     resampled: Float[Values, "year draw"] | None = None
     cycle: Float[Values, "3 #draw"] | None = None
@@ -83,8 +96,8 @@ class World(eqx.Module):
     drifts: dict[str, Values] = eqx.field(default_factory=dict)
     intervals: tuple[tuple[str, int, int], ...] = eqx.field(static=True, default=())
     """For each survey that skips years: its name, its interval, and a year in which it runs."""
-    by_length: dict[int, LengthCurve] = eqx.field(default_factory=dict)
-    """For the position of each fleet that selects by length."""
+    shares_landings: bool = eqx.field(static=True, default=False)
+    """Whether the allocation holds under advice that is an F, in place of the mix."""
     yearly: Conditions | None = None
     """In a replay, the conditions of every historical year, on the second last axis."""
 
@@ -154,24 +167,16 @@ class World(eqx.Module):
             return jnp.exp(self.noises[noise].at_age(deviations[noise]))
 
         rates = self.usual.rates
-        for noise in ("mortality", "added_mortality"):
-            if noise in deviations:
-                rates = rates.replace(natural_mortality=rates.natural_mortality * multiplier(noise))
+        for noise in self.mortality_noises:
+            rates = rates.replace(natural_mortality=rates.natural_mortality * multiplier(noise))
         if "apportionment" in deviations:
             odds = jnp.exp(jnp.pad(deviations["apportionment"], [(1, 0), (0, 0)]))
             shares = rates.recruit_share * odds[:, None]
             rates = rates.replace(recruit_share=shares / shares.sum(axis=(0, 1), keepdims=True))
         for gear in self.varying:
-            rates = scale_selectivity(rates, gear, multiplier(gear.noise), self.fishery)
+            curve = gear.curve[None]
+            for noise, normalise in gear.layers:
+                curve = curve if noise is None else curve * multiplier(noise)
+                curve = curve / curve.max(axis=2, keepdims=True) if normalise else curve
+            rates = gear.applied(rates, curve)
         return rates
-
-
-def scale_selectivity(rates: Rates, gear: Varying, multiplier: ArrayLike, fishery: Fishery) -> Rates:
-    """`rates` with one gear's selectivity multiplied."""
-    field = "survey_selectivity" if gear.survey else "selectivity"
-    count = len(fishery.frame.surveys if gear.survey else fishery.frame.fleets)
-    selectivity: ByGear = getattr(rates, field)
-    rows = list(jnp.broadcast_to(selectivity, (count, *selectivity.shape[1:])))
-    row = rows[gear.place] * multiplier
-    rows[gear.place] = row / row.max(axis=(0, 2), keepdims=True) if gear.normalise else row
-    return rates.replace(**{field: jnp.stack(jnp.broadcast_arrays(*rows))})

@@ -1,13 +1,16 @@
-"""From advice to each fleet's fishing mortality."""
+"""From advice to each fleet's fishing."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool
 
 from assess.catch_equation import TINY
-from assess.contractions import ByFleet
-from assess.dynamics import reported_f
+from assess.contractions import ByFleet, over_fleets
+from assess.encounters import Encounters
+from assess.fixed_point import fixed_point
 from assess.rates import AtAge, Rates
-from assess.removals import Continuous
+from assess.removals import Continuous, largest_f
+from assess.series import reported_f
+from assess.sharing import TRACE, shared_f
 from conditioning.fishery import Fishery
 from conditioning.world import Conditions, World
 from mse.procedure import Advice
@@ -30,27 +33,60 @@ def aim(advice: Advice, conditions: Conditions) -> Array:
 
 
 def fishing_for(numbers: AtAge, advice: Advice, conditions: Conditions, world: World) -> ByFleet:
-    """Each fleet's F, within the cap."""
+    """Each fleet's intensity, within the cap."""
     fishery, rates, target = world.fishery, conditions.rates, aim(advice, conditions)
-    if advice.tac is not None:
-        wanted = allocate(target, conditions, fishery)
-        return fishery.removals.solve(numbers, rates, wanted, _cap(rates, world))
-    if target.ndim == 1 or len(target) == 1:
-        scale = (
-            target.reshape(1, -1) / (reported_f(numbers, rates, conditions.mix, fishery.f_ages) + TINY)[None]
-        )
+    if advice.tac is None:
+        return fishery.removals.from_f(rates, _f_for(numbers, target, conditions, world))
+    wanted, landed = allocate(target, conditions, fishery), rates.landed
+    if rates.retention is not None:
+        # A fleet that may keep nothing would otherwise fish as hard as it can.
+        wanted = jnp.where(landed.max(axis=(1, 2, 3)) > 0, wanted, 0.0)
+    if (releases := conditions.releases_alone) is not None:
+        released = (rates.selectivity - rates.kept) * rates.release_weight
+        wanted, landed = wanted + releases, jnp.where(releases[:, None, None, None] > 0, released, landed)
+    ceiling = fishery.removals.ceiling(rates, world.max_f)
+    return fishery.removals.solve(numbers, rates, wanted, landed, world.max_f, ceiling)
+
+
+def _f_for(numbers: AtAge, target: Array, conditions: Conditions, world: World) -> ByFleet:
+    """The F of each fleet that makes the reported F `target`, in all or in each area."""
+    fishery, rates, removals = world.fishery, conditions.rates, world.fishery.removals
+    by_area, cap = target.ndim > 1 and len(target) > 1, largest_f(rates, world.max_f)
+    target = fishery.for_each_fleet(target) if by_area else target.reshape(1, -1)
+
+    def reported(at_age: AtAge) -> ByFleet:
+        if by_area:
+            return fishery.for_each_fleet(fishery.f_by_area(at_age)) + TINY
+        return reported_f(at_age, numbers, fishery.f_ages)[None] + TINY
+
+    def spread(f: ByFleet) -> ByFleet:
+        """The reported F if `f` were spread over the year."""
+        return reported(over_fleets(f, rates.killed))
+
+    shared = world.shares_landings and len(fishery.frame.fleets) > 1
+    if isinstance(removals, Continuous) and not shared:
+        return jnp.minimum(conditions.mix * target / spread(conditions.mix), cap)
+
+    def scaled(mix: ByFleet, f: ByFleet) -> ByFleet:
+        level = jnp.maximum(target, 1e-12) / spread(mix)
+        if not isinstance(removals, Continuous):
+            level *= spread(f) / reported(removals.f_at_age(rates, removals.from_f(rates, f)))
+        return jnp.minimum(mix * level, cap)
+
+    def landings(f: ByFleet) -> ByFleet:
+        return Encounters.of(numbers, rates, removals, removals.from_f(rates, f)).by_fleet()
+
+    if shared:
+        f = shared_f(conditions.allocation, landings, scaled)
     else:
-        scale = fishery.for_each_fleet(target / (fishery.f_by_area(rates, conditions.mix) + TINY))
-    return jnp.minimum(conditions.mix * scale, _cap(rates, world, by_fleet=True))
+        mix = conditions.mix + TRACE
+        f = jnp.exp(fixed_point(lambda logs: jnp.log(scaled(mix, jnp.exp(logs))), jnp.log(mix) - 10))
+    return jnp.where(target > 0, f, 0.0)
 
 
-def at_cap(fishing: ByFleet, rates: Rates, world: World) -> Bool[Array, " replicate"]:
+def at_cap(fishing: ByFleet, advice: Advice, rates: Rates, world: World) -> Bool[Array, " replicate"]:
     """Whether the cap held back any fleet."""
-    return world.fishery.removals.limited(fishing, (1 - 1e-9) * _cap(rates, world, by_fleet=True)).any(axis=0)
-
-
-def _cap(rates: Rates, world: World, by_fleet: bool = False) -> Float[Array, "*fleet replicate"]:
-    """The cap on each fleet's F, which holds at its most selected age whatever the scale of its curve."""
-    if isinstance(world.fishery.removals, Continuous):
-        return world.max_f[None] / (rates.selectivity.max(axis=(1, 2, 3)) + TINY)
-    return world.max_f[None] if by_fleet else world.max_f
+    removals = world.fishery.removals
+    if advice.tac is None:
+        return (removals.to_f(rates, fishing) >= (1 - 1e-9) * largest_f(rates, world.max_f)).any(axis=0)
+    return removals.limited(rates, fishing, world.max_f).any(axis=0)

@@ -71,8 +71,9 @@ def simulate(
         truth = whole(truth_of(world, needs, state, conditions, now))
         managed, advice = each(management.advise, -1, None, -1)(managed, year, truth)
         state, happened = _fish(state, advice, conditions, world)
-        series = world.fishery.describe(happened, conditions.rates)
-        data = whole(observe(world, needs, happened, conditions, now))
+        encounters = world.fishery.encounters(happened, conditions.rates)
+        series = world.fishery.describe(happened, encounters)
+        data = whole(observe(world, needs, encounters, conditions, now))
         managed = management.record(procedure, context, managed, year, advice, data)
         events = jax.tree.map(jnp.add, events, _events(series["catch"], happened, advice, conditions, world))
         series |= {f"index:{name}": data.index[name] for name in conditions.catchability}
@@ -109,7 +110,7 @@ def _events(
         aim = harvest.aim(advice, conditions).reshape(-1, len(catch)).sum(axis=0)
     uncaught = catch < (1 - SHORTFALL) * aim
     return {
-        "capped": harvest.at_cap(happened.fishing, conditions.rates, world),
+        "capped": harvest.at_cap(happened.fishing, advice, conditions.rates, world),
         "uncaught": uncaught,
         "failed": jnp.asarray(advice.failed),
         "shortfall": jnp.where(uncaught, aim - catch, 0.0),

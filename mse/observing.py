@@ -8,9 +8,10 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from assess.checks import require_known
+from assess.encounters import Encounters, Source
 from assess.equilibrium import Equilibrium
-from assess.population import State, Year, step
-from assess.rates import AtAge, Rates
+from assess.population import State, step
+from assess.rates import Rates
 from conditioning.random import Randomness
 from conditioning.world import Conditions, World
 from mse.procedure import Data, Needs, Truth
@@ -42,40 +43,34 @@ def observed_history(world: World, needs: Needs, random: Randomness) -> tuple[Da
     return data, deviations
 
 
-def observe(world: World, needs: Needs, year: Year, conditions: Conditions, random: Randomness) -> Data:
+def observe(
+    world: World, needs: Needs, encounters: Encounters, conditions: Conditions, random: Randomness
+) -> Data:
     """One year's data."""
-    fishery, rates = world.fishery, conditions.rates
-    frame = fishery.frame
+    frame = world.fishery.frame
     reported = {
         fleet: landed * conditions.reporting[fleet][None] if fleet in conditions.reporting else landed
-        for fleet, landed in zip(frame.fleets, fishery.landings(year, rates), strict=True)
+        for fleet, landed in zip(frame.fleets, world.fishery.landings(encounters), strict=True)
     }
+    landings = {fleet: by_area.sum(axis=0) for fleet, by_area in reported.items()}
     index = {
         survey: _scaled(abundance, conditions.catchability.get(survey, jnp.full(1, jnp.nan)))
-        for survey, abundance in zip(frame.surveys, fishery.abundance(year, rates), strict=True)
+        for survey, abundance in zip(frame.surveys, encounters.indices(), strict=True)
     }
 
-    def caught(name: str) -> tuple[AtAge, AtAge | None]:
-        if name in frame.surveys:
-            return fishery.surveyed(year, rates)[frame.surveys.index(name)], None
-        place = frame.fleets.index(name)
-        kept = None if rates.retention is None else rates.retention[place % len(rates.retention)]
-        return fishery.removals.caught(year.numbers, rates, year.fishing)[place], kept
-
-    def if_sampled(name: str, sample: Array) -> Array:
-        fished = index[name] if name in index else reported[name].sum(axis=0)
+    def if_sampled(source: Source, sample: Array) -> Array:
+        fished = index[frame.surveys[source.place]] if source.survey else landings[frame.fleets[source.place]]
         return jnp.where(jnp.broadcast_to(fished > 0, sample.shape), sample, jnp.nan)
 
     ages, lengths = {}, {}
     for name in needs.ages:
-        numbers, kept = caught(name)
-        ages[name] = if_sampled(
-            name, world.samplers[name].ages(numbers * (1 if kept is None else kept), random)
-        )
+        sampler = world.samplers[name]
+        ages[name] = if_sampled(sampler.aged, sampler.ages(encounters, random))
     for name in needs.mean_length:
-        length = world.samplers[name].mean_length(*caught(name), rates, needs.measured_from, random)
-        lengths[name] = if_sampled(name, length)
-    landings = {fleet: by_area.sum(axis=0) for fleet, by_area in reported.items()}
+        sampler = world.samplers[name]
+        lengths[name] = if_sampled(
+            sampler.measured, sampler.mean_length(encounters, needs.measured_from, random)
+        )
     return Data(jnp.stack(list(reported.values())).sum(axis=0), landings, index, lengths, ages)
 
 
@@ -87,21 +82,19 @@ def truth_of(
         return None
     idle = jnp.zeros((len(world.fishery.frame.fleets), 1))
     removals = world.fishery.removals
-    _, unfished = step(
-        state, conditions.rates, conditions.shock, world.stock_recruit, removals, lambda _: idle
-    )
+    _, unfished = step(state, conditions.rates, conditions.shock, world.stock_recruit, removals, idle)
     f_spr = None
     if needs.spawning_ratio is not None:
         share, years = needs.spawning_ratio
-        f_spr = _f_at_ratio(world, *_recent(world, random.year, years), unfished.numbers, share)
+        f_spr = _f_at_ratio(world, *_recent(world, random.year, years), share)
     real = {} if conditions.real_catch is None else {"real_catch": conditions.real_catch}
     return Truth(unfished.spawning_biomass.sum(axis=0), world.reference | real, random.normal("truth"), f_spr)
 
 
-def _f_at_ratio(world: World, rates: Rates, mix: Array, numbers: AtAge, share: float) -> Array:
+def _f_at_ratio(world: World, rates: Rates, mix: Array, share: float) -> Array:
     fishery = world.fishery
-    abundance = numbers if len(numbers) > 1 else jnp.ones((1, 1, 1, 1))
-    stocks = Equilibrium(rates, fishery.removals, world.stock_recruit, mix, abundance, f_ages=fishery.f_ages)
+    shares = world.usual.allocation if world.shares_landings else None
+    stocks = Equilibrium(rates, fishery.removals, world.stock_recruit, mix, shares, f_ages=fishery.f_ages)
     arrays, rest = eqx.partition(stocks, eqx.is_array)
     count = max(leaf.shape[-1] for leaf in jax.tree.leaves(arrays))
 

@@ -1,21 +1,29 @@
 """An operating model under a procedure's regulations."""
 
 import dataclasses
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
 
 from assess.catch_equation import TINY
 from assess.checks import require_known
 from assess.errors import InputError
-from assess.parts.growth import age_length_key
 from assess.parts.retention import SizeLimit
-from assess.rates import AtAge, ByGear, Rates
-from conditioning.fishery import LengthCurve, fleet_mix
+from assess.rates import AtAge, Rates
+from assess.sizes import GearSizes, Key, age_length_key, over_bins, product
 from conditioning.world import Conditions, World
 from mse.procedure import Regulations
+
+
+class _Keeping(NamedTuple):
+    """One fleet's rows of the rates that regulations change."""
+
+    retention: AtAge
+    legal: AtAge
+    catch_weight: AtAge
+    release_weight: AtAge
+    sizes: GearSizes
 
 
 def regulated(world: World, regulations: Regulations | None) -> World:
@@ -26,67 +34,95 @@ def regulated(world: World, regulations: Regulations | None) -> World:
     require_known(regulations.fleets or (), fleets, "The regulations name fleet")
     require_known(regulations.allocation or (), fleets, "The allocation names fleet")
 
-    def apply(conditions: Conditions, numbers: AtAge) -> Conditions:
-        rates = _retaining(conditions.rates, regulations, world)
+    def apply(conditions: Conditions) -> Conditions:
+        conditions = dataclasses.replace(conditions, rates=_retaining(conditions.rates, regulations, fleets))
         if regulations.allocation is None:
-            return dataclasses.replace(conditions, rates=rates)
+            return conditions
         shares = jnp.asarray([regulations.allocation.get(fleet, 0.0) for fleet in fleets], float)
-        shares = (shares / shares.sum()).reshape((-1,) + (1,) * (numbers.ndim - 3))
-        return dataclasses.replace(
-            conditions, rates=rates, allocation=shares, mix=fleet_mix(shares, numbers, rates)
-        )
+        shares = (shares / shares.sum()).reshape((-1,) + (1,) * (conditions.allocation.ndim - 1))
+        return dataclasses.replace(conditions, allocation=shares)
 
-    numbers = world.start.survivors
-    yearly = None if world.yearly is None else apply(world.yearly, numbers[..., None, :])
-    return world.replace(usual=apply(world.usual, numbers), yearly=yearly)
+    return world.replace(
+        usual=apply(world.usual),
+        yearly=None if world.yearly is None else apply(world.yearly),
+        shares_landings=world.shares_landings or regulations.allocation is not None,
+    )
 
 
-def _retaining(rates: Rates, regulations: Regulations, world: World) -> Rates:
-    smallest, largest, fleets = regulations.minimum_size, regulations.maximum_size, world.fishery.frame.fleets
-    if smallest is None and largest is None and not regulations.full_retention:
+def _retaining(rates: Rates, regulations: Regulations, fleets: tuple[str, ...]) -> Rates:
+    if (
+        regulations.minimum_size is None
+        and regulations.maximum_size is None
+        and not regulations.full_retention
+    ):
         return rates
-    before = jnp.ones((1,) * rates.selectivity.ndim) if rates.retention is None else rates.retention
-    bound = np.isin(fleets, regulations.fleets or fleets).reshape((-1,) + (1,) * (before.ndim - 1))
-    if regulations.full_retention:
-        weight = before * rates.catch_weight + (1 - before) * rates.release_weight
-        return rates.replace(
-            retention=jnp.where(bound, 1.0, before), catch_weight=jnp.where(bound, weight, rates.catch_weight)
+    all_kept, rows = jnp.ones((1,) * rates.weight.ndim), []
+    for place, name in enumerate(fleets):
+        before = _Keeping(
+            all_kept if rates.retention is None else rates.retention[place],
+            all_kept if rates.legal is None else rates.legal[place],
+            rates.catch_weight[place],
+            rates.release_weight[place],
+            GearSizes() if rates.sizes is None else rates.sizes.fleets[place],
         )
-    if rates.length is None or rates.length_sd is None:
-        raise InputError("A size limit needs lengths at age. Give the model a growth curve.")
-    limit = SizeLimit(0.0 if smallest is None else smallest, largest, regulations.release_above)
-    kept = limit.at_age(rates.length, rates.length_sd)[None]
-    landed, released = rates.catch_weight, rates.release_weight
-    if smallest is None:
-        # The old minimum size stays, so the large fish come off what was kept under it.
-        kept = jnp.maximum(before + kept - 1, 0)
-    for place, curve in world.by_length.items():
-        share, heavy, light = _by_length(limit, curve, rates.length, rates.length_sd)
-        if smallest is None:
-            large, share = (1 - share) * light, jnp.maximum(before + share - 1, 0)
-            heavy = jnp.maximum(before * rates.catch_weight - large, 0) / (share + TINY)
-            light = ((1 - before) * rates.release_weight + large) / (1 - share + TINY)
-        own = (np.arange(len(fleets)) == place).reshape(bound.shape) & bound
-        kept, landed = jnp.where(own, share, kept), jnp.where(own, heavy, landed)
-        released = jnp.where(own, light, released)
+        if name not in (regulations.fleets or fleets):
+            rows.append(before)
+        elif regulations.full_retention:
+            weight = before.retention * before.catch_weight + (1 - before.retention) * before.release_weight
+            sizes = dataclasses.replace(before.sizes, small_kept=None, large_kept=None)
+            rows.append(_Keeping(all_kept, all_kept, weight, before.release_weight, sizes))
+        else:
+            rows.append(_limited(before, rates, regulations))
+
+    def stacked(field: str) -> Array:
+        return jnp.stack(jnp.broadcast_arrays(*(getattr(row, field) for row in rows)))
+
     return rates.replace(
-        retention=jnp.where(bound, kept, before), catch_weight=landed, release_weight=released
+        **{field: stacked(field) for field in ("retention", "legal", "catch_weight", "release_weight")},
+        sizes=rates.sizes and dataclasses.replace(rates.sizes, fleets=tuple(row.sizes for row in rows)),
     )
 
 
-def _by_length(limit: SizeLimit, curve: LengthCurve, length: AtAge, length_sd: AtAge) -> list[ByGear]:
-    """Retention at age, and the mean weights landed and released, among the fish that `curve` selects."""
-    edges = curve.edges[:, 0]
-    sizes = [each.reshape(*each.shape[1:3], -1) for each in jnp.broadcast_arrays(length, length_sd)]
-    caught = (
-        jax.vmap(age_length_key, (-1, -1, None), -1)(sizes[0], sizes[1], edges)
-        * curve.selectivity[None, None]
+def _limited(before: _Keeping, rates: Rates, regulations: Regulations) -> _Keeping:
+    """A new minimum size takes the place of the rule for small fish, and a new maximum of that for large."""
+    if rates.sizes is None or rates.length is None or rates.length_sd is None:
+        raise InputError("A size limit needs lengths at age. Give the model a growth curve.")
+    bins, mean, sd, old = rates.sizes, rates.length[0], rates.length_sd[0], before.sizes
+    smallest, largest = regulations.minimum_size, regulations.maximum_size
+    limit = SizeLimit(0.0 if smallest is None else smallest, largest, regulations.release_above)
+    shape = (-1,) + (1,) * (mean.ndim - 2)
+    small, large = (each.reshape(shape) for each in limit.at_each_end(jnp.asarray(bins.edges)))
+    stays = product(old.small_kept if smallest is None else None, old.large_kept if largest is None else None)
+    sizes = dataclasses.replace(
+        old,
+        small_kept=old.small_kept if smallest is None else small,
+        large_kept=old.large_kept if largest is None else large,
     )
-    kept = limit.in_bins(edges)[None, None, :, None]
+    everyone = age_length_key(mean, sd, bins.edges)
 
-    def mean(values: Array, weights: Array) -> ByGear:
-        found = (values * weights).sum(axis=2) / (weights.sum(axis=2) + TINY)
-        return found.reshape(1, 1, *length.shape[1:-1], -1)
+    def within(release_above: Array | float) -> Key:
+        key = everyone if smallest is None else age_length_key(mean, sd, bins.edges, smallest)
+        return key if largest is None else key - release_above * age_length_key(mean, sd, bins.edges, largest)
 
-    weight = curve.weight[:, None]
-    return [mean(kept, caught), mean(weight, caught * kept), mean(weight, caught * (1 - kept))]
+    kept, taken = within(regulations.release_above), product(old.selectivity, stays)
+    selected = over_bins(everyone, old.selectivity) + TINY
+    retention = over_bins(kept, taken) / selected
+    allowed = stays if largest is not None or old.large_kept is None else 1.0 * (old.large_kept > 0)
+    legal = over_bins(within(1.0 * (jnp.asarray(regulations.release_above) >= 1)), allowed)
+    if smallest is None and old.small_kept is None:
+        # The fish that a table releases are taken to be the small ones, so the large come off the rest.
+        retention = jnp.maximum(before.retention[0] + retention - 1, 0)
+        legal = jnp.maximum(before.legal[0] + legal - 1, 0)
+    landed, released = before.catch_weight, before.release_weight
+    if old.weighs[0]:
+        landed = bins.mean_weight(kept, taken)[None]
+    if old.weighs[1]:
+        mass = over_bins(everyone * bins.weight[:, None], old.selectivity)
+        mass -= over_bins(kept * bins.weight[:, None], taken)
+        count = selected - over_bins(kept, taken)
+        # Where next to none are released, the difference is rounding.
+        some = count > 1e-12 * selected
+        released = jnp.where(
+            some, mass / jnp.where(some, count, 1.0), bins.mean_weight(everyone, old.selectivity)
+        )[None]
+    return _Keeping(retention[None], legal[None], landed, released, sizes)

@@ -1,5 +1,6 @@
 """History run again under other management."""
 
+import dataclasses
 from typing import Any
 
 from jaxtyping import PyTree
@@ -46,7 +47,10 @@ def replay(
 
     def world_of(model: str, procedure: str) -> World:
         world = worlds[model]
-        return world.replace(max_f=0 * world.max_f + UNCAPPED) if procedure == HISTORY else world
+        if procedure == HISTORY:
+            return world.replace(max_f=0 * world.max_f + UNCAPPED)
+        assert world.yearly is not None
+        return world.replace(yearly=dataclasses.replace(world.yearly, releases_alone=None))
 
     return run(
         chosen, {HISTORY: _RealCatch()} | named, world_of, ends.pop() - first_year + 1, Options(**options)

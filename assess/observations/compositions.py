@@ -56,6 +56,9 @@ class Composition(Likelihood):
     def proportions(self) -> bool:
         return True
 
+    def for_every_sample(self) -> Self:
+        return self.replace(years=None, constant=0.0)
+
     def prepared(self, data: Data, labels: np.ndarray) -> tuple[Self, Data]:
         observed = _closed(_closed(data.observed, data.mask) + self.constant, data.mask)
         settled = self.replace(constant=_settled(self.constant))

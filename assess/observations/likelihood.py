@@ -25,7 +25,7 @@ class Data(eqx.Module):
     active: Any
     """(sample,); zero for a sample that is switched off, as by a retrospective peel."""
     spread: Any
-    """(sample,); the table's SD or sample size, or None if it lacks any."""
+    """(sample,); the sample size for proportions, and otherwise the table's SD. None if any is missing."""
     bin: Any
     """(sample, bin); the position of the age or length that each pooled bin is named for."""
     series: Any
@@ -84,6 +84,10 @@ class Likelihood(Part):
         if kept.empty:
             raise InputError(f"No data lie in the years {list(self.years)}. Widen them, first year first.")
         return kept
+
+    def for_every_sample(self) -> Self:
+        """This likelihood as a source of errors in any year, with nothing added to what it expects."""
+        return self.replace(years=None)
 
     def regroup(self, values: np.ndarray) -> np.ndarray:
         """For one sample's bins, the bin that each joins, or -1 to leave it out."""

@@ -9,57 +9,33 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from assess.catch_equation import TINY
-from assess.contractions import over_cells
 from assess.dynamics import History
+from assess.encounters import Source
 from assess.observations.measure import Measure
-from assess.parameters import as_array
-from assess.parts.growth import age_length_key
-from assess.parts.retention import retention_by_year
-
-BySex = Float[Array, "_sex _bin _year"]
 
 
-def _row(by_gear: Array | list[Array], place: int) -> Array:
-    return by_gear[place if len(by_gear) > 1 else 0]
+def as_read(by_age: Float[Array, "_sex age _batch"], ageing_error: Any) -> Float[Array, "_sex _batch age"]:
+    """Numbers by the age that is read. `ageing_error` has the axes (true age, read age), or is None."""
+    return by_age.swapaxes(1, 2) if ageing_error is None else jnp.einsum("sty,tr->syr", by_age, ageing_error)
 
 
 class GearMeasure(Measure):
     """A measure of the fish that one fleet or survey catches."""
 
-    place: int = eqx.field(static=True)
-    survey: bool = eqx.field(static=True, default=False)
-    released: bool = eqx.field(static=True, default=False)
+    source: Source = eqx.field(static=True)
 
-    def met(self, history: History) -> Array:
-        """Numbers present when the gear fishes, by area, sex, age and year."""
-        return _row(history.present if self.survey else history.met, self.place)
+    @property
+    def survey(self) -> bool:
+        return self.source.survey
 
-    def share(self, history: History) -> Array:
-        """Fish landed, released or surveyed per fish met, at unit intensity or catchability."""
-        rates = history.dynamics.rates
-        caught = _row(rates.survey_selectivity if self.survey else rates.selectivity, self.place)
-        if self.survey or rates.retention is None:
-            return caught
-        kept = _row(rates.retention, self.place)
-        return caught * (1 - kept if self.released else kept)
-
-    def selected(self, history: History) -> BySex:
-        return reduce(add, self.share(history) * self.met(history))
-
-    def summed(self, history: History, per_fish: Array | float, observation: Any) -> Float[Array, " _sample"]:
-        """The total over the fish selected in each sample's year."""
-        schedule = self.window(self.share(history) * per_fish)
-        return self.picked(over_cells(schedule[None], self.window(self.met(history)))[0], observation)
-
-    def weight(self, history: History) -> Array:
-        rates = history.dynamics.rates
-        fleet_weight = rates.release_weight if self.released else rates.catch_weight
-        return _row(rates.survey_weight if self.survey else fleet_weight, self.place)
+    @property
+    def released(self) -> bool:
+        return self.source.released
 
     def level(self, engine: Any, history: History) -> Float[Array, " _year"]:
         """A fleet's fishing intensity, or a survey's drift in catchability."""
-        if not self.survey:
-            return history.dynamics.removals.intensity(history.fishing)[self.place]
+        if not self.source.survey:
+            return history.fishing[self.source.place]
         drift = engine.surveys[self.gear].drift
         return jnp.ones(1) if drift is None else jnp.exp(drift.expanded())
 
@@ -83,10 +59,10 @@ class Amount(GearMeasure):
 
     @property
     def relative(self) -> bool:
-        return self.survey
+        return self.source.survey
 
     def catchability(self, engine: Any) -> Array | None:
-        return engine.catchability(self.gear) if self.survey else None
+        return engine.catchability(self.gear) if self.source.survey else None
 
 
 class Total(Amount):
@@ -96,7 +72,7 @@ class Total(Amount):
     kind: ClassVar[str] = "total"
 
     def __call__(self, engine: Any, history: History, observation: Any) -> Array:
-        amount = self.summed(history, 1.0 if self.in_numbers else self.weight(history), observation)
+        amount = self.picked(history.encounters.total(self.source, self.in_numbers, self.window), observation)
         return (self.sampled(self.level(engine, history), observation) * amount)[:, None]
 
 
@@ -104,8 +80,8 @@ class MeanWeight(GearMeasure):
     kind: ClassVar[str] = "total"
 
     def __call__(self, engine: Any, history: History, observation: Any) -> Array:
-        weight, count = (self.summed(history, each, observation) for each in (self.weight(history), 1.0))
-        return (weight / (count + TINY))[:, None]
+        weight, count = (history.encounters.total(self.source, each, self.window) for each in (False, True))
+        return self.picked(weight / (count + TINY), observation)[:, None]
 
 
 class AgeProportions(GearMeasure):
@@ -114,46 +90,32 @@ class AgeProportions(GearMeasure):
     kind: ClassVar[str] = "age"
 
     def __call__(self, engine: Any, history: History, observation: Any) -> Array:
-        return self.read(self.selected(history), observation)
+        return self.read(history.encounters.at_age(self.source), observation)
 
-    def read(self, numbers: BySex, observation: Any) -> Array:
-        if self.ageing_error is None:
-            return self.rows(self.window(numbers).swapaxes(1, 2), observation)
-        return self.rows(jnp.einsum("sty,tr->syr", self.window(numbers), self.ageing_error), observation)
+    def read(self, numbers: Array, observation: Any) -> Array:
+        return self.rows(as_read(self.window(numbers), self.ageing_error), observation)
 
 
 class NumbersAtAge(AgeProportions, Amount):
     def __call__(self, engine: Any, history: History, observation: Any) -> Array:
-        return self.read(self.selected(history) * self.level(engine, history)[None, None], observation)
+        level = self.level(engine, history)[None, None]
+        return self.read(history.encounters.at_age(self.source) * level, observation)
 
 
 class LengthProportions(GearMeasure):
     edges: tuple[float, ...] = eqx.field(static=True, default=())
+    steps: tuple[float, ...] | None = eqx.field(static=True, default=None)
+    """The size limits, if retention changes nowhere else."""
     kind: ClassVar[str] = "length"
 
-    def at_length(self, engine: Any, history: History) -> Float[Array, "_sex _year _bin"]:
-        """Numbers landed or surveyed at length, in the years of `span`."""
-        rates, gear = history.dynamics.rates, engine.gear(self.gear, self.survey)
-        (mean, sd), edges = engine.sampled_lengths(), as_array(self.edges)
-        key = age_length_key(mean, sd, edges)
-        curve, factor = engine.selectivity_of(gear), jnp.ones((1, 1))
-        if curve.by == "length":
-            numbers = reduce(add, self.met(history) * engine.area_mask(gear)[:, None, None, None])
-            factor = curve.over_years(0.5 * (edges[1:] + edges[:-1])[None], engine.frame)[0]
-        else:
-            selectivity = _row(rates.survey_selectivity if self.survey else rates.selectivity, self.place)
-            numbers = reduce(add, selectivity * self.met(history))
-        if not self.survey and gear.retention_rules:
-            factor *= retention_by_year(gear.retention_rules, engine.frame, lambda rule: rule.in_bins(edges))
-        elif not self.survey and rates.retention is not None:
-            numbers = numbers * _row(rates.retention, self.place)[0]
-        return jnp.einsum("say,sal->syl", self.window(numbers), key) * self.window(factor).T[None]
+    def at_length(self, history: History) -> Float[Array, "_sex _year _bin"]:
+        return history.encounters.at_length(self.source, self.edges, self.window, self.steps)
 
     def __call__(self, engine: Any, history: History, observation: Any) -> Array:
-        return self.rows(self.at_length(engine, history), observation)
+        return self.rows(self.at_length(history), observation)
 
 
 class ProportionFemale(LengthProportions):
     def __call__(self, engine: Any, history: History, observation: Any) -> Array:
-        females, males = self.at_length(engine, history) + TINY
+        females, males = self.at_length(history) + TINY
         return self.picked(females / (females + males), observation)

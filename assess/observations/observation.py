@@ -101,7 +101,7 @@ class Samples:
     """Each sample's plus group, as a label; NaN if its last bin is not one."""
 
 
-def _targets(samples: Samples, row: int, likelihood: Likelihood) -> np.ndarray:
+def pooled_bins(samples: Samples, row: int, likelihood: Likelihood) -> np.ndarray:
     """The raw bin that each raw bin of one sample joins, or -1."""
     values, labels = samples.values[row], samples.labels
     width = len(labels) // 2 if likelihood.joint_sexes else len(labels)
@@ -133,7 +133,7 @@ def _targets(samples: Samples, row: int, likelihood: Likelihood) -> np.ndarray:
 
 def observe(measure: Measure, likelihood: Likelihood, samples: Samples) -> Observation:
     """Pool the samples as the likelihood asks. Those left with nothing to fit are dropped."""
-    targets = [_targets(samples, row, likelihood) for row in range(len(samples.year))]
+    targets = [pooled_bins(samples, row, likelihood) for row in range(len(samples.year))]
     bins = [np.unique(target[target >= 0]) for target in targets]
     rows = [
         row

@@ -1,5 +1,6 @@
 """Where each year's F comes from."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import jax
@@ -24,7 +25,7 @@ from assess.removals import Continuous, Pulsed, Removals
 class Fishing(Part):
     """How the fleets' catches enter the model."""
 
-    def removals(self, times: tuple[float, ...]) -> Removals:
+    def removals(self, times: Sequence[float], areas: Sequence[str | None]) -> Removals:
         return Continuous()
 
 
@@ -36,8 +37,8 @@ class EstimatedF(Fishing):
     """Continuous fishing. Each fleet's F in each year is a parameter, and its catch is an observation.
 
     F has a lognormal prior with this `median` and log SD `sd`. With `step_sd` that holds for the first
-    year, and log F then follows a random walk. F is zero wherever the catch is. A list gives one value for
-    each fleet.
+    year, and log F then follows a random walk. F is zero in a year with neither landings nor releases. A list
+    gives one value for each fleet.
     """
 
     median: float | list[float] = 0.2
@@ -72,7 +73,7 @@ class EstimatedF(Fishing):
 
 
 class ConditionedF(Fishing):
-    """Catches are exact. Where one would need an F above `max_f`, the shortfall is penalised."""
+    """Catches are exact. A shortfall is penalised where one needs an F above `max_f` at some age."""
 
     max_f: float = 3.0
 
@@ -89,12 +90,12 @@ class SolvedF(ConditionedF):
         if self.steps not in range(1, 21):
             raise InputError(f"SolvedF has steps = {self.steps!r}. Give a whole number from 1 to 20.")
 
-    def removals(self, times: tuple[float, ...]) -> Removals:
+    def removals(self, times: Sequence[float], areas: Sequence[str | None]) -> Removals:
         return Continuous(self.steps)
 
 
 class Pulses(ConditionedF):
     """Each fleet takes its catch at once, at its `timing`."""
 
-    def removals(self, times: tuple[float, ...]) -> Removals:
-        return Pulsed(times)
+    def removals(self, times: Sequence[float], areas: Sequence[str | None]) -> Removals:
+        return Pulsed.of(times, areas)

@@ -6,28 +6,21 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtr
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from assess.parameters import Parameter, as_array, check_range
 from assess.parts.part import Part
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
+_NODES = np.linspace(-7, 7, 281)
+"""In SDs from the mean. Even steps follow a steep curve, which Gauss-Hermite nodes would step over."""
+_WEIGHTS = np.exp(-0.5 * _NODES**2)
 
 
 def over_lengths(function: Any, mean: Array, sd: Array) -> Array:
-    """The mean of a smooth `function` of normally distributed length, by Gauss-Hermite quadrature."""
+    """The mean of a `function` of normally distributed length."""
     shape = (-1,) + (1,) * mean.ndim
     lengths = jnp.maximum(mean[None] + _NODES.reshape(shape) * sd[None], 1e-9)
     return (function(lengths) * (_WEIGHTS / _WEIGHTS.sum()).reshape(shape)).sum(axis=0)
-
-
-def age_length_key(
-    mean: Float[Array, "sex age"], sd: Float[Array, "sex age"], edges: Any
-) -> Float[Array, "sex age _bin"]:
-    """The share of each age in each bin between `edges`. The end bins take the tails."""
-    below = ndtr((edges[None, None, 1:-1] - mean[:, :, None]) / sd[:, :, None])
-    return jnp.diff(below, axis=-1, prepend=0.0, append=1.0)
 
 
 class Growth(Part):
@@ -59,7 +52,10 @@ class Growth(Part):
     def weight_at_age(self, age: Array) -> Array:
         length = self(age)
         if self.average_weight:
-            return over_lengths(self.weight_at_length, length, as_array(self.cv) * length)
+            # With a constant cv and a power of length, every age has the same ratio to its mean's weight.
+            power = as_array(self.weight_exponent)
+            ratio = over_lengths(lambda relative: relative**power, jnp.ones(()), as_array(self.cv))
+            return ratio * self.weight_at_length(length)
         return self.weight_at_length(length)
 
 

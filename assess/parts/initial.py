@@ -41,6 +41,12 @@ class Initial(Part):
         level = jnp.maximum(sustained, 1e-3 * unfished) if self.recruits is None else as_array(self.recruits)
         return level * per_recruit, 0.0
 
+    def without_fishing(
+        self, numbers: AtAge, fished: AtAge, per_recruit: AtAge, sustained: Array, unfished: Array
+    ) -> AtAge:
+        """What `numbers` would be with the unfished `per_recruit` and `sustained`, in place of `fished`."""
+        return self.numbers(per_recruit, sustained, unfished)[0]
+
     def started(self, frame: Frame, guess: np.ndarray) -> Self:
         """This part, with any free numbers starting from the logs in `guess`."""
         return self
@@ -50,13 +56,16 @@ class Initial(Part):
 
 
 class Unfished(Initial):
-    """In equilibrium without fishing."""
+    """In equilibrium without fishing, under the biology of recruitment's `reference_years`."""
 
     f: Parameter = eqx.field(default=0.0, kw_only=True, repr=False, metadata={"internal": True})
 
 
 class FishedEquilibrium(Initial):
-    """In equilibrium at `f`, which the fleets share as they do the first catches."""
+    """In equilibrium under the first year's biology and gear.
+
+    The fleets' F add up to `f`, and share the landings as the first three years' catches do.
+    """
 
 
 class FreeNumbers(Initial):
@@ -90,6 +99,11 @@ class FreeNumbers(Initial):
         deviations = self.log_numbers[:, 0] - jnp.log(expected.sum(axis=(0, 1))[1:])
         numbers = expected * jnp.exp(jnp.pad(deviations, (1, 0)))[None, None]
         return numbers, normal_log_density(deviations, as_array(self.sd)).sum()
+
+    def without_fishing(
+        self, numbers: AtAge, fished: AtAge, per_recruit: AtAge, sustained: Array, unfished: Array
+    ) -> AtAge:
+        return numbers * per_recruit / (fished + 1e-300)
 
     def drawn(self, key: Array, per_recruit: AtAge, unfished: Array) -> Self:
         centre = jnp.log(self._expected(per_recruit, unfished).sum(axis=(0, 1))[1:, None])

@@ -1,7 +1,7 @@
 """Stock-recruit curves."""
 
 import abc
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -31,6 +31,9 @@ class Recruitment(Part):
     reference_years: tuple[int, int] | None = eqx.field(default=None, kw_only=True)
     free_mean: Parameter | None = eqx.field(default=None, kw_only=True)
     free_sd: Parameter = eqx.field(default=1.0, kw_only=True)
+
+    has_parents: ClassVar[bool] = True
+    """Whether recruitment depends on the spawners."""
 
     def __check_init__(self) -> None:
         if self.unfished_recruits is not None and self.unfished_biomass is not None:
@@ -127,6 +130,8 @@ class Ricker(Recruitment):
 
 class MeanRecruitment(Recruitment):
     """Does not depend on the spawners: `unfished_recruits` is its level."""
+
+    has_parents: ClassVar[bool] = False
 
     def relative_recruitment(self, depletion: Any) -> Array:
         return jnp.ones_like(depletion)

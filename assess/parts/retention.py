@@ -35,9 +35,20 @@ class Retention(Part):
         """The share kept in each length bin."""
         return self(0.5 * (edges[1:] + edges[:-1]))
 
+    def at_each_end(self, edges: Array) -> tuple[Array, Array]:
+        """`in_bins` as two factors: the rule for small fish, and any for large ones."""
+        return self.in_bins(edges), jnp.ones(len(edges) - 1)
+
+    def legal(self, mean: Array, sd: Array) -> Array:
+        """Like `at_age`, but the share that may be kept."""
+        return self.at_age(mean, sd)
+
 
 class SizeLimit(Retention):
-    """Release all fish below `minimum` cm, and the share `release_above` of those above `maximum`."""
+    """Release all fish below `minimum` cm, and the share `release_above` of those above `maximum`.
+
+    Fish above `maximum` stay in the legal biomass unless all of them must be released.
+    """
 
     minimum: float = 0.0
     maximum: float | None = None
@@ -60,7 +71,23 @@ class SizeLimit(Retention):
         return self._kept(lambda limit: ndtr((mean - limit) / sd))
 
     def in_bins(self, edges: Array) -> Array:
-        return self._kept(lambda limit: jnp.clip((edges[1:] - limit) / jnp.diff(edges), 0, 1))
+        small, large = self.at_each_end(edges)
+        return small * large
+
+    def at_each_end(self, edges: Array) -> tuple[Array, Array]:
+        def above(limit: Any) -> Array:
+            return jnp.clip((edges[1:] - limit) / jnp.diff(edges), 0, 1)
+
+        large = jnp.zeros(len(edges) - 1) if self.maximum is None else above(self.maximum)
+        return above(self.minimum), 1 - self.release_above * large
+
+    def legal(self, mean: Array, sd: Array) -> Array:
+        return self.replace(release_above=as_array(self.release_above >= 1)).at_age(mean, sd)
+
+    @property
+    def limits(self) -> list[float]:
+        """The lengths at which the rule changes, where they are fixed."""
+        return [float(each) for each in (self.minimum, self.maximum) if isinstance(each, int | float)]
 
 
 class LogisticRetention(Retention):

@@ -46,6 +46,10 @@ class Selectivity(Part):
         curve = jax.vmap(self)(size)
         return (curve / curve.max(axis=1, keepdims=True) if self.normalise else curve)[:, :, None]
 
+    def last_varying(self) -> list[Any]:
+        """The curves with `deviations` that make up the last year's selectivity, innermost first."""
+        return [self] if isinstance(getattr(self, "deviations", None), Deviations) else []
+
 
 class LogisticSelectivity(Selectivity):
     """Rises from 0 to 1, passing 50% at `half` and 95% at `half + spread`."""
@@ -182,6 +186,9 @@ class SelectivityBlocks(Selectivity):
     def __call__(self, size: Curve) -> Curve:
         return self.curves[self._order()[-1]](size)
 
+    def last_varying(self) -> list[Any]:
+        return self.curves[self._order()[-1]].last_varying()
+
     def over_years(self, size: Float[Array, "_sex bin"], frame: Frame) -> Float[Array, "_sex bin _year"]:
         in_use = np.array(self._order())[np.searchsorted(self.first_years, frame.years, side="right") - 1]
         parts = [
@@ -207,6 +214,9 @@ class VaryingSelectivity(Selectivity):
 
     def __call__(self, size: Curve) -> Curve:
         return self.base(size)
+
+    def last_varying(self) -> list[Any]:
+        return [*self.base.last_varying(), self]
 
     def over_years(self, size: Float[Array, "_sex bin"], frame: Frame) -> Float[Array, "_sex bin _year"]:
         curves = self.base.over_years(size, frame) * jnp.exp(self.deviations.expanded())[None]

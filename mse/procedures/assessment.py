@@ -21,6 +21,7 @@ from assess.parameters import Latent, slots
 from assess.parts.gear import Fleet, Survey
 from assess.parts.mortality import Mortality
 from assess.parts.recruitment import Recruitment
+from conditioning.designs import sampler_name
 from mse.procedure import Needs, Observed
 from mse.procedures.extension import extended
 from mse.procedures.quasi_newton import minimise
@@ -124,7 +125,13 @@ class Refit(Estimator):
 
     @property
     def needs(self) -> Needs:
-        return Needs(None, ages=frozenset(self.engine.observations[name].measure.gear for name in self.aged))
+        return Needs(
+            None, ages=frozenset(self._samples(self.engine.observations[name]) for name in self.aged)
+        )
+
+    def _samples(self, observation: Observation) -> str:
+        measure: Any = observation.measure
+        return sampler_name(self.engine.frame, measure.gear, measure.survey)
 
     def init(self, history: Observed) -> PyTree:
         estimate = self._estimate(self.informed(history), self.start, history)
@@ -166,7 +173,7 @@ class Refit(Estimator):
     def _with_ages(self, observation: Observation, observed: Observed) -> Observation:
         data, likelihood = observation.data, observation.likelihood
         assert isinstance(likelihood, Composition)
-        sampled = jnp.nan_to_num(observed.data.ages[observation.measure.gear])[..., observation.year]
+        sampled = jnp.nan_to_num(observed.data.ages[self._samples(observation)])[..., observation.year]
         if likelihood.joint_sexes:
             raw = sampled.reshape(-1, len(observation.year)).T
         else:
@@ -178,7 +185,7 @@ class Refit(Estimator):
         present = raw.sum(axis=1) > 0
         shares = observation.pool(raw / jnp.where(present, raw.sum(axis=1), 1.0)[:, None])
         floor = 1e-30 if isinstance(likelihood, Multinomial) else SMALLEST_PROPORTION
-        filled = dataclasses.replace(data, observed=jnp.maximum(shares, floor))
+        filled = dataclasses.replace(data, observed=jnp.where(shares > 0, shares, floor))
         values = Composition.prepared(likelihood, filled, np.array(observation.labels))[1].observed
         return observation.observing(jnp.where(simulated[:, None], values, data.observed)).using(
             present | ~simulated

@@ -8,43 +8,57 @@ import numpy as np
 import pandas as pd
 
 from assess.catch_at_age import CatchAtAge
-from assess.data.stock import Stock
+from assess.observations.rows import next_sample
 from conditioning.monitoring import LAPSE
-from conditioning.sampling import AGE_TABLES
 
-_OWNERS = {"catch": "fleet", "index": "survey"} | AGE_TABLES
+_OWNERS = {"index": "survey", "catch_at_age": "fleet", "index_at_age": "survey", "age_compositions": "fleet"}
 _BIOLOGY = ("weight", "maturity", "natural_mortality", "released", "spawning_time")
 
 
 def extended(model: CatchAtAge, first_year: int, last_year: int) -> CatchAtAge:
     """`model` to `last_year`, with placeholders for catches, indices and ages from `first_year` on.
 
-    Each recent series goes on with its last SD or sample size, and biology stays as in the last year.
+    Each recent series goes on with its last SD or sample size and its usual bins. Biology stays as in the
+    last year.
     """
     stock, end = model.stock, int(model.stock.years[-1])
-    tables = stock.supplied() | {
-        kind: stock.tables[kind] for kind in ("catch", "index") if kind in stock.tables
-    }
+    # Catches are given in full, since the years to come may have none at age. An index may stay a sum.
+    tables = stock.supplied() | {"catch": stock.tables["catch"]}
     for kind, rows in tables.items():
         if kind in _BIOLOGY:
+            rows = stock.tables[kind]
             tables[kind] = _repeated(rows, rows[rows["year"] == end], range(end + 1, last_year + 1))
         elif "year" in rows:
             tables[kind] = rows = rows[rows["year"] < first_year]
-        if kind in _OWNERS:
-            latest = rows.groupby(_OWNERS[kind])["year"].transform("max")
-            sample = rows[(rows["year"] == latest) & (latest >= first_year - LAPSE)]
-            tables[kind] = _repeated(
-                rows, _placeholder(sample, kind, stock), range(first_year, last_year + 1)
-            )
+        if kind == "catch":
+            last = rows[rows["year"] == rows["year"].max()]
+            tables[kind] = _repeated(rows, _positive(last), range(last["year"].max() + 1, last_year + 1))
+        elif kind in _OWNERS:
+            series = [
+                own for _, own in rows.groupby(_OWNERS[kind]) if own["year"].max() >= first_year - LAPSE
+            ]
+            samples = [_placeholder(own, model, kind) for own in series] or [rows[:0]]
+            tables[kind] = _repeated(rows, pd.concat(samples), range(first_year, last_year + 1))
     longer = stock.replace(years=(int(stock.years[0]), last_year), **tables)
     return model.replace(stock=longer, **_stretched(model.settings, end, last_year))
 
 
-def _placeholder(sample: pd.DataFrame, kind: str, stock: Stock) -> pd.DataFrame:
-    if kind not in AGE_TABLES:
-        return sample.assign(value=sample["value"].where(sample["value"] > 0, 1.0))
-    series = sample.drop_duplicates([_OWNERS[kind], "sex"]).drop(columns="age")
-    return series.merge(pd.DataFrame({"age": stock.ages}), how="cross").assign(value=1.0, plus_group=False)
+def _positive(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(value=rows["value"].where(rows["value"] > 0, 1.0))
+
+
+def _placeholder(rows: pd.DataFrame, model: CatchAtAge, kind: str) -> pd.DataFrame:
+    if kind == "index":
+        return _positive(rows[rows["year"] == rows["year"].max()])
+    name = rows[_OWNERS[kind]].iloc[0]
+    fleets = {} if kind == "index_at_age" else model.settings["fleets"]
+    likelihood = (fleets.get(name) or model.settings["surveys"][name]).ages
+    fitted = (
+        rows
+        if likelihood is None or likelihood.years is None
+        else rows[rows["year"].between(*likelihood.years)]
+    )
+    return next_sample(fitted if len(fitted) else rows)
 
 
 def _repeated(rows: pd.DataFrame, sample: pd.DataFrame, years: range) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Two sexes, lengths, size limits and pulses, against laws and plain NumPy."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
@@ -74,7 +75,9 @@ def _evaluate(engine):
     values = {"recruitment.deviations": 0.5 * np.cos(YEARS), "mortality.deviations": STEPS}
     result = engine.evaluate(unconstrain(engine, values))
     history = result.history
-    caught = history.dynamics.removals.caught(history.numbers, history.dynamics.rates, history.fishing)
+    caught = (
+        history.fishing[:, None, None, None] * history.dynamics.rates.selectivity * jnp.stack(history.met)
+    )
     return result, result.engine.series(history), caught
 
 

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import mse
+from assess.encounters import Encounters
 from conditioning import ObservationError
 from conditioning.random import Randomness, word
 from mse.regulating import regulated
@@ -56,10 +57,8 @@ def test_f_by_area_is_met():
 def test_fmsy_settles_at_bmsy_with_pulses_areas_and_releases():
     model = intricate().replace(processes=[], **QUIET)
     last = run(model, mse.TrueFmsy(), 300, quantities=["ssb", "catch"])[:, -1]
-    # FMSY weights the areas by the last year's numbers, and a projected F by its own year's, so the two
-    # differ by a few parts in a thousand. The yield curve is flat there.
-    np.testing.assert_allclose(last.sel(quantity="ssb"), model.reference_draws["bmsy"], rtol=5e-3)
-    np.testing.assert_allclose(last.sel(quantity="catch"), model.reference_draws["msy"], rtol=1e-5)
+    np.testing.assert_allclose(last.sel(quantity="ssb"), model.reference_draws["bmsy"], rtol=1e-6)
+    np.testing.assert_allclose(last.sel(quantity="catch"), model.reference_draws["msy"], rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -90,11 +89,11 @@ def test_releasing_large_fish_keeps_the_old_minimum():
 
 def test_mean_length_is_that_of_the_fish_above_the_limit():
     world = intricate().replace(observation={"net": ObservationError(sample_size=10**12)}).world
-    rates, caught = world.usual.rates, np.ones((1, 2, 8, 1))
-    random = Randomness.of(word(1), np.arange(1))
-    ours = jax.jit(
-        lambda: world.samplers["net"].mean_length(caught, rates.retention[1, :1], rates, 0.0, random)
-    )()
+    rates, random = world.usual.rates, Randomness.of(word(1), np.arange(1))
+    # As many fish of each age are caught.
+    met = 1 / (rates.selectivity[1] + 1e-300)
+    encounters = Encounters(rates, np.ones((3, 1)), [met], [])
+    ours = jax.jit(lambda: world.samplers["net"].mean_length(encounters, 0.0, random))()
     lengths = np.random.default_rng(1).normal(rates.length, rates.length_sd, (1, 2, 8, 200_000))
     assert ours[0] == pytest.approx(lengths[lengths > 40].mean(), abs=0.03)
 
