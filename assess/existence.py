@@ -72,14 +72,14 @@ def chance_above(values: np.ndarray, level: Any) -> float:
 
 def warn_if_left_out(values: Mapping[str, Any]) -> None:
     """Give a Python warning for those of `values` whose summary is a number, but not of all draws."""
-    warn_of_shares({name: float(np.isnan(each).mean()) for name, each in values.items()})
+    warn_of_shares({name: float(np.isnan(each).mean()) for name, each in values.items()}, stacklevel=4)
 
 
-def warn_of_shares(shares: Mapping[str, float]) -> None:
+def warn_of_shares(shares: Mapping[str, float], stacklevel: int = 3) -> None:
     """`warn_if_left_out`, from the share of draws that lack each value."""
     if partial := {name: share for name, share in shares.items() if 0 < share <= 0.5}:
         warnings.warn(
             f"Up to {100 * max(partial.values()):.3g}% of draws have no value for {', '.join(partial)}, "
             "and are left out of those results.",
-            stacklevel=2,
+            stacklevel=stacklevel,
         )
