@@ -15,7 +15,9 @@ Keys = tuple[str, ...]
 def _paths(procedure: Procedure) -> dict[str, Keys]:
     """The keys behind each dotted name. They cannot be split from it, since an area's name may hold a dot."""
     leaves, _ = jax.tree.flatten_with_path(procedure)
-    paths = [(tuple(jax.tree_util.keystr([key], simple=True) for key in path), leaf) for path, leaf in leaves]
+    paths = [
+        (tuple(jax.tree_util.keystr((key,), simple=True) for key in path), leaf) for path, leaf in leaves
+    ]
     return {".".join(keys): keys for keys, leaf in paths if _is_continuous(procedure, keys, leaf)}
 
 
