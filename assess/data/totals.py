@@ -39,6 +39,8 @@ def by_year(rows: pd.DataFrame) -> list[pd.DataFrame]:
     rows, tables = whole_samples(rows), []
     for _, own in rows.groupby(rows["sex"] == "combined"):
         wide = own.pivot(index="year", columns=["sex", "age"], values="value")
+        for age in np.setdiff1d(rows["age"], own["age"]):
+            wide[own["sex"].iloc[0], age] = np.nan
         for year, sex, age in own.loc[own["plus_group"], ["year", "sex", "age"]].itertuples(index=False):
             wide.loc[year, [label == sex and older > age for label, older in wide.columns]] = 0.0
         tables.append(wide)

@@ -181,3 +181,9 @@ def test_a_weight_of_zero_is_noticed():
 def test_a_plain_standard_error_is_not_taken_for_a_log_sd_in_silence(header, doubted):
     stock = Stock(catch=CATCH, weight=WEIGHT, index=SURVEY[:2].assign(**{header: 0.01}))
     assert any("log scale" in warning for warning in stock.warnings) == doubted
+
+
+def test_an_index_is_not_summed_over_fewer_ages_in_the_years_without_sexes():
+    rows = pd.DataFrame({"year": [2001, 2001, 2002], "sex": ["F", "M", "combined"], 1: 1, 2: [2, 2, None]})
+    stock = Stock(sexes=("female", "male"), catch=CATCH, index_at_age=rows)
+    assert stock.table("index")[["year", "value"]].to_numpy().tolist() == [[2001, 6]]
