@@ -113,7 +113,7 @@ class Rehearsal:
 def _offered(model: conditioning.OperatingModel) -> str:
     """What an operating model offers to procedures and metrics. One is tried for all that offer the same."""
     world = model.world
-    names = (world.usual.catchability, world.samplers, world.reference, world.baseline, world.by_length)
+    names = (world.usual.catchability, world.samplers, world.reference, world.baseline)
     return repr(
         [world.fishery.frame, world.intervals, world.usual.rates.retention is None, *map(list, names)]
     )
