@@ -50,4 +50,5 @@ nav:
       - Validation: validation.md
       - Performance: performance.md
       - Limits: limits.md
+      - Upgrading: upgrading.md
       - Architecture: architecture.md

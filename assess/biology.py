@@ -19,6 +19,11 @@ def biology_tables(stock: Stock, spawning_time: float | None) -> dict[str, np.nd
             f"{table}:{name}": stock.grid(table, "value", **{owner: name})
             for name in set(stock.table(table)[owner])
         }
+    given = set(stock.supplied().get("catch", {"fleet": ()})["fleet"])
+    if "weight:stock" in grids and "weight:catch" not in grids:
+        # Tonnes that were worked out from numbers at age must be predicted with the same weights.
+        for fleet in (name for name in stock.fleets if name not in given):
+            grids.setdefault(f"weight:{fleet}", grids["weight:stock"])
     if grids["maturity"] is not None:
         grids["maturity"][1:] = 0
     for column in ("natural", "fishing"):

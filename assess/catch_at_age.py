@@ -32,6 +32,7 @@ from assess.parts.selectivity import LogisticSelectivity, Selectivity
 from assess.series import UNITS
 from assess.sizes import population_edges
 from assess.starting import Guess, guess
+from assess.unused import unused_inputs
 
 
 class CatchAtAge(Model):
@@ -92,7 +93,7 @@ class CatchAtAge(Model):
         check_sexes("Growth", growth, stock.sexes)
         growth = dict(growth) if isinstance(growth, Mapping) else growth
         tables = biology_tables(stock, spawning_time)
-        self._warnings += check_biology(self.frame, tables, growth, maturity)
+        check_biology(self.frame, tables, growth, maturity)
         rows = stock.table("catch")
         catch, counted = _by_fleet(stock, rows)
         rough = guess(self.frame, tables, growth, catch, counted)
@@ -128,9 +129,9 @@ class CatchAtAge(Model):
             "start": None if start is None else {str(name): float(value) for name, value in start.items()},
         }
         self.engine = traced(self._with_states(self._engine(tables, catch, counted, rough), rough))
-        self._warnings += check_links(self.engine, self.settings)
+        check_links(self.engine, self.settings)
         check_start(self.engine)
-        self.warnings = tuple(self._warnings)
+        self.warnings = (*self._warnings, *unused_inputs(stock, self.settings, self.engine))
 
     def _default_mortality(self, tables: dict[str, np.ndarray]) -> Mortality:
         if "natural_mortality" in tables:

@@ -14,7 +14,6 @@ from assess.parameters import at_start, check_range, is_estimated
 from assess.parts.fishing import Fishing, Pulses
 from assess.parts.gear import Fleet
 from assess.parts.maturity import Maturity
-from assess.parts.mortality import TabulatedM
 
 
 def check_kinds(**settings: tuple[Any, type]) -> None:
@@ -30,8 +29,8 @@ def check_kinds(**settings: tuple[Any, type]) -> None:
 
 def check_biology(
     frame: Frame, tables: dict[str, np.ndarray], growth: Any, maturity: Maturity | None
-) -> list[str]:
-    """Refuse a model without weights or maturity. Returns warnings."""
+) -> None:
+    """Refuse a model without weights or maturity."""
     if not growth and not any(f"weight:{source}" in tables for source in ("stock", "spawning", "catch")):
         raise InputError("The model has no weights at age. Give the stock a weight table, or set growth.")
     if maturity is None and "maturity" not in tables:
@@ -42,12 +41,10 @@ def check_biology(
         raise InputError("Age 0 is mature, so recruits would be their own parents. Set its maturity to zero.")
     if maturity is None and not tables["maturity"].any(axis=(0, 1)).all():
         raise InputError("In some year no age is mature. Correct the maturity table.")
-    unused = maturity is not None and "maturity" in tables
-    return ["The maturity table is not used: the model has a maturity curve."] * unused
 
 
-def check_links(engine: AgeEngine, settings: dict[str, Any]) -> list[str]:
-    """Refuse settings that are each valid but do not fit together. Returns warnings."""
+def check_links(engine: AgeEngine, settings: dict[str, Any]) -> None:
+    """Refuse settings that are each valid but do not fit together."""
     tables = engine.tables
     for name, gear in [*settings["fleets"].items(), *settings["surveys"].items()]:
         if isinstance(shared := gear.selectivity, str):
@@ -81,10 +78,6 @@ def check_links(engine: AgeEngine, settings: dict[str, Any]) -> list[str]:
     # Tracing shapes alone is enough for the part to refuse what it lacks.
     table = tables.get("natural_mortality")
     jax.eval_shape(lambda: at_start(engine.mortality)(engine.frame, table))
-    unused = table is not None and not isinstance(
-        getattr(engine.mortality, "base", engine.mortality), TabulatedM
-    )
-    return ["The natural_mortality table is not used: the model sets its own mortality."] * unused
 
 
 def _check_fleet(name: str, fleet: Fleet, fishing: Fishing, releases: bool) -> None:

@@ -154,8 +154,8 @@ class Equilibrium(eqx.Module):
         level = _root(lambda each: gap(each[0]), levels, gaps, _first_crossing(gaps))[0]
         return jax.tree.map(lambda value: jnp.where((gaps > 0).all(), jnp.nan, value), self.at_level(level))
 
-    def _reference_levels(self, spr: Sequence[float] | Array) -> Float[Array, " target"]:
-        """The levels of FMSY, F0.1 and each spawning potential ratio in `spr`."""
+    def _reference_levels(self, spr: Sequence[float] | Array) -> tuple[Float[Array, " target"], Point]:
+        """The levels of FMSY, F0.1 and each spawning potential ratio in `spr`; and the points searched."""
 
         def slopes(level: Array) -> tuple[Point, Point]:
             return jax.jvp(self.at_level, (level,), (jnp.ones_like(level),))
@@ -170,16 +170,20 @@ class Equilibrium(eqx.Module):
 
         on_grid, best = gaps(points, changes), jnp.argmax(points.landings)
         crossing = _first_crossing(on_grid).at[0].set(best + (changes.landings[best] > 0))
-        return _root(lambda levels: jnp.diag(gaps(*jax.vmap(slopes)(levels))), _LEVELS, on_grid, crossing)
+        found = _root(lambda levels: jnp.diag(gaps(*jax.vmap(slopes)(levels))), _LEVELS, on_grid, crossing)
+        return found, points
 
     def reference_f(self, spr: Sequence[float] | Array = (0.4,)) -> Float[Array, " target"]:
         """FMSY, F0.1, and the F for each spawning potential ratio in `spr`."""
-        levels = self._reference_levels(spr)
+        levels = self._reference_levels(spr)[0]
         return _existing(levels, jax.vmap(self.at_level)(levels).f)
 
     def reference_points(self, spr: Sequence[float] = (0.4,)) -> dict[str, Array]:
-        """Scalars, except that "surveys_*" have one value for each survey and "*_by_area" for each area."""
-        levels = self._reference_levels(spr)
+        """Scalars, except that "surveys_*" have one value for each survey and "*_by_area" for each area.
+
+        With several areas, "misleading_f" says whether F can be on the wrong side of FMSY for its effort.
+        """
+        levels, searched = self._reference_levels(spr)
         points = jax.vmap(self.at_level)(jnp.concatenate([jnp.zeros(1), levels]))
         fishing = _existing(levels, points.f[1:])
         unfished, msy, _, *by_spr = (jax.tree.map(lambda x, i=i: x[i], points) for i in range(len(spr) + 3))
@@ -200,6 +204,9 @@ class Equilibrium(eqx.Module):
         }
         for ratio, f, point in zip(spr, fishing[2:], by_spr, strict=True):
             found |= {f"f{100 * ratio:g}%": f, f"b{100 * ratio:g}%": point.ssb}
+        if len(self.rates.recruit_share) > 1:
+            wrong = (searched.f / (msy.f + TINY) - 1) * jnp.sign(_LEVELS - levels[0]) < -0.01
+            found["misleading_f"] = wrong.any() & (fishing[0] < MAX_F)
         return found
 
     def replace(self, **changes: Any) -> "Equilibrium":

@@ -14,6 +14,7 @@ import xarray as xr
 import assess.reference_points as reference
 from assess.convergence import Convergence, judge_chains, judge_mode
 from assess.display import fit_html
+from assess.draw_warnings import draw_warnings
 from assess.engine import Evaluation, Model
 from assess.equilibrium import MAX_F
 from assess.errors import ConvergenceError, InputError, suggest
@@ -25,7 +26,6 @@ from assess.parameters import Latent, entry_names, slots
 from assess.posterior import flattened, inference_data, outputs
 from assess.production.model import GUARD, SurplusProduction
 from assess.reference_points import Basis
-from assess.steepness import steepness_warnings
 
 if TYPE_CHECKING:
     from assess.plots.models import FitPlots
@@ -125,10 +125,13 @@ class Fit:
     def warnings_under(self, **basis: Any) -> list[str]:
         """`warnings`, with steepness judged under the `basis` of `reference_points` and not the last year."""
         found = [*self.model.warnings, *self.notes]
-        found += steepness_warnings(self.model, self.flat_points, Basis(**basis))
+        found += draw_warnings(self.model, self.flat_points, Basis(**basis))
         data = self.posterior.posterior
         if "catch_shortfall" in data and (share := float((data["catch_shortfall"] > 0.01).mean())) > 0.05:
-            found.append(f"In {share:.0%} of draws the stock cannot supply some year's catch within max_f.")
+            found.append(
+                f"In {share:.0%} of draws the model misses some year's catch by over 1%. The stock cannot "
+                "supply it within max_f, or SolvedF needs more steps."
+            )
         if isinstance(self.model, SurplusProduction):
             share = float((data["harvest_rate"] > 1 - GUARD).any("year").mean())
             if share > 0.05:
@@ -220,7 +223,7 @@ class Fit:
         if (key := repr(basis)) not in self._references:
             points = np.vstack([self.flat_points, self.mode.point])
             self._references[key] = reference.reference_draws(self.model, points, basis)
-            for message in reference.unused_settings(self._references[key]):
+            for message in reference.basis_warnings(self._references[key]):
                 warnings.warn(message, stacklevel=2)
         return self._references[key]
 

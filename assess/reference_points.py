@@ -88,6 +88,7 @@ def reference_draws(model: Model, points: np.ndarray, basis: Basis) -> xr.Datase
     """Reference points at each row of `points`, along the dimension "draw". NaN where one does not exist."""
     frame, draws, units = Frame.of(model.stock), dict[str, np.ndarray](), dict[str, str]()
     found = map_points(model.engine, _points, points, basis.weights(frame), tuple(map(float, basis.spr)))
+    misleading = float(np.mean(found.pop("misleading_f", False)))
     for name in sorted(found, key=lambda name: (name not in ("b0", "bmsy", "msy", "fmsy"), found[name].ndim)):
         if name.startswith("surveys_"):
             for survey, values in zip(frame.surveys, found[name], strict=True):
@@ -101,12 +102,13 @@ def reference_draws(model: Model, points: np.ndarray, basis: Basis) -> xr.Datase
             draws[name], units[name] = found[name], _UNITS.get(name, "per year" if name[0] == "f" else "t")
     ageless = "f0.1" not in found
     unused = [name for name, value in vars(basis).items() if ageless and _is_set(name, value)]
+    remarks = {"unused": ", ".join(unused), "misleading_f": misleading}
     return xr.Dataset(
         {
             name: ("draw", values, {"units": units.get(name, "t")})
             for name, values in without_missing(draws).items()
         },
-        attrs={"unused": ", ".join(unused)} if unused else {},
+        attrs={key: value for key, value in remarks.items() if value},
     )
 
 
@@ -114,10 +116,17 @@ def _is_set(name: str, value: Any) -> bool:
     return tuple(value) != Basis.spr if name == "spr" else value is not None
 
 
-def unused_settings(draws: xr.Dataset) -> list[str]:
-    """A warning of the settings that these reference points took no notice of, if there are any."""
-    names = draws.attrs.get("unused")
-    return [f"The reference points of a model without ages do not use {names}."] if names else []
+def basis_warnings(draws: xr.Dataset) -> list[str]:
+    """Warn of settings that these reference points took no notice of, and of an F that can mislead."""
+    found = []
+    if names := draws.attrs.get("unused"):
+        found.append(f"The reference points of a model without ages do not use {names}.")
+    if (share := draws.attrs.get("misleading_f", 0)) > 0.05:
+        found.append(
+            f"In {share:.0%} of draws the whole stock's F falls again as the most fished area empties, so "
+            "overfishing can give an F below FMSY. Judge status by SSB, and give advice as a TAC or by area."
+        )
+    return found
 
 
 def reference_warnings(draws: xr.Dataset) -> list[str]:
@@ -132,7 +141,7 @@ def reference_warnings(draws: xr.Dataset) -> list[str]:
             f"In {100 * share:.3g}% of draws the stock cannot replace itself even unfished, so B0 is zero. "
             + LEFT_OUT
         )
-    return warnings + unused_settings(draws)
+    return warnings + basis_warnings(draws)
 
 
 def reference_table(draws: xr.Dataset, mode: xr.Dataset | None = None) -> pd.DataFrame:

@@ -28,6 +28,12 @@ def population_edges(longest: float, limits: Iterable[float]) -> tuple[float, ..
     return tuple(joined(edges, [limit for limit in limits if limit < edges[-1]]).tolist())
 
 
+def even_edges(edges: tuple[float, ...]) -> np.ndarray:
+    """The `population_edges` below the bins that widen, which hardly any fish reaches."""
+    widths = np.diff(edges)
+    return np.array(edges[: np.argmax(widths > 1.01 * np.median(widths)) + 1])
+
+
 def joined(*edges: Iterable[float]) -> np.ndarray:
     return np.unique(np.concatenate([np.array(list(each), float) for each in edges]).round(9))
 

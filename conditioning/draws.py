@@ -49,7 +49,7 @@ class Draws:
 
 def draws_of(source: Fit | Draws) -> Draws:
     if isinstance(source, Fit):
-        return Draws(source.model, source.flat_points)
+        return Draws(source.model, source.flat_points, warnings=source.notes[-1:] if source.outdated else ())
     if not isinstance(source, Draws):
         raise InputError(f"A {type(source).__name__} has no draws. Give a fit, as from assess.sample(model).")
     return source

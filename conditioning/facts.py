@@ -1,5 +1,6 @@
 """What an operating model keeps of each draw. Arrays end in (year, draw), or in draws alone."""
 
+import dataclasses
 import fnmatch
 from collections.abc import Mapping
 from typing import Any
@@ -18,6 +19,7 @@ from assess.errors import InputError, suggest
 from assess.mapping import map_points
 from assess.observations.likelihood import Prediction
 from assess.observations.observation import Observation
+from assess.opening import opening_of
 from assess.parameters import is_free, leaf_names, traced
 from assess.parts.deviations import Deviations
 from assess.parts.part import Part
@@ -156,10 +158,21 @@ def _facts(result: Evaluation, overrides: dict[int, Array]) -> Facts:
         releases=encounters.by_fleet(released=True),
         abundance=encounters.indices(),
         fitted={name: _fitted(each, result.predictions[name]) for name, each in engine.observations.items()},
-        future_rates=yearly_rates(future) if overrides else None,
+        future_rates=_future_rates(result, future) if overrides else None,
         future_curve=traced(future.recruitment.curve()),
         steady=_steady(future),
     )
+
+
+def _future_rates(result: Evaluation, future: AgeEngine) -> Rates:
+    rates = yearly_rates(future)
+    if rates.fecundity is None:
+        return rates
+    # Another exponent gives spawning output another unit. Unfished output converts it to that of the curve.
+    converted = dataclasses.replace(result.engine, fecundity_exponent=future.fecundity_exponent)
+    unfished = opening_of(converted, yearly_rates(converted)).stock_recruit.unfished_output
+    fitted = result.history.dynamics.stock_recruit.unfished_output
+    return rates.replace(fecundity=rates.fecundity * fitted / unfished)
 
 
 def _fitted(observation: Observation, prediction: Prediction) -> FittedError:

@@ -89,6 +89,17 @@ def build_world(
     return compact(world)
 
 
+def idle_fleets(world: World) -> list[str]:
+    """Warn of fleets that kill fish in the years that the future copies, but have no share of a TAC."""
+    usual = world.usual
+    idle = (usual.mix > 1e-6) & (usual.allocation < 1e-9) & (not world.shares_landings)
+    return [
+        f'Fleet "{name}" lands nothing, so it does not fish under a TAC. Its releases then no longer die.'
+        for name, draws in zip(world.fishery.frame.fleets, idle, strict=True)
+        if draws.any()
+    ]
+
+
 def mean_over_years(tree: Any, weights: np.ndarray) -> Any:
     def mean(leaf: np.ndarray) -> np.ndarray:
         leaf = np.asarray(leaf)

@@ -13,17 +13,17 @@ import xarray as xr
 from assess.catch_at_age import CatchAtAge
 from assess.checks import require_count, require_known
 from assess.display import summary_html
+from assess.draw_warnings import draw_warnings
 from assess.errors import InputError
 from assess.existence import divisor, mostly_missing, quantiles_of_existing, warn_if_left_out
 from assess.fit import Fit
 from assess.intervals import LEVELS
 from assess.progress import progress_bar
 from assess.reference_points import Basis, reference_draws, reference_table, reference_warnings
-from assess.steepness import steepness_warnings
 from conditioning import history
 from conditioning.draws import Draws, draws_of
 from conditioning.facts import Facts, gather_facts
-from conditioning.future import build_world
+from conditioning.future import build_world, idle_fleets
 from conditioning.options import (
     Future,
     FutureMortality,
@@ -92,8 +92,12 @@ class OperatingModel:
 
     @property
     def warnings(self) -> list[str]:
-        steepness = steepness_warnings(self.model, self.draws.points, self._basis)
-        return [*self.draws.warnings, *reference_warnings(self.reference_draws), *steepness]
+        return [
+            *self.draws.warnings,
+            *reference_warnings(self.reference_draws),
+            *draw_warnings(self.model, self.draws.points, self._basis),
+            *idle_fleets(self.world),
+        ]
 
     def replace(self, **changes: Any) -> "OperatingModel":
         """The same draws with another future, or another number of `replicates`."""

@@ -35,6 +35,9 @@ class Lognormal(Likelihood):
             check_range("A lognormal sd", self.sd, low=1e-6)
         check_range("extra_sd", self.extra_sd, low=0)
 
+    def idle(self) -> dict[str, str]:
+        return {} if isinstance(self.sd, list | tuple) else {"first_ages": "a list of SDs"}
+
     def regroup(self, values: np.ndarray) -> np.ndarray:
         return np.where(values > 0, np.arange(len(values)), -1)
 

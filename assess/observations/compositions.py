@@ -169,6 +169,9 @@ class LogisticNormal(Composition):
         if self.zeros not in ("pool", "drop"):
             raise InputError(f'zeros cannot be "{self.zeros}". {suggest(self.zeros, ("pool", "drop"))}')
 
+    def idle(self) -> dict[str, str]:
+        return {"zeros": "a minimum, or no constant"} if self.constant > 0 and self.minimum == 0 else {}
+
     def regroup(self, values: np.ndarray) -> np.ndarray:
         places = np.arange(len(values))
         if self.constant > 0 and self.minimum == 0:

@@ -70,6 +70,16 @@ class Deviations(Part):
         check_range("within", self.within, low=1e-6)
         check_range("The correlation of deviations", (self.correlation, self.age_correlation), -0.999, 0.999)
 
+    def idle(self) -> dict[str, str]:
+        found = {} if self.near is not None else {"within": "values to be near"}
+        if self.near is not None:
+            found |= dict.fromkeys(
+                ("correlation", "age_correlation", "random_walk"), "no near, to act in the fit"
+            )
+        if not self.by_age:
+            found["age_correlation"] = "by_age"
+        return found if self.ages is not None else found | {"extend": "a range of ages"}
+
     def over(
         self,
         frame: Frame,

@@ -22,6 +22,9 @@ from assess.parameters import (
 from assess.parts.part import Part
 from assess.rates import AtAge
 
+LEAST_RECRUITS = 1e-3
+"""The share of unfished recruits that a stock starts from if it cannot replace itself at the initial F."""
+
 
 class Initial(Part):
     """The first year's stock, built from an equilibrium at fishing mortality `f`.
@@ -38,8 +41,8 @@ class Initial(Part):
 
     def numbers(self, per_recruit: AtAge, sustained: Array, unfished: Array) -> tuple[AtAge, Array | float]:
         """The numbers and their log density, given the recruits `sustained` at `f` and `unfished`."""
-        level = jnp.maximum(sustained, 1e-3 * unfished) if self.recruits is None else as_array(self.recruits)
-        return level * per_recruit, 0.0
+        level = jnp.maximum(sustained, LEAST_RECRUITS * unfished) if self.recruits is None else self.recruits
+        return as_array(level) * per_recruit, 0.0
 
     def without_fishing(
         self, numbers: AtAge, fished: AtAge, per_recruit: AtAge, sustained: Array, unfished: Array
@@ -81,6 +84,9 @@ class FreeNumbers(Initial):
     def __check_init__(self) -> None:
         check_range("The sd of initial numbers", self.sd, low=1e-6)
         check_range("The centre of initial numbers", self.centre, low=1e-9)
+
+    def idle(self) -> dict[str, str]:
+        return {} if self.centre is None else {"recruits": "no centre"}
 
     def started(self, frame: Frame, guess: np.ndarray) -> Self:
         if self.centre is not None and len(self.centre) != len(guess) - 1:

@@ -122,6 +122,9 @@ class RandomWalkM(Mortality):
         _check_rate(self.mean)
         check_range("step_sd", self.step_sd, low=1e-6)
 
+    def idle(self) -> dict[str, str]:
+        return {} if self.anchor is not None else {"anchor_sd": "an anchor"}
+
     def setup(self, frame: Frame) -> Self:
         walk = Deviations(
             self.step_sd, random_walk=True, years=self.years, ages=self.ages, by_age=False, centred=False

@@ -66,6 +66,12 @@ class Recruitment(Part):
         )
         return jnp.where(root > 0, root - gap / slope, 0.0)
 
+    def idle(self) -> dict[str, str]:
+        found = {} if self.free_mean is not None else {"free_sd": "a free_mean"}
+        if self.deviations is None:
+            return found | {"bias_correction": "deviations"}
+        return found
+
     def possible(self) -> Array | bool:
         """Whether the curve exists at these values. Where it does not, the model's density is 0."""
         return True

@@ -60,6 +60,9 @@ class SizeLimit(Retention):
         if isinstance(self.minimum, int | float):
             check_range("A maximum size", self.maximum, low=self.minimum)
 
+    def idle(self) -> dict[str, str]:
+        return {} if self.maximum is not None else {"release_above": "a maximum"}
+
     def _kept(self, above: Callable[[Any], Array]) -> Array:
         kept = jnp.where(self.minimum > 0, above(self.minimum), 1.0)
         return kept if self.maximum is None else kept - self.release_above * above(self.maximum)

@@ -119,6 +119,9 @@ class DoubleNormalSelectivity(Selectivity):
     def __check_init__(self) -> None:
         check_range("The rise and fall of selectivity", (self.rise, self.fall), low=1e-6)
 
+    def idle(self) -> dict[str, str]:
+        return {} if self.fall is not None else {"plateau": "a fall"}
+
     def __call__(self, size: Curve) -> Curve:
         distance = size - as_array(self.peak)
         exponent = jnp.square(jnp.minimum(distance, 0)) / as_array(self.rise)
@@ -158,6 +161,9 @@ class SelectivityBlocks(Selectivity):
     first_years: list[int]
     curves: list[Selectivity]
     use: list[int] | None = None
+
+    def idle(self) -> dict[str, str]:
+        return {} if self.by == self.curves[0].by else {"by": "to be set on each of the curves"}
 
     def _order(self) -> list[int]:
         return list(range(len(self.curves))) if self.use is None else list(self.use)
@@ -202,6 +208,9 @@ class VaryingSelectivity(Selectivity):
 
     base: Selectivity
     deviations: Deviations
+
+    def idle(self) -> dict[str, str]:
+        return {} if self.by == self.base.by else {"by": "to be set on the base"}
 
     def setup(self, frame: Frame) -> Self:
         base = self.base.setup(frame)

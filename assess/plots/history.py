@@ -142,7 +142,7 @@ def plot_yield(f: np.ndarray, landings: np.ndarray, ssb: np.ndarray, ax: Any = N
     style.ribbon(by_f, f, *limits)
     by_ssb.plot(np.median(ssb, axis=-1), limits[0], color=style.BLUE, linewidth=1.4)
     crash = f[np.flatnonzero(limits[0] > 0).max(initial=1)]
-    by_f.set(xlim=(0, min(1.2 * crash, 5 * max(f[limits[0].argmax()], f[1]), f[-1])), ylim=(0, None))
+    by_f.set(xlim=(0, min(1.2 * crash, 5 * max(f[limits[0].argmax()], f[1]), f.max())), ylim=(0, None))
     by_ssb.set(xlim=(0, None), ylim=by_f.get_ylim())
     style.label(by_f, "Fishing mortality", "Equilibrium landings", x_unit="per year", y_unit="t")
     style.label(by_ssb, "Spawning biomass", "Equilibrium landings", x_unit="t", y_unit="t")

@@ -18,8 +18,9 @@ from assess.mapping import BATCH, map_points
 from assess.observations.amounts import Lognormal
 from assess.parameters import unconstrain
 from assess.plots import biology, fitted, history, parameters, style
-from assess.plots.schedules import FISHING, schedules
+from assess.plots.schedules import schedules
 from assess.reference_points import Basis
+from assess.sizes import even_edges
 
 if TYPE_CHECKING:
     from assess.fit import Fit
@@ -77,9 +78,8 @@ class ModelPlots:
     def selectivity_at_length(self, ax: Any = None) -> list[Axes]:
         """The curves that are by="length"."""
         curves, engine = self._gears("at_length", "No selectivity is by length"), self._model.engine
-        return biology.plot_gears(
-            curves, self._frame, "Selectivity", ax, getattr(engine, "length_edges", None)
-        )
+        assert isinstance(engine, AgeEngine) and engine.length_edges is not None
+        return biology.plot_gears(curves, self._frame, "Selectivity", ax, even_edges(engine.length_edges))
 
     def retention(self, ax: Any = None) -> list[Axes]:
         """The share of the fish caught at each age that are kept; the rest are released."""
@@ -240,7 +240,7 @@ class FitPlots(ModelPlots):
     def yield_curve(self, ax: Any = None, **basis: Any) -> list[Axes]:
         """Equilibrium landings against F and against SSB."""
         found = self._curves(**basis)
-        return history.plot_yield(FISHING, found["landings"], found["ssb"], ax)
+        return history.plot_yield(np.median(found["f"], axis=-1), found["landings"], found["ssb"], ax)
 
     def equilibrium_ages(self, limit: float = 0.4, ax: Any = None, **basis: Any) -> list[Axes]:
         """Each survey's latest ages, beside those of a stock held unfished and at `limit` times BMSY."""
@@ -248,7 +248,7 @@ class FitPlots(ModelPlots):
         found = self._curves(**basis)
         peak, viable = found["landings"].argmax(axis=0), np.flatnonzero(found["ssb"][0] > 0)
         levels = {translate("Unfished"): (0 * viable, viable)} if len(viable) else {}
-        peaked = np.flatnonzero((peak > 0) & (peak < len(FISHING) - 1))
+        peaked = np.flatnonzero((peak > 0) & (peak < len(found["f"]) - 1))
         if 2 * len(peaked) >= len(peak):
             ssb, bmsy = found["ssb"][:, peaked], found["ssb"][peak[peaked], peaked]
             label = translate("Equilibrium at {share} BMSY", share=local_digits(f"{limit:g}"))

@@ -8,8 +8,9 @@ import numpy as np
 
 from assess.engine import Evaluation
 from assess.equilibrium import MAX_F, Equilibrium
+from assess.sizes import even_edges
 
-FISHING = np.append(0, np.geomspace(1e-3, MAX_F, 149))
+LEVELS = np.append(0, np.geomspace(1e-3, MAX_F, 149))
 _RELATIVE_OUTPUT = 4 * np.linspace(1e-3, 1, 120) ** 2
 
 
@@ -31,7 +32,7 @@ def schedules(result: Evaluation, weights: Any, shares: Any, mortality_weights: 
                 continue
             found["selectivity"][name] = at_age[place].max(axis=0)
             if (curve := gears[name].selectivity).by == "length":
-                lengths = jnp.asarray(engine.length_edges, dtype=float)[None]
+                lengths = jnp.asarray(even_edges(engine.length_edges))[None]
                 found["at_length"][name] = curve.over_years(lengths, frame)
     for place, name in enumerate(frame.fleets):
         if engine.fleets[name].retention_rules or f"released:{name}" in engine.tables:
@@ -58,8 +59,9 @@ def schedules(result: Evaluation, weights: Any, shares: Any, mortality_weights: 
 
 
 def _equilibria(result: Evaluation, weights: Any, shares: Any, mortality_weights: Any) -> dict[str, Any]:
-    """At each F of `FISHING`: SSB, landings, and the numbers at age that each survey would select."""
+    """At each of the `LEVELS` of fishing: F, SSB, landings, and each survey's numbers at age."""
     equilibrium = Equilibrium.of(result.history, weights, shares, mortality_weights)
-    points = jax.vmap(equilibrium.at)(jnp.asarray(FISHING))
+    points = jax.vmap(equilibrium.at_level)(jnp.asarray(LEVELS))
     selected = equilibrium.rates.survey_selectivity[:, None] * points.numbers[None]
-    return {"ssb": points.ssb, "landings": points.landings, "selected": selected.sum(axis=(2, 3))}
+    found = {"f": points.f, "ssb": points.ssb, "landings": points.landings}
+    return found | {"selected": selected.sum(axis=(2, 3))}

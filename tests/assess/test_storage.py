@@ -13,7 +13,6 @@ import assess
 from assess.errors import InputError
 from assess.inference.fitting import laplace_fit
 from assess.model_settings import model_to_settings
-from assess.storage import require_same_model
 
 STORED = Path(__file__).parents[1] / "fixtures" / "fit_format_1.nc"
 
@@ -27,7 +26,7 @@ def test_format_1_opens_and_todays_model_gives_its_likelihood(fit):
     assert fit.model.stock.fleets == ("=1+1",)
     assert list(fit.model.stock.years[[0, -1]]) == [2000, 2007]
     assert fit.model.settings["mortality"] == assess.ConstantM(0.25)
-    require_same_model(fit, STORED)
+    assert not fit.outdated
 
 
 def test_a_fit_comes_back_unchanged_and_arviz_opens_it(fit, tmp_path):

@@ -1,4 +1,4 @@
-"""What a stock-recruit curve's steepness amounts to under the biology of other years."""
+"""Warnings of assumptions that a catch-at-age model's draws turn out to strain."""
 
 from typing import Any
 
@@ -9,6 +9,8 @@ from assess.age_engine import AgeEngine
 from assess.engine import Evaluation, Model
 from assess.equilibrium import Equilibrium, unfished_per_recruit
 from assess.mapping import BATCH, map_points
+from assess.opening import opening_of
+from assess.parts.initial import LEAST_RECRUITS, FishedEquilibrium
 from assess.parts.mortality import ConstantM
 from assess.parts.recruitment import MeanRecruitment
 from assess.reference_points import Basis
@@ -16,6 +18,30 @@ from assess.reference_points import Basis
 LARGE_FACTOR = 1.25
 """Spawning output per recruit that differs by this factor takes a steepness of 0.65 to 0.60."""
 LEAST_SHIFT = 0.02
+
+
+def draw_warnings(model: Model, points: np.ndarray, basis: Basis) -> list[str]:
+    if not isinstance(model.engine, AgeEngine) or isinstance(model.engine.recruitment, MeanRecruitment):
+        return []
+    some = points[:: -(-len(points) // BATCH)]
+    return [*_collapsed_start(model.engine, some), *_shifted_steepness(model.engine, some, basis)]
+
+
+def _first_recruits(result: Evaluation) -> Any:
+    opening = opening_of(result.engine, result.history.dynamics.rates)
+    return opening.sustained / opening.stock_recruit.unfished_recruits
+
+
+def _collapsed_start(engine: AgeEngine, points: np.ndarray) -> list[str]:
+    if not isinstance(engine.initial, FishedEquilibrium) or engine.initial.recruits is not None:
+        return []
+    if (share := float(np.mean(map_points(engine, _first_recruits, points) < LEAST_RECRUITS))) <= 0.05:
+        return []
+    warning = (
+        f"In {share:.0%} of draws the stock cannot replace itself at the initial F, so it starts from a "
+        "thousandth of its unfished recruits. Lower initial.f, or give initial.recruits a prior."
+    )
+    return [warning]
 
 
 def _steepness(result: Evaluation, weights: tuple[Any, ...]) -> tuple[Any, Any, Any]:
@@ -30,17 +56,13 @@ def _steepness(result: Evaluation, weights: tuple[Any, ...]) -> tuple[Any, Any, 
     return ratio, relation.curve.relative_recruitment(jnp.asarray(0.2)), jnp.maximum(effective, 0.2)
 
 
-def steepness_warnings(model: Model, points: np.ndarray, basis: Basis) -> list[str]:
+def _shifted_steepness(engine: AgeEngine, points: np.ndarray, basis: Basis) -> list[str]:
     """Warn if the curve is tied to a biology far from that of the reference points, at the median draw."""
-    engine = model.engine
-    if not isinstance(engine, AgeEngine) or isinstance(engine.recruitment, MeanRecruitment):
-        return []
     if isinstance(engine.mortality, ConstantM) and all(
         np.shape(table)[-1] == 1 for table in engine.tables.values()
     ):
         return []
-    some = points[:: -(-len(points) // BATCH)]
-    found = map_points(engine, _steepness, some, basis.weights(engine.frame))
+    found = map_points(engine, _steepness, points, basis.weights(engine.frame))
     ratio, given, effective = (float(np.median(each)) for each in found)
     if 1 / LARGE_FACTOR < ratio < LARGE_FACTOR or not abs(effective - given) > LEAST_SHIFT:
         return []
