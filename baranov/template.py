@@ -33,10 +33,12 @@ def _strategies(stock: Stock) -> str:
     index, last = stock.table("index"), int(stock.years[-1])
     recent = index[index["year"] > last - 3]["survey"]
     lengths = index[index["survey"].isin(recent)].groupby("survey", sort=False).size()
+    # A survey may run past the last catch.
+    landed = int(stock.table("catch")["year"].max())
     return _render(
         "strategies.toml.jinja",
         survey=lengths.idxmax() if len(lengths) else None,
-        recent=[max(int(stock.years[0]), last - 2), last],
+        recent=[max(int(stock.years[0]), landed - 2), landed],
     )
 
 

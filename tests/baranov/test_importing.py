@@ -7,7 +7,9 @@ import tomllib
 import pandas as pd
 import pytest
 
+import assess
 from baranov import cli
+from baranov.template import default_settings
 from tests.assess.formats.simulated import FIXTURES
 
 
@@ -67,3 +69,13 @@ def test_a_synthesis_study_fits_once_it_is_filled_in(tmp_path):
     ssb = pd.read_csv(tmp_path / "fit" / "timeseries.csv").query("quantity == 'ssb'")["median"].to_numpy()
     # The survey's CV is 0.15, and twenty years of it should halve that at least.
     assert (pd.read_csv(FIXTURES / "asap" / "truth.csv")["ssb"] / ssb - 1).abs().median() < 0.075
+
+
+def test_a_study_with_a_survey_after_the_last_catch_takes_its_recent_catch_from_the_years_before():
+    stock = assess.Stock(
+        years=(2001, 2006),
+        ages=(1, 2),
+        catch=pd.DataFrame({"year": range(2001, 2006), "value": 100.0}),
+        index=pd.DataFrame({"year": [2004, 2006], "value": 1.0}),
+    )
+    assert default_settings(stock)["procedures"]["recent_catch"]["years"] == [2003, 2005]
