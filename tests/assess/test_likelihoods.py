@@ -121,3 +121,21 @@ def test_pooling_keeps_every_fish_and_leaves_no_small_bin(counts, minimum):
         np.testing.assert_allclose(
             np.bincount(each.group[0], values[0]) / values.sum(), each.data.observed[0]
         )
+
+
+def test_a_likelihood_of_ones_own_needs_only_public_names():
+    class Squares(assess.Likelihood):
+        def predict(self, data, expected, scaled=False):
+            return assess.Prediction(expected)
+
+        def residuals(self, data, prediction):
+            return (data.observed - prediction.expected) * data.mask
+
+        def log_likelihood(self, data, prediction):
+            return -(self.residuals(data, prediction) ** 2).sum(axis=1) / 2
+
+        def simulate(self, key, data, prediction):
+            return prediction.expected + jax.random.normal(key, prediction.expected.shape)
+
+    squares = np.nansum((COUNTS - EXPECTED) ** 2, axis=1)
+    np.testing.assert_allclose(pointwise(observation(Squares())), -squares / 2)
