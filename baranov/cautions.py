@@ -1,7 +1,7 @@
 """Warnings about a study file itself: settings that have no effect, and files from outside its folder."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,44 +10,96 @@ from assess.data.schema import KINDS
 from assess.data.text import locate
 from assess.reference_points import Basis
 from assess.settings import defaults, to_settings
-from baranov.study import Study
+from baranov.operating import Role
+from baranov.study import BASE, Idle, Study
 from mse.statistics import default_metrics
 
 if TYPE_CHECKING:
-    from baranov.plan import Plan
+    from baranov.plan import Plan, Variant
 
 
 def idle_settings(plan: "Plan") -> Iterator[str]:
     """A default is never named, since a resolved study spells out every one."""
-    variants = [plan.variants[name] for name in plan.fits]
-
-    def changed(section: str, values: Mapping[str, Any], usual: Mapping[str, Any]) -> list[str]:
-        return [f"{section}.{key}" for key in usual if to_settings(values[key]) != to_settings(usual[key])]
-
-    def idle(names: list[str], reason: str) -> Iterator[str]:
+    for names, reason in (*_of_fits(plan), *_of_weights(plan), *_of_closed_loop(plan), *_of_entries(plan)):
         if names:
             yield f"These settings have no effect: {', '.join(names)}. {reason}"
 
-    sampler = changed("sampler", variants[0].sampler, defaults(assess.sample, ["seed", "progress", "draws"]))
-    sampled = [each.sampler for each in variants if each.sampler["method"] == "nuts"]
-    if not sampled:
-        yield from idle(sampler, "No model is fitted by NUTS.")
-    elif all(each["draws"] for each in sampled) and not plan.study.draft:
-        yield from idle([name for name in sampler if name.endswith("max_draws")], "The draws are fixed.")
-    if all(isinstance(each.model, assess.SurplusProduction) for each in variants):
-        basis = changed("reference_points", variants[0].reference_points, defaults(Basis))
-        yield from idle(basis, "A production model's reference points are its parameters.")
-    usual = defaults(type(plan.horizon))
+
+def _changed(values: Mapping[str, Any], usual: Mapping[str, Any]) -> list[str]:
+    return [key for key in usual if to_settings(values[key]) != to_settings(usual[key])]
+
+
+def _of_fits(plan: "Plan") -> Iterator[Idle]:
+    fitted = [plan.variants[name] for name in plan.fits]
+    named = set[tuple[str, str, str]]()
+
+    def unused(section: str, usual: Mapping[str, Any], users: list["Variant"]) -> list[str]:
+        """Variants hand values on, so one counts if any of `users` has it, and is named where it is first."""
+        names = []
+        for name, variant in plan.variants.items():
+            values = getattr(variant, section)
+            for key in _changed(values, usual):
+                used = any(not _changed(getattr(each, section), {key: values[key]}) for each in users)
+                if not used and (mark := (section, key, repr(values[key]))) not in named:
+                    named.add(mark)
+                    names.append(f"{section}.{key}" if name == BASE else f"variants.{name}.{section}.{key}")
+        return names
+
+    sampler, basis = defaults(assess.sample, ["seed", "progress"]), defaults(Basis)
+    yield (
+        unused("sampler", sampler, fitted) + unused("reference_points", basis, fitted),
+        "A variant that only lends its priors to an operating model is not fitted.",
+    )
+    sampled = [each for each in fitted if each.sampler["method"] == "nuts"]
+    del sampler["draws"]
+    yield unused("sampler", sampler, sampled), "No model that has them is fitted by NUTS."
+    if not plan.study.draft:
+        extending = [each for each in sampled if not each.sampler["draws"]]
+        yield unused("sampler", {"max_draws": sampler["max_draws"]}, extending), "The draws are fixed."
+    aged = [each for each in fitted if not isinstance(each.model, assess.SurplusProduction)]
+    yield unused("reference_points", basis, aged), "A production model's reference points are its parameters."
+
+
+def _of_weights(plan: "Plan") -> Iterator[Idle]:
+    reference = [entry for entry in plan.entries if entry.role.role == "reference"]
+    # A robustness model may start from a reference model, and so have its weight.
+    used = {Role.weight, *(entry.role.weight for entry in reference if len(reference) > 1)}
+    yield (
+        [f"operating_models.{entry.name}.weight" for entry in plan.entries if entry.role.weight not in used],
+        "Weights compare two or more reference models.",
+    )
+
+
+def _of_closed_loop(plan: "Plan") -> Iterator[Idle]:
+    changed = _changed(vars(plan.horizon), defaults(type(plan.horizon)))
     if not plan.procedures:
-        unused = changed("projection", vars(plan.horizon), usual)
-        unused = [name for name in unused if name != "projection.replicates" or not _counts_replicates(plan)]
+        unused = [
+            f"projection.{key}" for key in changed if key != "replicates" or not _counts_replicates(plan)
+        ]
         unused += ["conditioning"] if plan.study.section("conditioning") and not plan.entries else []
         unused += ["metrics"] if to_settings(plan.metrics) != to_settings(default_metrics()) else []
         unused += ["objectives"] if plan.objectives else []
-        yield from idle(unused, "The study has no procedures.")
-    elif plan.horizon.replay_from is not None and not any(each.projects for each in plan.analyses.values()):
-        years = changed("projection", vars(plan.horizon), {"years": usual["years"]})
-        yield from idle(years, "A replay ends with the history.")
+        yield unused, "The study has no procedures."
+    elif plan.horizon.replay_from and not any(each.uses_horizon for each in plan.analyses.values()):
+        yield ["projection.years"] if "years" in changed else [], "A replay ends with the history."
+
+
+def _of_entries(plan: "Plan") -> Iterator[Idle]:
+    """Keys of analyses, published tables and objectives that the rest of their entry leaves without a use."""
+
+    def among(path: str, entry: Any, keys: Iterable[str]) -> list[str]:
+        usual = defaults(type(entry))
+        return [f"{path}.{key}" for key in _changed(vars(entry), {key: usual[key] for key in keys})]
+
+    for name, analysis in plan.analyses.items():
+        for keys, reason in analysis.unused(plan):
+            yield among(f"analyses.{name}", analysis, keys), reason
+    for name, (entry, table) in plan.published.items():
+        for keys, reason in entry.unused(table):
+            yield among(f"published.{name}", entry, keys), reason
+    for name, objective in plan.objectives.items():
+        if not objective.bounds:
+            yield among(f"objectives.{name}", objective, ["required"]), "Only a bound can be required."
 
 
 def _counts_replicates(plan: "Plan") -> bool:

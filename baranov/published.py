@@ -1,6 +1,7 @@
 """Other people's results, set beside this run's."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 from assess.data.sheets import read_table
 from assess.errors import InputError, suggest
 from assess.settings import build
-from baranov.study import Study, Text
+from baranov.study import Idle, Study, Text
 
 Label = str | int | float
 RESULTS = (
@@ -74,7 +75,12 @@ class Published:
         table = read_table(path) if path else pd.DataFrame(list(self.rows), dtype=object)
         for name, wide in self.melt.items():
             require_columns(table, wide)
-            kept = [column for column in table if column not in wide and column != "published"]
+            kept = [column for column in table if column not in wide]
+            if "published" in table or name in kept:
+                raise InputError(
+                    f'melt makes the columns "{name}" and "published", and the table has one already.\n'
+                    "Rename that column, or remove melt."
+                )
             table = table.melt(kept, list(wide), var_name=name, value_name="published")
         require_columns(table, [*self.where, *self.columns.values()])
         for name, wanted in self.where.items():
@@ -92,6 +98,15 @@ class Published:
             numbers = pd.to_numeric(table["published"], errors="coerce") * self.scale
             table["published"] = numbers.astype(object).where(numbers.notna(), table["published"])
         return table.reset_index(drop=True)
+
+    def unused(self, table: pd.DataFrame) -> Iterator[Idle]:
+        """Keys that have no use, given the entry's own `table`."""
+        if not self.file:
+            yield ["restricted"], "There is no file."
+        if not self.results:
+            yield ["column"], "There are no results to take it from."
+        if "published" not in table:
+            yield ["scale"], 'The table has no column "published".'
 
     def beside(self, published: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
         """The `published` rows with a column `ours` from `results`, empty where we have no such row."""

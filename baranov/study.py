@@ -27,6 +27,9 @@ Text = str | dict[str, str]
 
 Table = dict[str, Any]
 
+Idle = tuple[list[str], str]
+"""Keys that have no effect, and the reason."""
+
 _TABLES = (
     "stock",
     "model",

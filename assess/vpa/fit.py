@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -229,7 +230,23 @@ class VPAFit:
             warnings.append("The VPA ignores index values earlier than the first catch at age.")
         if used.max() > self.stock.table("catch_at_age")["year"].max():
             warnings.append("The VPA ignores index values later than the last catch at age.")
+        if idle := list(self._idle_settings()):
+            warnings.append(
+                f"These settings have no effect: {', '.join(idle)}. "
+                "The VPA has no age or year for them to act on."
+            )
         return warnings
+
+    def _idle_settings(self) -> Iterator[str]:
+        problem, rows = self._problem, self._problem.calibration.rows
+        if self.vpa.assigned_years and not problem.cohorts.assigned.any():
+            yield "assigned_years"
+        for name, index in (self.vpa.indices or {}).items():
+            own = rows[rows["survey"] == name]
+            if index.power_ages and not own["power"].any():
+                yield f"indices.{name}.power_ages"
+            if index.shared_from is not None and not own["series"].str.endswith("+").any():
+                yield f"indices.{name}.shared_from"
 
 
 def _with_spread(table: pd.DataFrame, draws: np.ndarray) -> pd.DataFrame:

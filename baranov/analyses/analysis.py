@@ -1,13 +1,13 @@
 """What every extra analysis has."""
 
 import abc
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
-from baranov.study import Text
+from baranov.study import Idle, Text
 
 if TYPE_CHECKING:
     from baranov.plan import Plan
@@ -31,11 +31,20 @@ class Analysis(abc.ABC):
     projects: ClassVar[bool] = False
     """Whether it runs the closed loop, so that `baranov fit` leaves it out and every run repeats it."""
 
+    @property
+    def uses_horizon(self) -> bool:
+        """Whether it projects for the study's `projection.years`, even if the study itself is a replay."""
+        return False
+
     def check(self, plan: "Plan") -> None:  # noqa: B027
         """Raise `InputError`, before anything is fitted, for a name that the study does not have."""
 
     def rehearse(self, rehearsal: "Rehearsal") -> None:  # noqa: B027
         """Likewise for what only the closed loop can tell, such as a metric's quantity."""
+
+    def unused(self, plan: "Plan") -> Iterator[Idle]:
+        """Keys that this study leaves without a use. Any that is not at its default gets a warning."""
+        return iter(())
 
     @abc.abstractmethod
     def run(self, run: "Run") -> Tables:

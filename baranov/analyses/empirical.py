@@ -1,11 +1,13 @@
 """Empirical reference points of a study's fit, or of a table of spawners and recruits."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
 
 from assess.empirical.points import EmpiricalPoints
 from baranov.analyses.analysis import Analysis, Figures, Tables
+from baranov.study import Idle
 
 if TYPE_CHECKING:
     from baranov.plan import Plan
@@ -27,6 +29,12 @@ class Empirical(Analysis):
             self.methods.estimate(plan.read(self.file, self.restricted), self.recruit_age)
         else:
             plan.require_fit(self.fit)
+
+    def unused(self, plan: "Plan") -> Iterator[Idle]:
+        if self.file:
+            yield ["fit"], "The analysis reads its file."
+        else:
+            yield ["restricted"], "There is no file."
 
     def run(self, run: "Run") -> Tables:
         result = self.methods.estimate(

@@ -1,5 +1,6 @@
 """Life history from a study's table of specimens."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Literal
@@ -11,6 +12,7 @@ from assess.life_history.curves import GrowthCurve, LengthWeightCurve, MaturityC
 from assess.life_history.regression import FittedCurve
 from baranov.analyses.analysis import Analysis, Figures, Tables
 from baranov.published import label, require_columns
+from baranov.study import Idle
 
 if TYPE_CHECKING:
     from baranov.plan import Plan
@@ -43,6 +45,10 @@ class LifeHistory(Analysis):
     def check(self, plan: "Plan") -> None:
         fish = plan.read(self.file, self.restricted)
         require_columns(fish, [*self.catch_curves_by, *(self.catch_curves_where or {})])
+
+    def unused(self, plan: "Plan") -> Iterator[Idle]:
+        if "mature" not in plan.read(self.file, self.restricted):
+            yield ["maturity_sex", "link"], 'The table has no column "mature".'
 
     def run(self, run: "Run") -> Tables:
         fish = run.read(self.file, self.restricted)

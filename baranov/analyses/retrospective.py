@@ -1,5 +1,6 @@
 """A retrospective analysis of some of the study's fits."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Literal
@@ -9,6 +10,7 @@ import pandas as pd
 from assess.diagnostics.peels import mohns_rho, require_peels, retrospective
 from assess.errors import InputError
 from baranov.analyses.analysis import Analysis, Figures, Tables
+from baranov.study import Idle
 
 if TYPE_CHECKING:
     from baranov.plan import Plan
@@ -32,6 +34,10 @@ class Retrospective(Analysis):
         for name in self.models:
             plan.require_fit(name)
             require_peels(plan.variants[name].model, self.peels)
+
+    def unused(self, plan: "Plan") -> Iterator[Idle]:
+        if any(plan.variants[name].sampler["method"] != "nuts" for name in self.models):
+            yield ["method"], "A model that is fitted at the mode is peeled at the mode."
 
     def run(self, run: "Run") -> Tables:
         tables = {}

@@ -37,6 +37,10 @@ class RiskSearch(Analysis):
 
     projects: ClassVar[bool] = True
 
+    @property
+    def uses_horizon(self) -> bool:
+        return self.years is None
+
     def check(self, plan: "Plan") -> None:
         if not (self.procedures and self.values and self.risks):
             raise InputError("a risk search needs procedures, values and risks.\nGive at least one of each.")

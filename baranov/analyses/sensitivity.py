@@ -29,6 +29,10 @@ class Sensitivity(Analysis):
 
     projects: ClassVar[bool] = True
 
+    @property
+    def uses_horizon(self) -> bool:
+        return True
+
     def check(self, plan: "Plan") -> None:
         if len(self.levels) < 2 or not plan.procedures:
             raise InputError("a sensitivity needs procedures and two or more levels.\nAdd what is missing.")
@@ -42,6 +46,12 @@ class Sensitivity(Analysis):
             model = rehearsal.models[name]
             for overrides in self.levels.values():
                 model.replace(overrides=dict(model.settings["overrides"] or {}) | overrides)
+        plan = rehearsal.plan
+        if plan.horizon.replay_from is not None:
+            # The study's own rehearsal was of the past, and a metric's years may lie only there.
+            first = next(iter(self.procedures or plan.procedures))
+            metrics = {name: plan.metrics[name] for name in self.metrics or plan.metrics}
+            rehearsal.project({first: plan.procedures[first]}, metrics, self.operating_models)
 
     def run(self, run: "Run") -> Tables:
         import mse

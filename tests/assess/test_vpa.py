@@ -210,3 +210,20 @@ def test_a_survey_after_the_last_catch_is_named():
     fit = vpa.fit(stock.replace(catch_at_age=stock.table("catch_at_age").query("year < 2014")))
     np.testing.assert_allclose(fit.numbers, vpa.fit(stock, 2013).numbers)
     assert "later than the last catch" in fit.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("settings", "name"),
+    [
+        ({"assigned_years": (1950, 1960), "assigned_survivors": 1.0}, "assigned_years"),
+        ({"indices": {"summer": VPAIndex(ages=(1, 6), power_ages=(7, 8))}}, "indices.summer.power_ages"),
+        ({"indices": {"summer": VPAIndex(shared_from=9)}}, "indices.summer.shared_from"),
+        (
+            {"indices": {"summer": VPAIndex(), "acoustic": VPAIndex(shared_from=4)}},
+            "indices.acoustic.shared_from",
+        ),
+    ],
+)
+def test_a_setting_that_meets_no_age_or_year_is_named(settings, name):
+    fit = VPA(natural_mortality=0.2, **settings).fit(simulated()[0])
+    assert any(f"no effect: {name}." in warning for warning in fit.warnings)

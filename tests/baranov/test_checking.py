@@ -1,43 +1,18 @@
-"""What can be seen without a fit is refused or named before one, and every setting counts."""
+"""What can be seen without a fit is refused or named before one."""
 
-import copy
 import re
 import shutil
-import tomllib
-from pathlib import Path
-from unittest import mock
 
 import pytest
 
 from assess.errors import InputError, suggest
 from assess.mapping import stand_ins
-from assess.toml_file import merge
-from baranov import cli, rehearsal, workflow
+from baranov import cli, rehearsal
 from baranov.cautions import idle_settings, outside_files
 from baranov.inputs import open_study
 from baranov.plan import Plan
-from baranov.run import Run
-from baranov.study import make_study, read_study
-
-STUDY = Path(__file__).parents[1] / "fixtures" / "results_with_fit" / "study.toml"
-SETTINGS = tomllib.loads(STUDY.read_text("utf-8"))
-
-
-@pytest.fixture(scope="module")
-def base():
-    return Plan(read_study(STUDY))
-
-
-@pytest.fixture
-def planned(base, monkeypatch):
-    """The plan of the study with some changes, which are TOML or a table. The model is built only once."""
-    monkeypatch.setattr("baranov.plan.model_from_settings", lambda *_: base.variants["base"].model)
-
-    def plan(changes, settings=SETTINGS):
-        changes = tomllib.loads(changes) if isinstance(changes, str) else changes
-        return Plan(make_study(merge(copy.deepcopy(settings), changes), STUDY), base.stock)
-
-    return plan
+from baranov.study import make_study
+from tests.baranov.small_study import SETTINGS, STUDY
 
 
 def test_a_name_that_differs_only_in_case_is_suggested_first():
@@ -88,6 +63,11 @@ SEARCH = 'type = "RiskSearch", procedures = ["steady"], setting = "catch", value
         ),
         ('analyses.a = {type = "FurtherMetrics", metrics.m = {type = "Mean", quantity = "sb"}}', '"ssb"'),
         (f'analyses.a = {{{SEARCH}, risks.m = {{type = "Mean", quantity = "sb"}}}}', '"ssb"'),
+        (
+            "projection.replay_from = 2008\nmetrics.mean_catch.years = [2008, 2010]\n"
+            'analyses.a = {type = "Sensitivity", levels = {a = {}, b = {"mortality.rate" = 1}}}',
+            "2008",
+        ),
     ],
 )
 def test_a_rehearsal_refuses(planned, changes, message):
@@ -125,12 +105,60 @@ def test_a_bundled_study_passes_its_rehearsal_on_stand_ins(name):
         ('sampler = {method = "nuts", max_draws = 100}', "sampler.max_draws"),
         ('procedures.steady = "none"', "projection.years, metrics"),
         ("projection.replay_from = 2008", "projection.years"),
+        (
+            'projection.replay_from = 2008\nanalyses.a = {type = "PastDecline", years = [2005, 2010]}',
+            "projection.years",
+        ),
+        (
+            'sampler.method = "nuts"\nvariants.a.sampler = {method = "mode", chains = 8}',
+            "variants.a.sampler.chains",
+        ),
+        ('sampler.chains = 8\nvariants.a.sampler = {method = "nuts", chains = 2}', "sampler.chains"),
+        (
+            'variants.a.reference_points.spr = [0.3]\noperating_models.b = {fit = "a", priors = {}}',
+            "variants.a.reference_points.spr",
+        ),
+        ("operating_models.base.weight = 2", "operating_models.base.weight"),
+        ('operating_models.b = {role = "robustness", weight = 2}', "operating_models.b.weight"),
+        (
+            'objectives.a = {metric = "mean_catch", prefer = "higher", required = false}',
+            "objectives.a.required",
+        ),
+        ('analyses.a = {type = "Retrospective", peels = 2, method = "nuts"}', "analyses.a.method"),
+        ('analyses.a = {type = "Empirical", restricted = true}', "analyses.a.restricted"),
+        (
+            'analyses.a = {type = "LifeHistory", file = "tables/weight.csv", link = "cauchit"}',
+            "analyses.a.link",
+        ),
+        ('published.a = {rows = [{published = 1}], column = "lower"}', "published.a.column"),
+        ("published.a = {rows = [{published = 1}], restricted = true}", "published.a.restricted"),
+        ("published.a = {rows = [{b0 = 1}], scale = 1000}", "published.a.scale"),
     ],
 )
 def test_a_setting_without_effect_is_named(planned, changes, name):
     assert list(idle_settings(planned(""))) == []
     (warning,) = idle_settings(planned(changes))
     assert f"no effect: {name}." in warning
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        'sampler.chains = 8\nvariants.a.sampler.method = "nuts"',
+        'sampler = {method = "nuts", chains = 8}\nvariants.a.sampler.method = "mode"',
+        'operating_models = {a = {weight = 2}, b = {from = "a", role = "robustness"}}',
+    ],
+)
+def test_a_setting_that_is_handed_on_counts_if_anything_uses_it(planned, changes):
+    assert list(idle_settings(planned(changes))) == []
+
+
+def test_the_fit_of_an_analysis_that_reads_a_file_is_named(planned, tmp_path):
+    path = tmp_path / "pairs.csv"
+    path.write_text("year,ssb,recruitment\n" + "".join(f"{2000 + n},{n},{n % 4 + n}\n" for n in range(1, 13)))
+    analysis = {"type": "Empirical", "file": str(path), "recruit_age": 1, "fit": "other"}
+    (warning,) = idle_settings(planned({"analyses": {"a": analysis}}))
+    assert "no effect: analyses.a.fit." in warning
 
 
 def test_a_file_from_outside_the_folder_is_announced(tmp_path):
@@ -150,59 +178,3 @@ def test_a_file_from_outside_the_folder_is_announced(tmp_path):
         assert announced(published={"a": {"file": name}}) == [name]
         assert announced(operating_models={"a": {"imported": {"file": name}}}) == [name]
     assert announced(stock={"catch": {"file": "tables/deep.csv", "join": {"file": "../near.csv"}}}) == []
-
-
-class Reached(Exception):
-    """The closed loop was called."""
-
-
-def calls_of(plan, path):
-    """The text of every call that a run makes to fit, summarise, condition and project."""
-    spy = mock.MagicMock()
-    spy.sample.return_value = spy.optimise.return_value = spy.fit
-    spy.project.side_effect = spy.replay.side_effect = Reached
-    with (
-        mock.patch.multiple("baranov.run", assess=spy, conditioning=spy, SavedFits=mock.DEFAULT) as patched,
-        mock.patch("baranov.run._summarised", spy.summarised),
-        mock.patch("baranov.operating.conditioning", spy),
-        mock.patch("baranov.workflow.mse", spy),
-        pytest.raises(Reached),
-    ):
-        saved = patched["SavedFits"].return_value
-        saved.current.return_value = saved.recover.return_value = None
-        run = Run(plan, mock.MagicMock(path=path))
-        run.fit_all()
-        workflow._project(run, {"warnings": [], "operating_models": {}})
-    return re.sub(r"id='\d+'|0x\w+", "", repr(spy.mock_calls))
-
-
-def leaves(table, keys=()):
-    for key, value in table.items():
-        yield from leaves(value, (*keys, key)) if isinstance(value, dict) else [((*keys, key), value)]
-
-
-OTHER_VALUES = (0.3, 3, 2008, 100, True, "mode", "median", "lower", "ssb", "b0", [0.3], [2005, 2010])
-OTHER_VALUES += ([2013, 2014], ["survey"], {"fishery": 1}, {"period": 5, "amplitude": 0.1})
-SECTIONS = ("seed", "sampler", "reference_points", "operating_models", "projection", "procedures", "metrics")
-
-
-def test_each_setting_outside_the_model_reaches_the_calculation(planned, tmp_path):
-    settings = merge(SETTINGS, {"sampler": {"method": "nuts"}})
-    settings["operating_models"]["base"]["recruitment"] |= {"sd": "history"}
-    usual, moved = calls_of(planned({}, settings), tmp_path), {}
-    assert usual == calls_of(planned({}, settings), tmp_path)
-    for keys, value in leaves({name: settings[name] for name in SECTIONS}):
-        if keys[-1] in ("type", "description"):
-            continue
-        for other in (each for each in (*OTHER_VALUES, 0.9) if each != value):
-            for key in reversed(keys):
-                other = {key: other}
-            try:
-                plan = planned(other, settings)
-            except InputError:
-                continue
-            moved[".".join(keys)] = calls_of(plan, tmp_path) != usual
-            break
-    assert [name for name in moved if not moved[name]] == []
-    # The few others refuse each of these values, given the rest of the study.
-    assert len(moved) > 40

@@ -1,0 +1,26 @@
+import copy
+import tomllib
+
+import pytest
+
+from assess.toml_file import merge
+from baranov.plan import Plan
+from baranov.study import make_study, read_study
+from tests.baranov.small_study import SETTINGS, STUDY
+
+
+@pytest.fixture(scope="session")
+def small_plan():
+    return Plan(read_study(STUDY))
+
+
+@pytest.fixture
+def planned(small_plan, monkeypatch):
+    """The plan of the study with some changes, which are TOML or a table. The model is built only once."""
+    monkeypatch.setattr("baranov.plan.model_from_settings", lambda *_: small_plan.variants["base"].model)
+
+    def plan(changes, settings=SETTINGS):
+        changes = tomllib.loads(changes) if isinstance(changes, str) else changes
+        return Plan(make_study(merge(copy.deepcopy(settings), changes), STUDY), small_plan.stock)
+
+    return plan
