@@ -150,7 +150,7 @@ class Equilibrium(eqx.Module):
             return (f - self.at_level(level).f)[None]
 
         levels = np.concatenate([[0.0], _LEVELS[1:], np.geomspace(MAX_F, 100 * MAX_F, 12)[1:]])
-        gaps = jax.vmap(gap, out_axes=1)(levels)
+        gaps = jax.vmap(gap, out_axes=1)(jnp.asarray(levels))
         level = _root(lambda each: gap(each[0]), levels, gaps, _first_crossing(gaps))[0]
         return jax.tree.map(lambda value: jnp.where((gaps > 0).all(), jnp.nan, value), self.at_level(level))
 
@@ -160,7 +160,7 @@ class Equilibrium(eqx.Module):
         def slopes(level: Array) -> tuple[Point, Point]:
             return jax.jvp(self.at_level, (level,), (jnp.ones_like(level),))
 
-        points, changes = jax.vmap(slopes)(_LEVELS)
+        points, changes = jax.vmap(slopes)(jnp.asarray(_LEVELS))
         at_origin = changes.yield_per_recruit[0] / (changes.f[0] + TINY)
 
         def gaps(point: Point, change: Point) -> Float[Array, "target level"]:

@@ -177,8 +177,8 @@ class Pulsed(Removals):
         return alive
 
     def mean_alive(self, rates: Rates, fishing: ByFleet) -> AtAge:
-        natural, escaped, lived, since = rates.natural_mortality, 1.0, 0.0, 0.0
-        for when, escape in [*self._escapes(rates, fishing), (1.0, 1.0)]:
+        natural, escaped, lived, since = rates.natural_mortality, jnp.ones(()), jnp.zeros(()), 0.0
+        for when, escape in [*self._escapes(rates, fishing), (1.0, escaped)]:
             lived += escaped * exp(-since * natural) * -jnp.expm1((since - when) * natural) / natural
             escaped, since = escaped * escape, when
         return lived
@@ -207,10 +207,10 @@ class Pulsed(Removals):
         return self.pulses[0][0]
 
     def ceiling(self, rates: Rates, max_f: ArrayLike) -> ByFleet:
-        return largest_f(rates, -jnp.expm1(-max_f))
+        return largest_f(rates, _harvest_rate(max_f))
 
     def limited(self, rates: Rates, fishing: ByFleet, max_f: ArrayLike) -> Array:
-        knee = -KNEE * jnp.expm1(-max_f)
+        knee = KNEE * _harvest_rate(max_f)
         return self._peaks(rates, fishing) > knee.reshape((1,) * (fishing.ndim - knee.ndim) + knee.shape)
 
     def solve(
@@ -229,10 +229,14 @@ class Pulsed(Removals):
             shares = [_bent(wanted[g] / (cell_total(weights[g] * met) + TINY), caps[g]) for g in fleets]
             if len(fleets) > 1:
                 peak = _sum(shares, [rates.selectivity[g] for g in fleets]).max(axis=(0, 1, 2)) + TINY
-                shares = [share * _bent(peak, -jnp.expm1(-max_f)) / peak for share in shares]
+                shares = [share * _bent(peak, _harvest_rate(max_f)) / peak for share in shares]
             numbers = numbers * (1 - _sum(shares, [killed[g] for g in fleets]))
             found |= dict(zip(fleets, shares, strict=True))
         return jnp.stack([found[fleet] for fleet in range(len(found))])
+
+
+def _harvest_rate(f: ArrayLike) -> Array:
+    return -jnp.expm1(-jnp.asarray(f))
 
 
 def _sum(levels: Sequence[Array], rows: Sequence[AtAge]) -> AtAge:

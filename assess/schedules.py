@@ -185,7 +185,8 @@ def _catchable(engine: Any, name: str, gear: Gear, bins: Sizes | None) -> Catcha
     caught = curve.over_years(as_array(middles(bins.edges))[None], frame)[0]
     from_growth = [weight_source(engine, each, []) is None for each in sources]
     sizes = GearSizes(caught, small, large, (from_growth[0], from_growth[1]))
-    key = age_length_key(*engine.sampled_lengths(), bins.edges)[..., None]
+    mean, sd = engine.sampled_lengths()
+    key = age_length_key(mean, sd, bins.edges)[..., None]
     selectivity, parts = over_bins(key, caught) + TINY, [caught, caught]
     if sizes.kept is not None:
         parts = [product(caught, sizes.kept), product(caught, 1 - sizes.kept)]

@@ -175,8 +175,8 @@ class World(eqx.Module):
             rates = rates.replace(recruit_share=shares / shares.sum(axis=(0, 1), keepdims=True))
         for gear in self.varying:
             curve = gear.curve[None]
-            for noise, normalise in gear.layers:
-                curve = curve if noise is None else curve * multiplier(noise)
+            for layer, normalise in gear.layers:
+                curve = curve if layer is None else curve * multiplier(layer)
                 curve = curve / curve.max(axis=2, keepdims=True) if normalise else curve
             rates = gear.applied(rates, curve)
         return rates
