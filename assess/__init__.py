@@ -2,20 +2,21 @@
 
 from typing import TYPE_CHECKING
 
-from assess.caches import ensure_cache_home
+from assess.compute.caches import ensure_cache_home
 from assess.lazy import exports
 
 if TYPE_CHECKING:
     from assess import diagnostics, life_history
-    from assess.catch_at_age import CatchAtAge
+    from assess.catch_at_age.model import CatchAtAge
+    from assess.compute.execution import Execution
     from assess.data.stock import Stock
-    from assess.design import Sampling
     from assess.empirical.points import EmpiricalPoints
-    from assess.errors import ConvergenceError, InputError
-    from assess.execution import Execution
-    from assess.fit import Fit
-    from assess.inference.fitting import optimise, sample
-    from assess.language import translated
+    from assess.fitting.fit_file import load
+    from assess.fitting.methods import optimise, sample
+    from assess.fitting.tables import Fit
+    from assess.formats.reading import example, read
+    from assess.messages.errors import ConvergenceError, InputError
+    from assess.messages.language import translated
     from assess.observations.amounts import Lognormal, StudentT
     from assess.observations.compositions import (
         DirichletMultinomial,
@@ -24,9 +25,9 @@ if TYPE_CHECKING:
         MultivariateLogistic,
     )
     from assess.observations.likelihood import Likelihood, Prediction
-    from assess.parameters import Parameter
+    from assess.parameters.deviations import Deviations
+    from assess.parameters.vector import Parameter
     from assess.parts.apportionment import Apportionment
-    from assess.parts.deviations import Deviations
     from assess.parts.fishing import EstimatedF, Pulses, SolvedF
     from assess.parts.gear import Fleet, Survey
     from assess.parts.growth import Growth, VonBertalanffy
@@ -47,9 +48,8 @@ if TYPE_CHECKING:
         VaryingSelectivity,
     )
     from assess.production.model import SurplusProduction
-    from assess.reading import example, read
-    from assess.simulation import simulate
-    from assess.storage import load
+    from assess.simulation.sampling import Sampling
+    from assess.simulation.stocks import simulate
     from assess.vpa.indices import VPAIndex
     from assess.vpa.model import VPA, VPABlock
     from assess.vpa.weights import rivard_weights

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from assess.errors import ClusterError, ConvergenceError, InputError
+from assess.messages.errors import ClusterError, ConvergenceError, InputError
 from baranov.commands.check import check
 from baranov.commands.circumstances import circumstances
 from baranov.commands.diagnose import diagnose

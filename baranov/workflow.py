@@ -7,22 +7,22 @@ from typing import Any
 import jax
 import pandas as pd
 
-import assess.runtime
-import assess.storage  # noqa: F401 (If its libraries cannot load, that must show before a fit is made.)
+import assess.compute.runtime
+import assess.fitting.fit_file  # noqa: F401 (If its libraries cannot load, that must show before a fit is made.)
 import mse
+from assess.compute.execution import Execution, find_devices
 from assess.data.stock import Stock
-from assess.errors import ConvergenceError
-from assess.execution import Execution, find_devices
-from assess.progress import progress_bar
+from assess.messages.errors import ConvergenceError
+from assess.messages.progress import progress_bar
 from baranov.analyses.running import clear_stale, run_analyses
 from baranov.errors import OutputError
-from baranov.folder import FORMAT, FROM_RUN, SUMMARY, Folder
-from baranov.outputs import finish
-from baranov.plan import Plan
-from baranov.rehearsal import rehearse
-from baranov.resolved import write_resolved
-from baranov.run import Run, say
-from baranov.study import Study
+from baranov.report.finishing import finish
+from baranov.runs.folder import FORMAT, FROM_RUN, SUMMARY, Folder
+from baranov.runs.plan import Plan
+from baranov.runs.rehearsal import rehearse
+from baranov.runs.resolved import write_resolved
+from baranov.runs.run import Run, say
+from baranov.study.file import Study
 
 _DIAGNOSTICS = ("max_rhat", "min_ess_bulk", "divergences", "draws", "seconds")
 

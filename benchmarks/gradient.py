@@ -77,7 +77,7 @@ def as_sampled(objective: Any, points: Any) -> Callable[[int], float]:
     """A timer of our gradient, called from within compiled code as each leapfrog step calls it."""
     import jax
 
-    from assess.runtime import compiled
+    from assess.compute.runtime import compiled
 
     def loop(constants: Any, points: Any, passes: Any) -> Any:
         def step(index: Any, total: Any) -> Any:

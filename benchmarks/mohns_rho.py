@@ -9,9 +9,9 @@ import sys
 from pathlib import Path
 
 import assess
-from assess.diagnostics.peels import mohns_rho
+from assess.diagnostics.retrospective_analysis import mohns_rho
+from assess.fitting.stored_model import model_from_settings
 from assess.formats import read_input
-from assess.model_settings import model_from_settings
 
 ASAP = {
     "gom_cod": 0.27,

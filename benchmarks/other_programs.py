@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 import assess
+from assess.fitting.stored_model import model_from_settings
 from assess.formats import read_input
-from assess.model_settings import model_from_settings
-from assess.toml_file import merge
+from assess.storage.toml_file import merge
 
 PROGRAMS = {"asap": "ASAP", "lowestoft": "SAM", "ss3": "Stock Synthesis"}
 

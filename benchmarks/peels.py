@@ -28,8 +28,8 @@ def _here() -> dict[str, float]:
     from assess import optimise
     from assess.data.examples import example_folder
     from assess.diagnostics import retrospective
-    from assess.model_settings import model_from_settings
-    from baranov.study import BASE, read_study
+    from assess.fitting.stored_model import model_from_settings
+    from baranov.study.file import BASE, read_study
 
     study = read_study(example_folder("pollock") / "study.toml")
     model = model_from_settings(study.variants()[BASE]["model"], study.stock())

@@ -9,13 +9,13 @@ import numpy as np
 import numpyro.distributions as dist
 
 import assess
-from assess.age_engine import SHORTFALL_SD
+from assess.catch_at_age.equations import SHORTFALL_SD
+from assess.catch_at_age.schedules import yearly_rates
 from assess.data.examples import example_folder
-from assess.model_settings import model_from_settings
-from assess.parameters import Latent, at_start, slots
-from assess.schedules import yearly_rates
-from assess.sizes import age_length_key
-from baranov.study import read_study
+from assess.fitting.stored_model import model_from_settings
+from assess.parameters.vector import Latent, at_start, slots
+from assess.population.sizes import age_length_key
+from baranov.study.file import read_study
 
 PEERS = Path(__file__).parent / "peers"
 BUILD = Path(__file__).parent / "build"

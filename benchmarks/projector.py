@@ -63,8 +63,8 @@ def pollock() -> Any:
     import assess
     import conditioning
     from assess.data.examples import example_folder
-    from assess.model_settings import model_from_settings
-    from baranov.study import read_study
+    from assess.fitting.stored_model import model_from_settings
+    from baranov.study.file import read_study
 
     study = read_study(example_folder("pollock") / "study.toml")
     fit = assess.optimise(model_from_settings(study.variants()["base"]["model"], study.stock()))
@@ -116,7 +116,7 @@ def check_peer(model: Any) -> None:
     import jax
     import numpy as np
 
-    from conditioning.random import Randomness, word
+    from conditioning.inputs.random import Randomness, word
 
     def normals(year: Any) -> Any:
         random = Randomness.of(word(1), np.arange(CHECKED)).at(year)

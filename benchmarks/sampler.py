@@ -53,7 +53,7 @@ def stan(seed: int, inputs: Path, size: int) -> dict[str, Any]:
     import numpy as np
     from peer_inputs import BUILD, PEERS
 
-    from assess.runtime import cores
+    from assess.compute.runtime import cores
 
     arguments = [PEERS / "sampler.R", PEERS / "pollock.stan", inputs, BUILD, seed, min(cores(), CHAINS)]
     subprocess.run(["Rscript", *map(str, arguments)], check=True, stdout=sys.stderr)

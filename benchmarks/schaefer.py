@@ -33,8 +33,8 @@ def operating_model(replicates: int) -> Any:
     import assess
     import conditioning
     from assess.data.examples import example_folder
-    from assess.model_settings import model_from_settings
-    from baranov.study import read_study
+    from assess.fitting.stored_model import model_from_settings
+    from baranov.study.file import read_study
 
     settings = read_study(example_folder("sablefish") / "study.toml").settings
     fit = assess.optimise(model_from_settings(settings["model"], assess.example("sablefish")), draws=2)

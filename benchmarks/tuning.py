@@ -18,8 +18,8 @@ import conditioning
 import mse
 from assess.data.document import read_toml
 from assess.data.examples import example_folder
-from assess.model_settings import model_from_settings
-from mse.variation import with_settings
+from assess.fitting.stored_model import model_from_settings
+from mse.procedures.variation import with_settings
 
 RULE = mse.Staged(mse.IndexBiomass("trawl", scale="ssb"), mse.Ramp(0.2, 0.32, 0.15, relative_to="b0"))
 RANGES = {"rule.limit": (0.0, 0.25), "rule.upper": (0.3, 1.2), "rule.rate": (0.05, 0.5)}

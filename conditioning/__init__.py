@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 from assess.lazy import exports
 
 if TYPE_CHECKING:
-    from conditioning.draws import Draws, import_draws
+    from conditioning.draws.base import Draws, import_draws
+    from conditioning.draws.priors import from_priors
+    from conditioning.draws.scenarios import select_scenarios
     from conditioning.operating_model import OperatingModel, condition
     from conditioning.options import (
         Cycle,
@@ -14,9 +16,7 @@ if TYPE_CHECKING:
         ImplementationError,
         ObservationError,
     )
-    from conditioning.priors import from_priors
     from conditioning.reference_set import ReferenceSet
-    from conditioning.scenarios import select_scenarios
     from conditioning.storage import load
 
 __all__ = [

@@ -10,20 +10,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from assess.catch_at_age import CatchAtAge
-from assess.checks import require_count, require_known
-from assess.display import summary_html
-from assess.draw_warnings import draw_warnings
-from assess.errors import InputError
-from assess.existence import divisor, mostly_missing, quantiles_of_existing, warn_if_left_out
-from assess.fit import Fit
-from assess.intervals import LEVELS
-from assess.progress import progress_bar
-from assess.reference_points import Basis, reference_draws, reference_table, reference_warnings
-from conditioning import history
-from conditioning.draws import Draws, draws_of
-from conditioning.facts import Facts, gather_facts
-from conditioning.future import build_world, idle_fleets
+from assess.catch_at_age.draw_warnings import draw_warnings
+from assess.catch_at_age.model import CatchAtAge
+from assess.fitting.tables import Fit
+from assess.messages.checks import require_count, require_known
+from assess.messages.errors import InputError
+from assess.messages.notebook import summary_html
+from assess.messages.progress import progress_bar
+from assess.model.existence import divisor, mostly_missing, quantiles_of_existing, warn_if_left_out
+from assess.model.intervals import LEVELS
+from assess.model.reference_points import Basis, reference_draws, reference_table, reference_warnings
+from conditioning.building import replay as history
+from conditioning.building.future import build_world, idle_fleets
+from conditioning.building.history import Facts, gather_facts
+from conditioning.draws.base import Draws, draws_of
+from conditioning.inputs.projection_inputs import World
 from conditioning.options import (
     Future,
     FutureMortality,
@@ -31,7 +32,6 @@ from conditioning.options import (
     ImplementationError,
     ObservationError,
 )
-from conditioning.world import World
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

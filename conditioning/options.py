@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Literal, TypeAlias
 
-from assess.checks import require_count, require_number
-from assess.errors import InputError
+from assess.messages.checks import require_count, require_number
+from assess.messages.errors import InputError
 
 Estimated: TypeAlias = float | Literal["fitted", "history"]
 """A number; each draw's "fitted" parameter; or an estimate from each draw's own "history" of residuals."""

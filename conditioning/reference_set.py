@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from assess.checks import require_known, require_number
-from assess.display import summary_html
-from assess.errors import InputError
+from assess.messages.checks import require_known, require_number
+from assess.messages.errors import InputError
+from assess.messages.notebook import summary_html
 from conditioning.operating_model import OperatingModel
 
 WEIGHTED = "weighted"

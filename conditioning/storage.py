@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from assess.corrections import fit_again, is_touched
-from assess.errors import InputError
-from assess.settings import build, to_settings
-from assess.storage import model_groups, model_of, read_groups, undamaged, write_groups
-from assess.toml_file import Place
+from assess.fitting.corrections import fit_again, is_touched
+from assess.fitting.fit_file import model_groups, model_of, read_groups, undamaged, write_groups
+from assess.messages.errors import InputError
+from assess.storage.settings import build, to_settings
+from assess.storage.toml_file import Place
 from assess.version import VERSION
-from conditioning.draws import Draws
+from conditioning.draws.base import Draws
 from conditioning.operating_model import OperatingModel
 from conditioning.options import Future
 

@@ -6,12 +6,8 @@ from assess.lazy import exports
 
 if TYPE_CHECKING:
     from mse import plots
-    from mse.circumstances import exceptional_circumstances
-    from mse.decision import Objective, check_objectives, rank_procedures, satisfice
-    from mse.evidence import check_replicates, decline_probabilities, yearly_probabilities
-    from mse.forecasting import forecast
-    from mse.metrics import Metric, Trajectories
-    from mse.probabilities import (
+    from mse.metrics.base import Metric, Trajectories
+    from mse.metrics.probabilities import (
         Decline,
         MeanWhere,
         Probability,
@@ -20,7 +16,10 @@ if TYPE_CHECKING:
         YearCount,
         YearsUntil,
     )
-    from mse.procedure import (
+    from mse.metrics.statistics import Final, LargeChanges, Maximum, Mean, Minimum, Percentile, Variability
+    from mse.procedures.areas import ByArea
+    from mse.procedures.assessment import CatchAtAgeEstimator
+    from mse.procedures.base import (
         Advice,
         Benchmark,
         FunctionProcedure,
@@ -29,8 +28,6 @@ if TYPE_CHECKING:
         Procedure,
         Regulations,
     )
-    from mse.procedures.areas import ByArea
-    from mse.procedures.assessment import CatchAtAgeEstimator
     from mse.procedures.constant import ConstantCatch, ConstantF, NoFishing, TrueFmsy
     from mse.procedures.constraints import Cap, ChangeLimit, Floor, MinimumChange, StatusChangeLimit
     from mse.procedures.estimators import IndexBiomass, TrueBiomass
@@ -39,13 +36,16 @@ if TYPE_CHECKING:
     from mse.procedures.stages import Constraint, Estimate, Estimator, HarvestRule, Staged
     from mse.procedures.targets import IndexTarget, MeanLengthTarget, Rfb
     from mse.procedures.trends import Idx, IndexRatio, IndexSlope
-    from mse.projection import Projection
-    from mse.projector import project
-    from mse.replaying import replay
-    from mse.risk import search_risk
-    from mse.statistics import Final, LargeChanges, Maximum, Mean, Minimum, Percentile, Variability
-    from mse.storage import load
-    from mse.tuning import Tuned, frontier, tune, tune_to_target
+    from mse.results.circumstances import exceptional_circumstances
+    from mse.results.decision import Objective, check_objectives, rank_procedures, satisfice
+    from mse.results.evidence import check_replicates, decline_probabilities, yearly_probabilities
+    from mse.results.tables import Projection
+    from mse.running.forecasting import forecast
+    from mse.running.projection import load
+    from mse.running.projector import project
+    from mse.running.replaying import replay
+    from mse.search.risk import search_risk
+    from mse.search.tuning import Tuned, frontier, tune, tune_to_target
 
 __all__ = [
     "Advice",

@@ -7,8 +7,8 @@ from typing import Any
 
 import jax
 
-from assess.checks import require_choice
-from assess.errors import InputError
+from assess.messages.checks import require_choice
+from assess.messages.errors import InputError
 
 
 def require_range(part: object, *names: str, low: float = 0.0, high: float = math.inf) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 import assess
 import conditioning
 from assess.inference.mode import Mode
-from assess.parameters import centre, slots
+from assess.parameters.vector import centre, slots
 
 YEARS = np.arange(2001, 2021)
 AGES = np.arange(1, 9)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import assess
-from assess.catch_equation import mean_survival
+from assess.population.catch_equation import mean_survival
 from assess.production.model import ProductionHistory
 
 

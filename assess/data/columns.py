@@ -17,7 +17,7 @@ from assess.data.source import Range, Source
 from assess.data.text import quoted
 from assess.data.wide import lengthen, wide_remedy
 from assess.data.writing import unguard
-from assess.errors import InputError, suggest
+from assess.messages.errors import InputError, suggest
 
 Usage = dict[tuple[str, str], bool]
 """For the place of a header row and one of its columns of numbers, whether that column is accounted for."""

@@ -10,7 +10,7 @@ from assess.data.reshape import Span
 from assess.data.schema import KINDS, PLACE, WEIGHT_SOURCES, Kind
 from assess.data.tables import check_duplicates, file_of, refuse
 from assess.data.text import quoted, spans
-from assess.errors import InputError, suggest
+from assess.messages.errors import InputError, suggest
 
 Tables = dict[str, pd.DataFrame]
 

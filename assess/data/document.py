@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from assess.data.text import quoted, read_text
-from assess.errors import InputError
-from assess.toml_file import with_lines
+from assess.messages.errors import InputError
+from assess.storage.toml_file import with_lines
 
 HINTS = (
     (r"[“”‘’«»]", 'Replace the curly quotation marks with straight ones (").'),

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from assess.data.text import quoted
-from assess.errors import InputError, suggest
+from assess.messages.errors import InputError, suggest
 
 
 def _root() -> Path:

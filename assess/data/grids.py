@@ -7,7 +7,7 @@ from assess.data import limits
 from assess.data.schema import KINDS, PLACE, Kind
 from assess.data.tables import file_of
 from assess.data.text import quoted, spans
-from assess.errors import InputError
+from assess.messages.errors import InputError
 
 
 def expand(

@@ -1,6 +1,6 @@
 """The largest input that is accepted. Each limit is well above any real stock."""
 
-from assess.errors import InputError
+from assess.messages.errors import InputError
 
 FILE_BYTES = 32 * 2**20
 CELLS = 5_000_000

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from assess.data.text import quoted
-from assess.errors import InputError
+from assess.messages.errors import InputError
 
 MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "–", "—", "."})
 MISSING_NUMBERS = (-999.0, -9999.0)

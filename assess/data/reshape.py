@@ -6,7 +6,7 @@ import pandas as pd
 from assess.data import limits
 from assess.data.schema import PLACE, Kind
 from assess.data.source import Bins, Range, Source
-from assess.errors import InputError
+from assess.messages.errors import InputError
 
 Span = tuple[int, int]
 

@@ -15,8 +15,8 @@ from assess.data.stock import Stock, check_areas, check_sexes, check_span
 from assess.data.tables import Table, load_table
 from assess.data.text import locate, quoted
 from assess.data.writing import write_csv
-from assess.errors import InputError, suggest
-from assess.toml_file import NONE, Place
+from assess.messages.errors import InputError, suggest
+from assess.storage.toml_file import NONE, Place
 
 
 class Description(Options):

@@ -20,7 +20,7 @@ from assess.data.numbers import is_missing, parse_numbers, proven_marks, reading
 from assess.data.schema import PLACE, header_key
 from assess.data.text import decode, quoted, read_bytes
 from assess.data.writing import unguard
-from assess.errors import InputError, suggest
+from assess.messages.errors import InputError, suggest
 
 Row = tuple[int, list[Any]]
 

@@ -6,8 +6,8 @@ from typing import Any, Literal, Self
 import pydantic
 
 from assess.data.text import quoted
-from assess.errors import suggest
-from assess.toml_file import Place
+from assess.messages.errors import suggest
+from assess.storage.toml_file import Place
 
 Constant = bool | int | float | str
 

@@ -15,11 +15,11 @@ from assess.data.reshape import Span
 from assess.data.schema import FLAGS, KINDS, PLACE, TEXT_DEFAULTS, WHOLE_NUMBERS, Kind
 from assess.data.tables import Table, load_table
 from assess.data.text import quoted
-from assess.display import stock_html
-from assess.errors import InputError, suggest
+from assess.messages.errors import InputError, suggest
+from assess.messages.notebook import stock_html
 
 if TYPE_CHECKING:
-    from assess.plots.data import StockPlots
+    from assess.data.plots import StockPlots
 
 
 class Stock:
@@ -187,7 +187,7 @@ class Stock:
     @property
     def plot(self) -> "StockPlots":
         """`stock.plot()` draws which years have data; `stock.plot.catch()` and others draw the data."""
-        from assess.plots.data import StockPlots
+        from assess.data.plots import StockPlots
 
         return StockPlots(self)
 

@@ -14,7 +14,7 @@ from assess.data.schema import FLAGS, PLACE, TEXT_DEFAULTS, WHOLE_NUMBERS, Kind
 from assess.data.sheets import Sheet, frame_sheet, read_sheet
 from assess.data.source import Source
 from assess.data.text import quoted, spans
-from assess.errors import InputError
+from assess.messages.errors import InputError
 
 JOIN_OPTIONS = {"file", "sheet", "decimal", "columns", "across", "where", "set", "rename", "source"}
 

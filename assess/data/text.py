@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from assess.data import limits
-from assess.errors import InputError, suggest
+from assess.messages.errors import InputError, suggest
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 MARKS = (

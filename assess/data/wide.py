@@ -9,7 +9,7 @@ from assess.data.schema import TEXT_DEFAULTS, Kind, header_key
 from assess.data.sheets import Sheet, bin_label
 from assess.data.source import Source
 from assess.data.text import quoted
-from assess.errors import InputError
+from assess.messages.errors import InputError
 
 
 def lengthen(sheet: Sheet, across: str, value: str, mapping: dict[str, str], source: Source) -> Sheet:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from assess.files import atomic
+from assess.storage.files import atomic
 
 # A spreadsheet runs a cell that starts with one of these. Apostrophes count so that the guard can be undone.
 FORMULA = re.compile(r"['\s]*[=+\-@]|[\t\r]")

@@ -7,19 +7,19 @@ from assess.lazy import exports
 if TYPE_CHECKING:
     from assess.diagnostics.calibration import calibrate
     from assess.diagnostics.cross_validation import compare, loo
+    from assess.diagnostics.hindcasting import hindcast
     from assess.diagnostics.identifiability import advice
-    from assess.diagnostics.influence import leave_out
+    from assess.diagnostics.jittering import jitter
+    from assess.diagnostics.leaving_out import leave_out
     from assess.diagnostics.one_step import one_step_residuals
-    from assess.diagnostics.pearson import residuals
-    from assess.diagnostics.peels import retrospective
+    from assess.diagnostics.pearson_residuals import residuals
     from assess.diagnostics.predictive import posterior_predictive, prior_predictive
     from assess.diagnostics.priors import prior_shift
     from assess.diagnostics.production import production_check
     from assess.diagnostics.profiles import profile
     from assess.diagnostics.recovery import cross_test, self_test
-    from assess.diagnostics.restarts import jitter
     from assess.diagnostics.result import Diagnostic
-    from assess.diagnostics.skill import hindcast
+    from assess.diagnostics.retrospective_analysis import retrospective
     from assess.diagnostics.weighting import reweight
 
 __all__ = [

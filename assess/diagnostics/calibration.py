@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from assess.checks import require_choice, require_count
+from assess.compute.execution import Execution
 from assess.diagnostics.refits import each, has_analytic_sd, with_engine
 from assess.diagnostics.result import Check, Diagnostic, graded, tested
 from assess.diagnostics.simulation import observing, prior_points, replicas, require_same_design
-from assess.engine import Engine, Model
-from assess.errors import InputError
-from assess.execution import Execution
-from assess.inference.fitting import optimise, sample
-from assess.mapping import map_points
-from assess.parameters import Latent, slots
-from assess.posterior import outputs
+from assess.fitting.methods import optimise, sample
+from assess.fitting.posterior import outputs
+from assess.messages.checks import require_choice, require_count
+from assess.messages.errors import InputError
+from assess.model.base import Engine, Model
+from assess.model.over_draws import map_points
+from assess.parameters.vector import Latent, slots
 
 RANKED = 99
 """Draws among which the truth is ranked, so that ranks run from 0 to 99."""

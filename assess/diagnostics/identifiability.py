@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpyro.distributions import constraints
 
-from assess.convergence import MAX_DIVERGENT
 from assess.diagnostics.result import Check, Diagnostic, graded
-from assess.fit import Fit
-from assess.parameters import Latent, entry_names, slots
+from assess.fitting.tables import Fit
+from assess.inference.convergence import MAX_DIVERGENT
+from assess.parameters.vector import Latent, entry_names, slots
 
 FLAT_SD = 3.0
 """On the log or logit scale: a 95% interval that spans a factor of 100,000."""

@@ -16,19 +16,19 @@ import pandas as pd
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-from assess.checks import require_count
 from assess.diagnostics.conditionals import Step, steps, supported
 from assess.diagnostics.refits import has_analytic_sd, is_landings, mode_of, parameters_at
 from assess.diagnostics.result import Check, Diagnostic, failed_refits, tested
-from assess.engine import Engine
-from assess.fit import Fit, predicted
+from assess.fitting.tables import Fit, predicted
 from assess.inference.laplace import Marginal
 from assess.inference.objective import Objective
-from assess.mapping import map_points
+from assess.messages.checks import require_count
+from assess.messages.progress import progress_bar
+from assess.model.base import Engine
+from assess.model.over_draws import map_points
 from assess.observations.likelihood import Prediction
 from assess.observations.observation import Observation
-from assess.parameters import Latent, is_estimated, slots, with_values
-from assess.progress import progress_bar
+from assess.parameters.vector import Latent, is_estimated, slots, with_values
 
 STEP = 1e-5
 FEWEST = 8

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.checks import require_count
 from assess.diagnostics.refits import is_total_catch
 from assess.diagnostics.result import Check, Diagnostic, graded
 from assess.diagnostics.simulation import Replica, prior_points, replicas
-from assess.engine import Model
-from assess.fit import Fit
+from assess.fitting.tables import Fit
+from assess.messages.checks import require_count
+from assess.model.base import Model
 from assess.observations.observation import Observation
 
 FEWEST_FOR_TREND = 5

@@ -8,12 +8,12 @@ import pandas as pd
 from numpyro.distributions.transforms import biject_to
 from scipy import special
 
+from assess.compute.runtime import jit
 from assess.diagnostics.result import Check, Diagnostic, graded
-from assess.errors import InputError
-from assess.fit import Fit
-from assess.parameters import Latent, slots
-from assess.posterior import flattened
-from assess.runtime import jit
+from assess.fitting.posterior import flattened
+from assess.fitting.tables import Fit
+from assess.messages.errors import InputError
+from assess.parameters.vector import Latent, slots
 
 DRAWS = 20_000
 SHARES = (0.5, 0.025, 0.975)

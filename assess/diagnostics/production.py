@@ -7,17 +7,17 @@ import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 
-from assess.age_engine import AgeEngine
+from assess.catch_at_age.equations import AgeEngine
+from assess.compute.runtime import jit
 from assess.diagnostics.refits import is_landings, mode_of, parameters_at, series_at_mode, with_engine
 from assess.diagnostics.result import Check, Diagnostic, graded
-from assess.engine import Engine
-from assess.errors import InputError
-from assess.fit import Fit
+from assess.fitting.tables import Fit
 from assess.inference.mode import find_mode
-from assess.parameters import traced, unconstrain, with_values
+from assess.messages.errors import InputError
+from assess.model.base import Engine
+from assess.parameters.vector import traced, unconstrain, with_values
 from assess.parts.initial import FishedEquilibrium, FreeNumbers
 from assess.production.model import ProductionEngine
-from assess.runtime import jit
 
 RULE = (
     "Root mean square difference in log SSB between the fit and its production model. Pass up to 0.3; "

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 from numpyro.distributions.transforms import biject_to
 
+from assess.compute.execution import Execution
 from assess.diagnostics.refits import each, mode_of
 from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
-from assess.engine import Engine, Model
-from assess.errors import InputError, suggest
-from assess.execution import Execution
-from assess.fit import Fit
+from assess.fitting.posterior import flattened, outputs
+from assess.fitting.tables import Fit
 from assess.inference.mode import Mode, find_mode
 from assess.inference.objective import Objective
-from assess.mapping import map_points
-from assess.parameters import Latent, is_free, slots
-from assess.posterior import flattened, outputs
+from assess.messages.errors import InputError, suggest
+from assess.model.base import Engine, Model
+from assess.model.over_draws import map_points
+from assess.parameters.vector import Latent, is_free, slots
 
 SCALES = ("recruitment.unfished_recruits", "recruitment.unfished_biomass", "msy", "unfished_biomass")
 GRID = np.linspace(-1, 1, 7)

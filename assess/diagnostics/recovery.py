@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from assess.checks import require_count
+from assess.compute.execution import Execution
 from assess.diagnostics.refits import mode_of, refit_modes, series_at
 from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
 from assess.diagnostics.simulation import observing, replicas, require_same_design
-from assess.engine import Model
-from assess.errors import InputError
-from assess.execution import Execution
-from assess.fit import Fit
+from assess.fitting.tables import Fit
 from assess.inference.mode import Mode, find_mode
 from assess.inference.objective import Objective
+from assess.messages.checks import require_count
+from assess.messages.errors import InputError
+from assess.model.base import Model
 
 RULE = (
     "Median relative error in the last year. Pass within 10% and fail beyond 20%, each plus two standard "

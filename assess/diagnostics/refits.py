@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.engine import Engine, Model
-from assess.errors import ConvergenceError
-from assess.execution import Execution
-from assess.fit import Fit
+from assess.compute.execution import Execution
+from assess.fitting.posterior import outputs
+from assess.fitting.tables import Fit
 from assess.inference.mode import Mode, find_mode
-from assess.mapping import map_points
-from assess.observations.measures import Amount
+from assess.measures.kinds import Amount
+from assess.messages.errors import ConvergenceError
+from assess.messages.progress import collected
+from assess.model.base import Engine, Model
+from assess.model.over_draws import map_points
 from assess.observations.observation import Observation
-from assess.posterior import outputs
-from assess.progress import collected
 
 QUANTITIES = ("ssb", "f", "recruitment")
 FEWEST_FOR_SD = 3

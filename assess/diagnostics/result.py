@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from assess.errors import InputError, suggest
+from assess.messages.errors import InputError, suggest
 
 VERDICTS = PASS, WARN, FAIL = "pass", "warn", "fail"
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from assess.compute.runtime import jit
 from assess.diagnostics.refits import is_total_catch
-from assess.engine import Engine
-from assess.errors import InputError
 from assess.inference.objective import Objective
-from assess.parameters import unconstrain
-from assess.runtime import jit
+from assess.messages.errors import InputError
+from assess.model.base import Engine
+from assess.parameters.vector import unconstrain
 
 BATCH = 50
 MOST_TRIES = 400

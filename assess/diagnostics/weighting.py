@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from assess.checks import require_choice, require_count
 from assess.diagnostics.refits import mode_of, refit_modes
 from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
-from assess.engine import Engine, Model
-from assess.errors import InputError
-from assess.fit import Fit, predicted
-from assess.mapping import map_points
+from assess.fitting.tables import Fit, predicted
+from assess.messages.checks import require_choice, require_count
+from assess.messages.errors import InputError
+from assess.model.base import Engine, Model
+from assess.model.over_draws import map_points
 from assess.observations.compositions import DirichletMultinomial, Multinomial
 from assess.observations.observation import Observation
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from assess.columns import numeric_columns, refuse_rows
-from assess.errors import InputError
+from assess.data.plain_tables import numeric_columns, refuse_rows
+from assess.messages.errors import InputError
 
 if TYPE_CHECKING:
-    from assess.fit import Fit
+    from assess.fitting.tables import Fit
 
 WHAT = "spawners and recruits"
 

@@ -10,12 +10,12 @@ import pandas as pd
 
 from assess.empirical import methods
 from assess.empirical.histories import Histories, from_fit, from_table
-from assess.errors import InputError
+from assess.messages.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from assess.fit import Fit
+    from assess.fitting.tables import Fit
 
 FEWEST_PAIRS = 8
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from assess.data.text import quoted
-from assess.errors import InputError
 from assess.formats.asap_file import BY_AGE, LOGISTIC, AsapFile, Curve, Quantity
 from assess.formats.imported import Collector, Settings, log_sd, lognormal
+from assess.messages.errors import InputError
 
 UNSTATED_CV = 100.0
 """What ASAP puts in place of a CV of zero or less."""

@@ -5,13 +5,13 @@ import re
 from pathlib import Path
 
 from assess.data.text import locate, read_text
-from assess.errors import InputError
 from assess.formats.asap import read_asap
 from assess.formats.imported import Imported
 from assess.formats.lowestoft import read_lowestoft
 from assess.formats.lowestoft_folder import sniff
 from assess.formats.synthesis import read_synthesis
 from assess.formats.tokens import to_number
+from assess.messages.errors import InputError
 
 SYNTHESIS_NAMES = ("data.ss", "data_echo.ss_new", "data.ss_new")
 

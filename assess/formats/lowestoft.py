@@ -12,7 +12,6 @@ import numpy as np
 from assess.data.plausibility import SUM_OF_PRODUCTS_TOLERANCE
 from assess.data.text import locate, quoted, spans
 from assess.data.totals import with_gaps_filled
-from assess.errors import InputError
 from assess.formats.imported import Collector, Imported, Settings, distinct_names, lognormal, stock_name
 from assess.formats.lowestoft_file import (
     BY_AGE,
@@ -36,6 +35,7 @@ from assess.formats.lowestoft_folder import (
 from assess.formats.lowestoft_surveys import FLEET, RELATIVE, last_year, survey_at_age, survey_total
 from assess.formats.sam_configuration import Meanings, read_meanings
 from assess.formats.tokens import Block
+from assess.messages.errors import InputError
 
 MOST_NAMED = 40
 

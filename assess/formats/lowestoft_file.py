@@ -10,8 +10,8 @@ import numpy as np
 from assess.data import limits
 from assess.data.numbers import is_missing
 from assess.data.text import quoted, read_text
-from assess.errors import InputError
 from assess.formats.tokens import Block, not_a_number, to_number
+from assess.messages.errors import InputError
 
 BY_YEAR_AND_AGE, BY_AGE, CONSTANT, BY_YEAR = 1, 2, 3, 5
 

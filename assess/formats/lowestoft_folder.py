@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from assess.data.text import decode, locate, quoted, read_text
-from assess.errors import InputError
 from assess.formats.lowestoft_file import Lines
 from assess.formats.tokens import to_number
+from assess.messages.errors import InputError
 
 INDEX, SURVEYS = "index", "surveys"
 

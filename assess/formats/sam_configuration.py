@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from assess.data.text import read_text, spans
-from assess.errors import InputError
 from assess.formats.imported import Collector
 from assess.formats.tokens import not_a_number, to_number
+from assess.messages.errors import InputError
 
 KEYS = ("minAge", "maxAge", "maxAgePlusGroup", "keyBiomassTreat", "fbarRange", "noScaledYears")
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from assess.data.text import locate, quoted, spans
-from assess.errors import InputError
 from assess.formats.imported import Collector, Imported, Settings, distinct_names, log_sd, stock_name
 from assess.formats.synthesis_file import BYCATCH, FISHERY, SURVEY, SynthesisFile, read_weights
 from assess.formats.synthesis_samples import DISCARDED, WHOLE, add_compositions, fitted_rows, without
 from assess.formats.tokens import Block
+from assess.messages.errors import InputError
 
 EQUILIBRIUM_YEAR = -999
 NUMBERS, BIOMASS, RECRUITS = 0, 1, 33

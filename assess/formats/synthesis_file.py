@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from assess.data import limits
-from assess.errors import InputError
 from assess.formats.tokens import Block, Tokens
+from assess.messages.errors import InputError
 
 FISHERY, BYCATCH, SURVEY = 1, 2, 3
 END_MARK = 999

@@ -5,10 +5,10 @@ import pandas as pd
 from scipy.special import ndtr
 
 from assess.data.text import quoted, spans
-from assess.errors import InputError
 from assess.formats.imported import Collector, Settings, lognormal
 from assess.formats.synthesis_file import Compositions, SynthesisFile
 from assess.formats.tokens import Block
+from assess.messages.errors import InputError
 
 YEAR, MONTH, FLEET, SEX, PARTITION, AGEING, SHORTEST, LONGEST = range(8)
 WHOLE, DISCARDED = 0, 1

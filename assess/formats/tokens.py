@@ -8,7 +8,7 @@ import numpy as np
 
 from assess.data import limits
 from assess.data.text import quoted, read_text
-from assess.errors import InputError
+from assess.messages.errors import InputError
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from assess.inference.objective import Objective
-from assess.parameters import Latent
+from assess.parameters.vector import Latent
 
 THIRD_STEP = 1e-3
 """For second differences of the gradient."""

@@ -5,13 +5,13 @@ import dataclasses
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from assess.engine import Engine
-from assess.errors import InputError
 from assess.inference.kinks import past_kink
 from assess.inference.laplace import FIXED_STEP, Marginal
 from assess.inference.minimise import TOLERANCE, descend, inverse_root, minimise
 from assess.inference.objective import STEP, Objective
-from assess.parameters import Latent, entry_names
+from assess.messages.errors import InputError
+from assess.model.base import Engine
+from assess.parameters.vector import Latent, entry_names
 
 NUDGE = 0.01
 """How far a second search starts from the first, in each parameter on the unconstrained scale."""

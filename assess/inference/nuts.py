@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro.infer.hmc_util import IntegratorState, build_tree
 
+from assess.compute.runtime import compiled, cores
 from assess.inference.objective import Objective, Program
-from assess.runtime import compiled, cores
 
 BATCH = 25
 """Transitions between two returns to Python, where progress is shown and Ctrl-C is heard."""

@@ -9,10 +9,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.engine import Engine
-from assess.inference.staging import split, without_repeats
-from assess.parameters import slots, unconstrain
-from assess.runtime import Skeleton, compiled
+from assess.compute.graph_rewriting import split, without_repeats
+from assess.compute.runtime import Skeleton, compiled
+from assess.model.base import Engine
+from assess.parameters.vector import slots, unconstrain
 
 ROWS = 32
 """Points to a call. For a small model, calling from Python costs as much as the gradient."""

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from assess.columns import numeric_columns, refuse_rows
-from assess.errors import InputError, suggest
+from assess.data.plain_tables import numeric_columns, refuse_rows
 from assess.life_history.regression import NORMAL_95
+from assess.messages.errors import InputError, suggest
 
 # log M = intercept + slope × log(maximum age)
 LONGEVITY_REGRESSIONS = {

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
-from assess.errors import ConvergenceError, InputError, suggest
+from assess.messages.errors import ConvergenceError, InputError, suggest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

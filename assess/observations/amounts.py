@@ -8,10 +8,10 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array
 
-from assess.elementary import log
-from assess.errors import InputError
+from assess.compute.elementary import log
+from assess.messages.errors import InputError
 from assess.observations.likelihood import Cells, Data, Likelihood, Pointwise, Prediction
-from assess.parameters import Parameter, as_array, check_range, internal, normal_log_density
+from assess.parameters.vector import Parameter, as_array, check_range, internal, normal_log_density
 
 SMALLEST_SD = 0.01
 """An analytic SD stops here: with one or two observations it could otherwise reach zero."""

@@ -11,11 +11,11 @@ import numpyro.distributions as dist
 from jax.scipy.special import gammaln
 from jaxtyping import Array, ArrayLike
 
-from assess.elementary import log
-from assess.errors import InputError, suggest
+from assess.compute.elementary import log
+from assess.messages.errors import InputError, suggest
 from assess.observations.amounts import SMALLEST_SD
 from assess.observations.likelihood import Cells, Data, Likelihood, Pointwise, Prediction
-from assess.parameters import Parameter, as_array, check_range, check_sexes, per_sex
+from assess.parameters.vector import Parameter, as_array, check_range, check_sexes, per_sex
 
 
 def _closed(values: Any, mask: Any) -> Any:

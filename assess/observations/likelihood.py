@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from assess.errors import InputError
-from assess.parameters import check_range
-from assess.parts.part import Part
+from assess.messages.errors import InputError
+from assess.parameters.part import Part
+from assess.parameters.vector import check_range
 
 Cells = Float[Array, "_sample _bin"]
 Pointwise = Float[Array, " _sample"]

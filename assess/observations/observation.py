@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from assess.errors import InputError
+from assess.messages.errors import InputError
 from assess.observations.likelihood import Cells, Data, Likelihood, Pointwise, Prediction
 from assess.observations.measure import Measure
 

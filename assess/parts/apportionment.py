@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from assess.errors import InputError
-from assess.frame import Frame
-from assess.parameters import Parameter, as_array
-from assess.parts.deviations import Deviations
-from assess.parts.part import Part
+from assess.data.dimensions import Frame
+from assess.messages.errors import InputError
+from assess.parameters.deviations import Deviations
+from assess.parameters.part import Part
+from assess.parameters.vector import Parameter, as_array
 
 
 class Apportionment(Part):

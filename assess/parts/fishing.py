@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from assess.errors import InputError
-from assess.parameters import (
+from assess.messages.errors import InputError
+from assess.parameters.part import Part
+from assess.parameters.vector import (
     Latent,
     Parameter,
     as_array,
@@ -18,8 +19,7 @@ from assess.parameters import (
     is_estimated,
     normal_log_density,
 )
-from assess.parts.part import Part
-from assess.removals import Continuous, Pulsed, Removals
+from assess.population.removals import Continuous, Pulsed, Removals
 
 
 class Fishing(Part):

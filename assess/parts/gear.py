@@ -4,11 +4,11 @@ from typing import Literal, TypeAlias
 
 import equinox as eqx
 
-from assess.errors import InputError, suggest
+from assess.messages.errors import InputError, suggest
 from assess.observations.likelihood import Likelihood
-from assess.parameters import Parameter, check_range
-from assess.parts.deviations import Deviations
-from assess.parts.part import Part
+from assess.parameters.deviations import Deviations
+from assess.parameters.part import Part
+from assess.parameters.vector import Parameter, check_range
 from assess.parts.retention import Retention
 from assess.parts.selectivity import Selectivity
 

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from assess.parameters import Parameter, as_array, check_range
-from assess.parts.part import Part
+from assess.parameters.part import Part
+from assess.parameters.vector import Parameter, as_array, check_range
 
 _NODES = np.linspace(-7, 7, 281)
 """In SDs from the mean. Even steps follow a steep curve, which Gauss-Hermite nodes would step over."""

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from assess.errors import InputError
-from assess.frame import Frame
-from assess.parameters import (
+from assess.data.dimensions import Frame
+from assess.messages.errors import InputError
+from assess.parameters.part import Part
+from assess.parameters.vector import (
     Latent,
     Parameter,
     as_array,
@@ -19,8 +20,7 @@ from assess.parameters import (
     is_estimated,
     normal_log_density,
 )
-from assess.parts.part import Part
-from assess.rates import AtAge
+from assess.population.rates import AtAge
 
 LEAST_RECRUITS = 1e-3
 """The share of unfished recruits that a stock starts from if it cannot replace itself at the initial F."""

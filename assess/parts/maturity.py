@@ -6,8 +6,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from assess.parameters import Parameter, as_array, check_range
-from assess.parts.part import Part
+from assess.parameters.part import Part
+from assess.parameters.vector import Parameter, as_array, check_range
 from assess.parts.selectivity import logistic
 
 

@@ -7,11 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from assess.errors import InputError
-from assess.frame import Frame
-from assess.parameters import Parameter, check_range, check_sexes, internal, normal_log_density, per_sex
-from assess.parts.deviations import Deviations
-from assess.parts.part import Part
+from assess.data.dimensions import Frame
+from assess.messages.errors import InputError
+from assess.parameters.deviations import Deviations
+from assess.parameters.part import Part
+from assess.parameters.vector import (
+    Parameter,
+    check_range,
+    check_sexes,
+    internal,
+    normal_log_density,
+    per_sex,
+)
 
 Schedule = Float[Array, "_sex _age _year"]
 

@@ -10,11 +10,11 @@ import numpy as np
 from jax.scipy.special import ndtr
 from jaxtyping import Array
 
-from assess.errors import InputError
-from assess.frame import Frame
-from assess.parameters import Parameter, as_array, check_range
+from assess.data.dimensions import Frame
+from assess.messages.errors import InputError
+from assess.parameters.part import Part
+from assess.parameters.vector import Parameter, as_array, check_range
 from assess.parts.growth import over_lengths
-from assess.parts.part import Part
 from assess.parts.selectivity import logistic
 
 

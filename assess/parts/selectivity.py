@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from assess.errors import InputError, suggest
-from assess.frame import Frame
-from assess.parameters import Parameter, as_array, check_range
-from assess.parts.deviations import Deviations
-from assess.parts.part import Part
+from assess.data.dimensions import Frame
+from assess.messages.errors import InputError, suggest
+from assess.parameters.deviations import Deviations
+from assess.parameters.part import Part
+from assess.parameters.vector import Parameter, as_array, check_range
 
 Curve = Float[Array, " bin"]
 

@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from scipy import stats
 
-from assess.language import number, translate, translate_name
+from assess.messages.language import number, translate, translate_name
 from assess.plots import marks, style
 from assess.plots.names import QUANTITIES, observation_name, sex_name
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from assess.language import number, translate
+from assess.messages.language import number, translate
 from assess.plots import marks, style
 from assess.plots.names import KINDS, observation_name, sex_name
 

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from assess.errors import InputError, suggest
-from assess.language import translate
+from assess.messages.errors import InputError, suggest
+from assess.messages.language import translate
 from assess.plots import marks, style
 from assess.plots.names import QUANTITIES
-from assess.series import UNITS
+from assess.population.series import UNITS
 
 _BAND = ["year", "median", "lower", "upper"]
 

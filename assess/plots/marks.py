@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
 
-from assess.language import number, translate
+from assess.messages.language import number, translate
 from assess.plots import style
 
 MOST_VECTORS = 200

@@ -2,7 +2,7 @@
 
 import re
 
-from assess.language import local_digits, translate
+from assess.messages.language import local_digits, translate
 
 QUANTITIES = {
     "ssb": "Spawning biomass",

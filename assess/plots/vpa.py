@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from assess.errors import InputError, suggest
-from assess.language import translate
+from assess.messages.errors import InputError, suggest
+from assess.messages.language import translate
 from assess.plots import style
 
 NAMES = {

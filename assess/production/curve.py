@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
-import assess.runtime  # noqa: F401
+import assess.compute.runtime  # noqa: F401
 
 NEAR_FOX = 1e-6
 

@@ -12,13 +12,13 @@ import numpyro.distributions as dist
 from jaxtyping import Array, Float
 
 from assess.data.stock import Stock
-from assess.engine import Engine, Model
-from assess.errors import InputError, suggest
+from assess.messages.errors import InputError, suggest
+from assess.model.base import Engine, Model
 from assess.observations.amounts import Lognormal
 from assess.observations.likelihood import Likelihood
 from assess.observations.measure import Measure
 from assess.observations.observation import Samples, observe
-from assess.parameters import (
+from assess.parameters.vector import (
     Latent,
     Parameter,
     as_array,

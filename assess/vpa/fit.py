@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from assess.data.stock import Stock
-from assess.errors import ConvergenceError, InputError
-from assess.progress import collected
+from assess.messages.errors import ConvergenceError, InputError
+from assess.messages.progress import collected
 from assess.vpa.model import VPA
 from assess.vpa.problem import Points, Problem
 from assess.vpa.tables import biology, require_biology

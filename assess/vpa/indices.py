@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from assess.data.stock import Stock
 from assess.data.totals import by_year, index_total
-from assess.errors import InputError
+from assess.messages.errors import InputError
 from assess.vpa.cohorts import Grid
 from assess.vpa.tables import check_span, require_biology, within
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from assess.data.stock import Stock
-from assess.errors import InputError
+from assess.messages.errors import InputError
 from assess.vpa.indices import VPAIndex
 from assess.vpa.tables import check_span
 

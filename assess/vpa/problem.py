@@ -6,7 +6,7 @@ from jaxtyping import Float
 from scipy import optimize
 
 from assess.data.stock import Stock
-from assess.errors import ConvergenceError, InputError, suggest
+from assess.messages.errors import ConvergenceError, InputError, suggest
 from assess.vpa.cohorts import Cohorts, Grid
 from assess.vpa.indices import VPAIndex, calibration
 from assess.vpa.model import VPA, VPABlock

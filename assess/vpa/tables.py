@@ -7,7 +7,7 @@ import pandas as pd
 
 from assess.data.stock import Stock
 from assess.data.totals import by_year
-from assess.errors import InputError
+from assess.messages.errors import InputError
 
 
 def check_span(name: str, limits: tuple[int, int] | None) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from assess.errors import InputError
+from assess.messages.errors import InputError
 
 
 def rivard_weights(mid_year: pd.DataFrame, plus_group: bool = False) -> pd.DataFrame:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
-from baranov.study import Idle, Text
+from baranov.study.file import Idle, Text
 
 if TYPE_CHECKING:
-    from baranov.plan import Plan
-    from baranov.rehearsal import Rehearsal
-    from baranov.run import Run
+    from baranov.runs.plan import Plan
+    from baranov.runs.rehearsal import Rehearsal
+    from baranov.runs.run import Run
 
 Tables = Mapping[str, pd.DataFrame]
 Figures = dict[str, Callable[[Any], Any]]

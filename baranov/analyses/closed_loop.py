@@ -3,19 +3,19 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-from assess.checks import require_known, require_number
-from assess.errors import InputError
+from assess.messages.checks import require_known, require_number
+from assess.messages.errors import InputError
 from baranov.analyses.analysis import Analysis, Tables
-from mse.circumstances import exceptional_circumstances
-from mse.decision import select_model
-from mse.evidence import decline_probabilities
-from mse.metrics import Metric
-from mse.projection import Projection
+from mse.metrics.base import Metric
+from mse.results.circumstances import exceptional_circumstances
+from mse.results.decision import select_model
+from mse.results.evidence import decline_probabilities
+from mse.results.tables import Projection
 
 if TYPE_CHECKING:
-    from baranov.plan import Plan
-    from baranov.rehearsal import Rehearsal
-    from baranov.run import Run
+    from baranov.runs.plan import Plan
+    from baranov.runs.rehearsal import Rehearsal
+    from baranov.runs.run import Run
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 from assess.empirical.points import EmpiricalPoints
 from baranov.analyses.analysis import Analysis, Figures, Tables
-from baranov.study import Idle
+from baranov.study.file import Idle
 
 if TYPE_CHECKING:
-    from baranov.plan import Plan
-    from baranov.run import Run
+    from baranov.runs.plan import Plan
+    from baranov.runs.run import Run
 
 
 @dataclass(frozen=True, kw_only=True)

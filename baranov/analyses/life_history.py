@@ -11,12 +11,12 @@ from assess import life_history
 from assess.life_history.curves import GrowthCurve, LengthWeightCurve, MaturityCurve
 from assess.life_history.regression import FittedCurve
 from baranov.analyses.analysis import Analysis, Figures, Tables
-from baranov.published import label, require_columns
-from baranov.study import Idle
+from baranov.study.file import Idle
+from baranov.study.published import label, require_columns
 
 if TYPE_CHECKING:
-    from baranov.plan import Plan
-    from baranov.run import Run
+    from baranov.runs.plan import Plan
+    from baranov.runs.run import Run
 
 CURVES: dict[str, tuple[str, type[FittedCurve]]] = {
     "growth": ("Length at age", GrowthCurve),

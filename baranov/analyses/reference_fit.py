@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from assess.biology import biology_tables
-from assess.columns import numeric_columns
+from assess.catch_at_age.tables import biology_tables
+from assess.data.plain_tables import numeric_columns
 from assess.empirical.points import EmpiricalPoints
-from assess.errors import InputError
+from assess.messages.errors import InputError
 from baranov.analyses.analysis import Analysis, Figures, Tables
 
 if TYPE_CHECKING:
-    from baranov.plan import Plan
-    from baranov.run import Run
+    from baranov.runs.plan import Plan
+    from baranov.runs.run import Run
 
 _NAMES = {
     "ssb": "Spawning biomass",
@@ -114,7 +114,7 @@ def reference_series(table: pd.DataFrame, model: Any, name: str) -> pd.DataFrame
 
 
 def _plot(series: pd.DataFrame, ax: Any = None) -> Any:
-    from assess.language import translate
+    from assess.messages.language import translate
     from assess.plots import style
 
     panels = style.panels(len(_NAMES), ax)

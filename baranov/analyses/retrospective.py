@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
-from assess.diagnostics.peels import mohns_rho, require_peels, retrospective
-from assess.errors import InputError
+from assess.diagnostics.retrospective_analysis import mohns_rho, require_peels, retrospective
+from assess.messages.errors import InputError
 from baranov.analyses.analysis import Analysis, Figures, Tables
-from baranov.study import Idle
+from baranov.study.file import Idle
 
 if TYPE_CHECKING:
-    from baranov.plan import Plan
-    from baranov.run import Run
+    from baranov.runs.plan import Plan
+    from baranov.runs.run import Run
 
 
 @dataclass(frozen=True, kw_only=True)

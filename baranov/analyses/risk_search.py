@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
-from assess.checks import require_count, require_known, require_number
-from assess.errors import InputError
+from assess.messages.checks import require_count, require_known, require_number
+from assess.messages.errors import InputError
 from baranov.analyses.analysis import Analysis, Figures, Tables
 from conditioning.reference_set import ReferenceSet
-from mse.metrics import Metric
-from mse.risk import search_risk
-from mse.variation import with_settings
+from mse.metrics.base import Metric
+from mse.procedures.variation import with_settings
+from mse.search.risk import search_risk
 
 if TYPE_CHECKING:
-    from baranov.plan import Plan
-    from baranov.rehearsal import Rehearsal
-    from baranov.run import Run
+    from baranov.runs.plan import Plan
+    from baranov.runs.rehearsal import Rehearsal
+    from baranov.runs.run import Run
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,10 +4,10 @@ import hashlib
 import json
 from contextlib import closing
 
-from assess.execution import Execution
-from assess.progress import progress_bar
-from baranov.folder import Folder
-from baranov.run import Run, say
+from assess.compute.execution import Execution
+from assess.messages.progress import progress_bar
+from baranov.runs.folder import Folder
+from baranov.runs.run import Run, say
 
 _STAMP = "made_from.json"
 _INPUTS = ("versions", "reference_points", "variants", "operating_models", "projection")

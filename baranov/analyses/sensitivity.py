@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
-from assess.errors import InputError, suggest
+from assess.messages.errors import InputError, suggest
 from baranov.analyses.analysis import Analysis, Figures, Tables
 
 if TYPE_CHECKING:
-    from baranov.plan import Plan
-    from baranov.rehearsal import Rehearsal
-    from baranov.run import Run
+    from baranov.runs.plan import Plan
+    from baranov.runs.rehearsal import Rehearsal
+    from baranov.runs.run import Run
 
 
 @dataclass(frozen=True, kw_only=True)

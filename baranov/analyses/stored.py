@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from assess.settings import from_settings
+from assess.storage.settings import from_settings
 from baranov import analyses
 from baranov.analyses.analysis import Analysis, Tables
-from baranov.folder import Folder
-from baranov.study import Study
+from baranov.runs.folder import Folder
+from baranov.study.file import Study
 
 
 def of_study(study: Study) -> dict[str, Analysis]:

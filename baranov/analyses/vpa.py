@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from assess.errors import InputError
+from assess.messages.errors import InputError
 from assess.vpa.model import VPA
 from assess.vpa.problem import Problem
 from baranov.analyses.analysis import Analysis, Figures, Tables
 
 if TYPE_CHECKING:
-    from baranov.plan import Plan
-    from baranov.run import Run
+    from baranov.runs.plan import Plan
+    from baranov.runs.run import Run
 
 
 @dataclass(frozen=True, kw_only=True)

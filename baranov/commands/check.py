@@ -15,7 +15,7 @@ def check(
     data: Data = None,
 ) -> None:
     """Validate the data and settings, and summarise them. Nothing is fitted."""
-    from baranov.inputs import open_study, study_path
+    from baranov.study.inputs import open_study, study_path
 
     contents: dict[str, list[str]] = {}
     if study_path(source):
@@ -25,8 +25,8 @@ def check(
         if missing := study.missing():
             warnings = [*stock.warnings, *(f"A fit also needs {each}" for each in missing)]
         else:
-            from baranov.plan import Plan
-            from baranov.rehearsal import rehearse
+            from baranov.runs.plan import Plan
+            from baranov.runs.rehearsal import rehearse
 
             plan = Plan(study, stock)
             rehearse(plan)

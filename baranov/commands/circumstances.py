@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from assess.errors import InputError
+from assess.messages.errors import InputError
 from baranov.commands.options import Results
 
 
@@ -21,8 +21,8 @@ def circumstances(
     interval: Annotated[float, Option(metavar="SHARE", help="The central share that is expected.")] = 0.9,
 ) -> None:
     """Say which new observations have left the range projected in DIR."""
-    from baranov.folder import Folder
-    from mse.circumstances import exceptional_circumstances
+    from baranov.runs.folder import Folder
+    from mse.results.circumstances import exceptional_circumstances
 
     with Folder(folder).locked() as results:
         projection = results.projection()

@@ -19,12 +19,12 @@ def diagnose(
     lang: Lang = Language.en,
 ) -> None:
     """Run the standard diagnostics on the fits saved in DIR, and add them to the report."""
-    from baranov.folder import Folder
+    from baranov.runs.folder import Folder
 
     with Folder(folder).locked() as results:
         results.require_unedited()
-        from baranov.diagnosis import write_checks
-        from baranov.outputs import finish
+        from baranov.report.finishing import finish
+        from baranov.runs.diagnosis import write_checks
 
         write_checks(results, model, peels)
         finish(results, lang.value)

@@ -4,7 +4,7 @@
 def examples() -> None:
     """List the bundled studies."""
     from assess.data.examples import example_folder, example_names
-    from baranov.study import in_language, read_study
+    from baranov.study.file import in_language, read_study
 
     names = example_names()
     for name in names:

@@ -25,8 +25,8 @@ def fit(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit the assessment and its variants, and report on them."""
-    from assess.progress import progress_bar
-    from baranov.inputs import default_folder, open_study
+    from assess.messages.progress import progress_bar
+    from baranov.study.inputs import default_folder, open_study
 
     study, stock = open_study(source, data=data, quick=quick, seed=seed)
     with progress_bar("Loading the libraries"):

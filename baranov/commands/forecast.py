@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from assess.errors import InputError, suggest
+from assess.messages.errors import InputError, suggest
 from baranov.commands.options import Device, Results
 
 
@@ -27,7 +27,7 @@ def forecast(
     device: Device = None,
 ) -> None:
     """Tabulate the catch and risk of TAC or F options; without any, 0 to 1.5 times the last catch."""
-    from baranov.folder import Folder
+    from baranov.runs.folder import Folder
 
     limits = dict(map(_limit, limit)) if limit else None
     if limit and limits and len(limits) < len(limit):
@@ -37,7 +37,7 @@ def forecast(
         import assess
         import conditioning
         import mse
-        from mse.forecasting import LIMITS
+        from mse.running.forecasting import LIMITS
 
         execution, entries = assess.Execution(device), results.summary()["operating_models"]
         name = operating_model or next(

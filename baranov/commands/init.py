@@ -7,8 +7,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from assess.errors import InputError
-from assess.files import atomic
+from assess.messages.errors import InputError
+from assess.storage.files import atomic
 from baranov.errors import typed
 
 
@@ -45,8 +45,8 @@ def _is_study(path: Path) -> bool:
 def _write(folder: Path, source: str | None) -> list[str]:
     """Fill an empty folder, and return what the user has yet to supply."""
     from assess.data.section import write_stock
-    from baranov.inputs import study_path
-    from baranov.template import copy_study, starter, study_text
+    from baranov.study.inputs import study_path
+    from baranov.study.template import copy_study, starter, study_text
 
     if source is None:
         (stock, model), missing = starter(), dict[str, str]()

@@ -7,8 +7,8 @@ def mse(
     folder: Results, lang: Lang = Language.en, device: Device = None, scheduler: Scheduler = None
 ) -> None:
     """Project again from the fits saved in DIR, after editing DIR/study.toml."""
-    from assess.progress import progress_bar
-    from baranov.folder import Folder
+    from assess.messages.progress import progress_bar
+    from baranov.runs.folder import Folder
 
     study = Folder(folder).study
     with progress_bar("Loading the libraries"):

@@ -5,8 +5,8 @@ from baranov.commands.options import Lang, Language, Results
 
 def report(folder: Results, lang: Lang = Language.en) -> None:
     """Rebuild the report from the results saved in DIR."""
-    from baranov.folder import Folder
-    from baranov.outputs import finish
+    from baranov.report.finishing import finish
+    from baranov.runs.folder import Folder
 
     with Folder(folder).locked() as results:
         finish(results, lang.value)

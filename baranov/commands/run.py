@@ -20,8 +20,8 @@ def run(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit, check, condition, project and report."""
-    from assess.progress import progress_bar
-    from baranov.inputs import default_folder, open_study
+    from assess.messages.progress import progress_bar
+    from baranov.study.inputs import default_folder, open_study
 
     opened = open_study(study, data=data, quick=quick, seed=seed)
     with progress_bar("Loading the libraries"):

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from assess.errors import InputError
+from assess.messages.errors import InputError
 from baranov.commands.options import Device, Results, Scheduler
 
 if TYPE_CHECKING:
-    from baranov.folder import Folder
+    from baranov.runs.folder import Folder
     from conditioning import ReferenceSet
     from mse import Objective, Tuned
 
@@ -61,10 +61,10 @@ def tune(
     levels = None if frontier is None else [_number(each, frontier) for each in frontier.split(",")]
 
     import mse
-    from assess.checks import require_known
-    from assess.execution import Execution
-    from baranov.folder import Folder
-    from baranov.plan import Plan
+    from assess.compute.execution import Execution
+    from assess.messages.checks import require_known
+    from baranov.runs.folder import Folder
+    from baranov.runs.plan import Plan
 
     with Folder(folder).locked() as results:
         results.require_unedited()
@@ -143,9 +143,9 @@ def _reference_set(results: "Folder") -> "ReferenceSet":
 
 
 def _write(results: "Folder", name: str, tuned: "Tuned") -> None:
-    from assess.files import atomic
-    from assess.settings import to_settings
-    from baranov.toml_text import document_text
+    from assess.storage.files import atomic
+    from assess.storage.settings import to_settings
+    from baranov.study.toml_text import document_text
 
     results.write_table("tuning/performance", tuned.performance.assign(procedure=f"{name}_tuned"))
     results.write_table("tuning/search", tuned.search)

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import jinja2
 
-from assess.files import atomic
-from assess.language import translate, translated
-from assess.progress import progress_bar
-from baranov.folder import Folder
+from assess.messages.language import translate, translated
+from assess.messages.progress import progress_bar
+from assess.storage.files import atomic
 from baranov.report import images
 from baranov.report.blocks import Block, Figure, Section, section
 from baranov.report.results import Results, words
 from baranov.report.sections import SECTIONS, answer
+from baranov.runs.folder import Folder
 
 
 def write_report(

@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from assess.equilibrium import MAX_F
-from assess.fit import Fit
-from assess.language import current_language, translate_name
-from assess.reference_points import Basis
-from assess.settings import arguments, from_settings
+from assess.fitting.tables import Fit
+from assess.messages.language import current_language, translate_name
+from assess.model.reference_points import Basis
+from assess.population.equilibrium import MAX_F
+from assess.storage.settings import arguments, from_settings
 from baranov.analyses import Analysis, saved
 from baranov.analyses.analysis import Tables
-from baranov.folder import Folder
-from baranov.study import Text, in_language
+from baranov.runs.folder import Folder
+from baranov.study.file import Text, in_language
 
 if TYPE_CHECKING:
     from mse import Projection
-    from mse.decision import Objective
+    from mse.results.decision import Objective
 
 
 def words(text: Text) -> str:
@@ -78,7 +78,7 @@ class Results:
 
     @cached_property
     def objectives(self) -> "dict[str, Objective]":
-        from mse.decision import Objective
+        from mse.results.decision import Objective
 
         entries = self.study.expanded("objectives") if len(self.table("performance")) else {}
         return {str(name): from_settings(Objective, entry) for name, entry in entries.items()}
@@ -86,7 +86,7 @@ class Results:
     @cached_property
     def overall(self) -> str:
         """The operating model that stands for all: the weighted one, or the only one."""
-        from mse.decision import select_model
+        from mse.results.decision import select_model
 
         return str(select_model(self.table("performance"), None)["operating_model"].iloc[0])
 

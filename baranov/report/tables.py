@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.language import local_digits, number, translate, translate_name
+from assess.messages.language import local_digits, number, translate, translate_name
 from assess.plots.names import quantity_name
 from baranov.report.blocks import Cell, Table
 

@@ -1,6 +1,6 @@
 """Axis labels for projected quantities."""
 
-from assess.language import translate
+from assess.messages.language import translate
 from assess.plots import style
 
 _QUANTITIES = {

@@ -5,13 +5,13 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from assess.checks import require_known
-from assess.language import local_digits, number
+from assess.messages.checks import require_known
+from assess.messages.language import local_digits, number
 from assess.plots import style
-from mse.decision import select_model
-from mse.evidence import running_performance
-from mse.projection import Projection
-from mse.selection import Names
+from mse.results.decision import select_model
+from mse.results.evidence import running_performance
+from mse.results.selection import Names
+from mse.results.tables import Projection
 
 MARKERS = "osD^v"
 

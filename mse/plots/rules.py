@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from assess.errors import InputError
-from assess.language import translate
+from assess.messages.errors import InputError
+from assess.messages.language import translate
 from assess.plots import style
 from mse.procedures.harvest_rules import (
     ConstantRate,

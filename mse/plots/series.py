@@ -6,13 +6,20 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from assess.errors import InputError
-from assess.language import number, translate
+from assess.messages.errors import InputError
+from assess.messages.language import number, translate
 from assess.plots import style
-from mse.evidence import yearly_probabilities
 from mse.plots.labels import quantity_label
-from mse.projection import Projection
-from mse.selection import Names, chosen_procedures, model_weights, one_procedure, pooled, weighted_quantiles
+from mse.results.evidence import yearly_probabilities
+from mse.results.selection import (
+    Names,
+    chosen_procedures,
+    model_weights,
+    one_procedure,
+    pooled,
+    weighted_quantiles,
+)
+from mse.results.tables import Projection
 
 LEVELS = (0.5, 0.025, 0.975)
 # F soars where a stock collapses under a fixed catch, and would flatten every other panel.

@@ -9,8 +9,8 @@ from typing import TypeVar
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
-from assess.errors import InputError, suggest
-from mse.procedure import Advice, Needs, Observed, Procedure
+from assess.messages.errors import InputError, suggest
+from mse.procedures.base import Advice, Needs, Observed, Procedure
 from mse.procedures.stages import Staged
 
 Value = TypeVar("Value")

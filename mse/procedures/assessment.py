@@ -10,21 +10,21 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
-from assess.catch_at_age import CatchAtAge
-from assess.checks import require_count, require_known
-from assess.equilibrium import Equilibrium
-from assess.errors import InputError
+from assess.catch_at_age.model import CatchAtAge
 from assess.inference.mode import find_mode
+from assess.inference.quasi_newton import minimise
+from assess.messages.checks import require_count, require_known
+from assess.messages.errors import InputError
 from assess.observations.compositions import Composition, Multinomial
 from assess.observations.observation import Observation
-from assess.parameters import Latent, slots
+from assess.parameters.vector import Latent, slots
 from assess.parts.gear import Fleet, Survey
 from assess.parts.mortality import Mortality
 from assess.parts.recruitment import Recruitment
-from conditioning.designs import sampler_name
-from mse.procedure import Needs, Observed
+from assess.population.equilibrium import Equilibrium
+from conditioning.building.designs import sampler_name
+from mse.procedures.base import Needs, Observed
 from mse.procedures.extension import extended
-from mse.procedures.quasi_newton import minimise
 from mse.procedures.stages import Estimate, Estimator
 
 SMALLEST_PROPORTION = 1e-4

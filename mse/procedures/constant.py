@@ -4,11 +4,11 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
-from assess.errors import InputError
-from assess.existence import is_reference_amount
+from assess.messages.errors import InputError
+from assess.model.existence import is_reference_amount
 from mse.checks import require_period, require_range
-from mse.procedure import Advice, Benchmark, Observed, Procedure
 from mse.procedures.areas import in_area_order
+from mse.procedures.base import Advice, Benchmark, Observed, Procedure
 from mse.procedures.stages import Constrained, lookup
 
 

@@ -4,10 +4,10 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
-from assess.errors import InputError
+from assess.messages.errors import InputError
+from mse.arithmetic import CLOSED, piecewise_linear
 from mse.checks import require_curve, require_range
-from mse.procedure import Observed
-from mse.procedures.indicators import CLOSED, piecewise_linear
+from mse.procedures.base import Observed
 from mse.procedures.stages import Constraint, Estimate
 
 

@@ -5,10 +5,10 @@ from typing import Literal
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
-from assess.errors import InputError
+from assess.messages.errors import InputError
+from mse.arithmetic import observed_mean, ratio
 from mse.checks import require_option, require_range, require_years
-from mse.procedure import Benchmark, Needs, Observed
-from mse.procedures.indicators import observed_mean, ratio
+from mse.procedures.base import Benchmark, Needs, Observed
 from mse.procedures.stages import Estimate, Estimator, lookup
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.catch_at_age import CatchAtAge
-from assess.observations.rows import next_sample
-from conditioning.monitoring import LAPSE
+from assess.catch_at_age.model import CatchAtAge
+from assess.measures.rows import next_sample
+from conditioning.building.monitoring import LAPSE
 
 _OWNERS = {"index": "survey", "catch_at_age": "fleet", "index_at_age": "survey", "age_compositions": "fleet"}
 _BIOLOGY = ("weight", "maturity", "natural_mortality", "released", "spawning_time")

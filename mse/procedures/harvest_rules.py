@@ -7,11 +7,11 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PyTree
 
-from assess.errors import InputError
-from assess.existence import at_search_limit, is_reference_amount
+from assess.messages.errors import InputError
+from assess.model.existence import at_search_limit, is_reference_amount
+from mse.arithmetic import piecewise_linear
 from mse.checks import require_curve, require_option, require_range, require_years
-from mse.procedure import Advice, Benchmark, Needs, Observed
-from mse.procedures.indicators import piecewise_linear
+from mse.procedures.base import Advice, Benchmark, Needs, Observed
 from mse.procedures.stages import Estimate, HarvestRule, Stage
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array
 
-from assess.errors import InputError
-from assess.parameters import centre
+from assess.messages.errors import InputError
+from assess.parameters.vector import centre
 from assess.production.curve import log_unfished_status, next_status
 from assess.production.mode import Objective, Point, minimise
-from mse.procedure import Needs, Observed
+from mse.procedures.base import Needs, Observed
 from mse.procedures.stages import Estimate, Estimator
 
 LEAST_SURVIVAL = 0.01

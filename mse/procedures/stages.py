@@ -9,10 +9,10 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PyTree
 
-from assess.errors import InputError, suggest
-from assess.existence import divisor, is_reference_rate, without_missing
-from mse.procedure import Advice, Benchmark, Needs, Observed, Procedure
-from mse.procedures.indicators import CLOSED
+from assess.messages.errors import InputError, suggest
+from assess.model.existence import divisor, is_reference_rate, without_missing
+from mse.arithmetic import CLOSED
+from mse.procedures.base import Advice, Benchmark, Needs, Observed, Procedure
 
 
 class Estimate(eqx.Module):

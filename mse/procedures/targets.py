@@ -6,10 +6,10 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
-from assess.errors import InputError
+from assess.messages.errors import InputError
+from mse.arithmetic import observed_mean, ratio
 from mse.checks import require_range, require_years
-from mse.procedure import Advice, Needs, Observed
-from mse.procedures.indicators import observed_mean, ratio
+from mse.procedures.base import Advice, Needs, Observed
 from mse.procedures.stages import Constrained
 from mse.procedures.trends import index_ratio
 

@@ -5,9 +5,9 @@ from typing import Literal
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
+from mse.arithmetic import CLOSED, last_two, log_slope, observed_mean, ratio
 from mse.checks import require_option, require_range, require_years
-from mse.procedure import Advice, Needs, Observed
-from mse.procedures.indicators import CLOSED, last_two, log_slope, observed_mean, ratio
+from mse.procedures.base import Advice, Needs, Observed
 from mse.procedures.stages import Constrained, failing
 
 LONGEST_GAP = 10

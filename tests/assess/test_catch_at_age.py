@@ -7,9 +7,9 @@ import pytest
 from scipy import optimize
 
 import assess
+from assess.compute.runtime import jit
 from assess.inference.objective import Objective
-from assess.parameters import entry_names, slots
-from assess.runtime import jit
+from assess.parameters.vector import entry_names, slots
 from tests.assess import plain
 
 LOGGED = {

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from assess.elementary import exp, log
+from assess.compute.elementary import exp, log
 
 LOG_AND_SLOPE = jax.jit(jax.value_and_grad(log))
 EXP_AND_SLOPE = jax.jit(jax.value_and_grad(exp))

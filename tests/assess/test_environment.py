@@ -13,9 +13,9 @@ import pandas as pd
 import pytest
 
 import assess
-from assess import caches, execution
-from assess.convergence import judge_chains
-from assess.errors import ClusterError
+from assess.compute import caches, execution
+from assess.inference.convergence import judge_chains
+from assess.messages.errors import ClusterError
 
 LOCAL = {"host": "127.0.0.1", "protocol": "tcp://", "scheduler_kwargs": {"dashboard": False}}
 LOCAL |= dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")

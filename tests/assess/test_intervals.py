@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from assess.equilibrium import MAX_F
-from assess.intervals import SHRINK, limits, linearised
-from assess.reference_points import status_table
+from assess.model.intervals import SHRINK, limits, linearised
+from assess.model.reference_points import status_table
+from assess.population.equilibrium import MAX_F
 
 
 def test_the_delta_method_keeps_the_slope_at_the_mode_and_drops_the_bend():

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.parameters import unconstrain
+from assess.parameters.vector import unconstrain
 from tests.made_up import scattered
 
 AGES, YEARS, M, RECRUITS = np.arange(1, 11), np.arange(2001, 2013), 0.2, 1000.0

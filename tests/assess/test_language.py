@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import assess
 from assess.data.document import read_toml
 from assess.data.examples import example_folder, example_names
-from assess.language import catalogue, number, translate
+from assess.messages.language import catalogue, number, translate
 
 ROOT = Path(__file__).parents[2]
 SHOWN = ("assess/plots", "assess/diagnostics", "mse/plots", "baranov/report", "baranov/analyses")

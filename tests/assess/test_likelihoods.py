@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import assess
-from assess.observations.measures import AgeProportions
+from assess.compute.runtime import jit
+from assess.measures.kinds import AgeProportions
 from assess.observations.observation import Samples, observe
-from assess.runtime import jit
 from tests.assess.plain import logistic_normal
 
 COUNTS = np.array([[3.0, 0, 11, 20, 6, 0], [0, 2, 9, np.nan, 25, 4]])

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import assess
-from assess.frame import Frame
-from assess.parameters import with_values
-from assess.runtime import jit
+from assess.compute.runtime import jit
+from assess.data.dimensions import Frame
+from assess.parameters.vector import with_values
 
 FRAME = Frame(tuple(range(2000, 2006)), (1, 2, 3, 4))
 SIZES = np.arange(1.0, 13.0)

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import assess
-from assess.catch_equation import baranov_catch, solve_f
-from assess.equilibrium import Equilibrium
-from assess.runtime import jit
+from assess.compute.runtime import jit
+from assess.population.catch_equation import baranov_catch, solve_f
+from assess.population.equilibrium import Equilibrium
 
 AGES = np.arange(1.0, 9.0)
 NUMBERS, NATURAL = (1000 * np.exp(-0.4 * AGES))[None, None], np.full((1, 1, 1), 0.2)

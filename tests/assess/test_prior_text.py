@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from assess.errors import InputError
-from assess.prior_text import read_prior, write_prior
+from assess.messages.errors import InputError
+from assess.storage.prior_text import read_prior, write_prior
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ import time
 import pytest
 from rich.console import Console
 
-from assess import progress
-from assess.progress import collected, progress_bar
+from assess.messages import progress
+from assess.messages.progress import collected, progress_bar
 
 
 @pytest.fixture

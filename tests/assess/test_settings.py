@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 import assess
 import conditioning
 import mse
-from assess.errors import InputError
-from assess.settings import arguments, from_settings, to_settings
-from assess.toml_file import with_lines
-from mse.procedure import Procedure
+from assess.messages.errors import InputError
+from assess.storage.settings import arguments, from_settings, to_settings
+from assess.storage.toml_file import with_lines
+from mse.procedures.base import Procedure
 
 
 def read(kind, text):

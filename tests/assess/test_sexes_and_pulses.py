@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import assess
-from assess.parameters import unconstrain
-from assess.runtime import jit
+from assess.compute.runtime import jit
+from assess.parameters.vector import unconstrain
 
 YEARS, AGES, EDGES = np.arange(2000, 2012), np.arange(1, 9), np.arange(10.0, 100, 10)
 LANDINGS = {"line": np.linspace(40, 120, 12), "net": np.linspace(90, 30, 12)}

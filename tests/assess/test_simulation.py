@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import assess
-from assess.errors import InputError
+from assess.messages.errors import InputError
 
 YEARS, AGES = np.arange(1961, 2021), np.arange(1, 7)
 WEIGHT = 1e-5 * (80 * -np.expm1(-0.4 * AGES)) ** 3

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.errors import InputError
-from assess.inference.fitting import laplace_fit
-from assess.model_settings import model_to_settings
+from assess.fitting.methods import laplace_fit
+from assess.fitting.stored_model import model_to_settings
+from assess.messages.errors import InputError
 
 STORED = Path(__file__).parents[1] / "fixtures" / "fit_format_1.nc"
 

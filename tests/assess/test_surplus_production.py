@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import assess
 from assess import InputError, Lognormal, SurplusProduction
-from assess.parameters import with_values
+from assess.compute.runtime import jit
+from assess.parameters.vector import with_values
 from assess.production.curve import log_unfished_status, relative_production
-from assess.runtime import jit
 
 YEARS = np.arange(1981, 2021)
 UMSY, MSY = 0.15, 3000.0

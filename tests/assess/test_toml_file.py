@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from assess.data.document import read_toml
-from assess.errors import InputError
-from assess.toml_file import difference, key_of, merge, place_of, with_lines
+from assess.messages.errors import InputError
+from assess.storage.toml_file import difference, key_of, merge, place_of, with_lines
 
 AWKWARD = '''# a = comment
 notes = """

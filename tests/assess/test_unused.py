@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.language import translate
+from assess.messages.language import translate
 from tests.assess.test_known_histories import AGES, BIOLOGY, curve, model_of, yearly
 
 GROWTH = assess.VonBertalanffy(60.0, 0.3)

@@ -3,9 +3,9 @@ import tomllib
 
 import pytest
 
-from assess.toml_file import merge
-from baranov.plan import Plan
-from baranov.study import make_study, read_study
+from assess.storage.toml_file import merge
+from baranov.runs.plan import Plan
+from baranov.study.file import make_study, read_study
 from tests.baranov.small_study import SETTINGS, STUDY
 
 
@@ -17,7 +17,7 @@ def small_plan():
 @pytest.fixture
 def planned(small_plan, monkeypatch):
     """The plan of the study with some changes, which are TOML or a table. The model is built only once."""
-    monkeypatch.setattr("baranov.plan.model_from_settings", lambda *_: small_plan.variants["base"].model)
+    monkeypatch.setattr("baranov.runs.plan.model_from_settings", lambda *_: small_plan.variants["base"].model)
 
     def plan(changes, settings=SETTINGS):
         changes = tomllib.loads(changes) if isinstance(changes, str) else changes

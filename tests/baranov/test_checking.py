@@ -5,13 +5,14 @@ import shutil
 
 import pytest
 
-from assess.errors import InputError, suggest
-from assess.mapping import stand_ins
-from baranov import cli, rehearsal
-from baranov.cautions import idle_settings, outside_files
-from baranov.inputs import open_study
-from baranov.plan import Plan
-from baranov.study import make_study
+from assess.messages.errors import InputError, suggest
+from assess.model.over_draws import stand_ins
+from baranov import cli
+from baranov.checking.cautions import idle_settings, outside_files
+from baranov.runs import rehearsal
+from baranov.runs.plan import Plan
+from baranov.study.file import make_study
+from baranov.study.inputs import open_study
 from tests.baranov.small_study import SETTINGS, STUDY
 
 

@@ -13,9 +13,9 @@ import pytest
 
 import assess
 from baranov import cli
-from baranov.folder import Folder
-from baranov.plan import Plan
-from baranov.toml_text import document_text
+from baranov.runs.folder import Folder
+from baranov.runs.plan import Plan
+from baranov.study.toml_text import document_text
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 COMMAND = [sys.executable, "-m", "baranov"]
@@ -280,7 +280,7 @@ def test_a_full_disk_gives_a_message_and_the_same_command_resumes(first_run, res
 
     before = modified(results)
     with monkeypatch.context() as patch:
-        patch.setattr("mse.projection.Projection.save", full)
+        patch.setattr("mse.results.tables.Projection.save", full)
         assert baranov("run", results) == 1
     assert "Free some space" in capsys.readouterr().err
     assert not (results / "performance.csv").exists() and baranov("report", results) == 2

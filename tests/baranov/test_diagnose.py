@@ -3,9 +3,9 @@ import pytest
 
 import assess
 from assess.data.section import write_stock
-from assess.model_settings import model_to_settings
+from assess.fitting.stored_model import model_to_settings
 from baranov import cli
-from baranov.toml_text import document_text
+from baranov.study.toml_text import document_text
 from tests.assess.diagnostics.stocks import FAULTS, M, age_model, simulated_stock
 
 

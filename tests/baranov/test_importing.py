@@ -9,7 +9,7 @@ import pytest
 
 import assess
 from baranov import cli
-from baranov.template import default_settings
+from baranov.study.template import default_settings
 from tests.assess.formats.simulated import FIXTURES
 
 

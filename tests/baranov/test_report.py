@@ -13,16 +13,16 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.equilibrium import MAX_F
+from assess.population.equilibrium import MAX_F
 from baranov import cli
-from baranov.folder import Folder
 from baranov.report import images, write_report
 from baranov.report.blocks import Figure, Section
 from baranov.report.page import render
 from baranov.report.results import Results
 from baranov.report.sections import answer, data, models, status
 from baranov.report.tables import probability
-from baranov.toml_text import document_text
+from baranov.runs.folder import Folder
+from baranov.study.toml_text import document_text
 
 HOSTILE = '_<script>alert("$x^$")</script> {name}'
 

@@ -12,17 +12,18 @@ import pandas as pd
 import pytest
 
 import assess
-from assess import storage
-from assess.errors import InputError
-from assess.fit import Fit
-from baranov import cli, saved_fits, workflow
+from assess.fitting import fit_file as storage
+from assess.fitting.tables import Fit
+from assess.messages.errors import InputError
+from baranov import cli, workflow
 from baranov.errors import OutputError
-from baranov.folder import Folder
-from baranov.inputs import open_study
-from baranov.plan import Plan
 from baranov.report.results import Results
 from baranov.report.sections import answer
-from baranov.run import Run
+from baranov.runs import saved_fits
+from baranov.runs.folder import Folder
+from baranov.runs.plan import Plan
+from baranov.runs.run import Run
+from baranov.study.inputs import open_study
 
 FIRST_RELEASE = Path(__file__).parents[1] / "fixtures" / "results_with_fit"
 
@@ -110,7 +111,7 @@ def test_the_draws_of_a_fit_that_cannot_be_saved_are_recovered(old, fit, monkeyp
         patch.setattr("tempfile.tempdir", str(tmp_path))
         patch.setattr(Fit, "save", fail)
         patch.setattr(saved_fits, "_write_draws", write_elsewhere)
-        patch.setattr("baranov.run._fit", lambda _: fit)
+        patch.setattr("baranov.runs.run._fit", lambda _: fit)
         with pytest.raises(OutputError, match="too old") as failure:
             run.fit_all()
     named = Path(re.search(r"kept in (.+?\.npz)", str(failure.value))[1])
@@ -131,7 +132,7 @@ def test_the_same_command_goes_on_from_draws_that_could_not_be_saved(old, monkey
         assert baranov("fit", old) == 1
     assert "base.npz" in capsys.readouterr().err
     points = np.load(old / "fits" / "base.npz")["points"]
-    monkeypatch.setattr("baranov.run._fit", None)
+    monkeypatch.setattr("baranov.runs.run._fit", None)
     assert baranov("fit", old) == 0
     assert np.array_equal(assess.load(old / "fits" / "base.nc").points, points)
     assert not (old / "fits" / "base.npz").exists()
@@ -192,8 +193,8 @@ def test_one_failed_fit_costs_no_other(old, fit, monkeypatch):
     replace(old / "study.toml", "[projection]", "[variants.other]\nsampler.draws = 10\n[projection]")
     run = opened(old, refit=True)
     run.execution = assess.Execution(threads=1)
-    monkeypatch.setattr("baranov.run._fit", fit_or_fail)
-    monkeypatch.setattr("baranov.run._summarised", lambda *_: None)
+    monkeypatch.setattr("baranov.runs.run._fit", fit_or_fail)
+    monkeypatch.setattr("baranov.runs.run._summarised", lambda *_: None)
     with pytest.raises(InputError, match="no mode"):
         run.fit_together(["base", "other"])
     assert (old / "fits" / "other.nc").is_file()

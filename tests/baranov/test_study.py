@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from assess.errors import InputError
-from assess.toml_file import with_lines
-from baranov.findings import Finding
-from baranov.published import Published
-from baranov.study import make_study
-from baranov.toml_text import document_text
+from assess.messages.errors import InputError
+from assess.storage.toml_file import with_lines
+from baranov.study.file import make_study
+from baranov.study.findings import Finding
+from baranov.study.published import Published
+from baranov.study.toml_text import document_text
 
 TEXT = """
 notes = ["always"]

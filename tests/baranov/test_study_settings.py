@@ -14,13 +14,13 @@ import pytest
 
 import conditioning
 import mse
-from assess.errors import InputError
-from assess.settings import build, from_settings
-from assess.toml_file import NOWHERE, merge
+from assess.messages.errors import InputError
+from assess.storage.settings import build, from_settings
+from assess.storage.toml_file import NOWHERE, merge
 from baranov import analyses, workflow
-from baranov.findings import Finding
-from baranov.published import Published
-from baranov.run import Run
+from baranov.runs.run import Run
+from baranov.study.findings import Finding
+from baranov.study.published import Published
 from tests.baranov.small_study import SETTINGS
 
 WORDS = {"type", "description", "title", "note", "claim"}
@@ -60,9 +60,11 @@ def calls_of(plan, path):
         plan.operating_models, mock.Mock(draws="draws", weight=0.2)
     )
     with (
-        mock.patch.multiple("baranov.run", assess=spy, conditioning=spy, SavedFits=mock.DEFAULT) as patched,
-        mock.patch("baranov.run._summarised", spy.summarised),
-        mock.patch("baranov.operating.conditioning", spy),
+        mock.patch.multiple(
+            "baranov.runs.run", assess=spy, conditioning=spy, SavedFits=mock.DEFAULT
+        ) as patched,
+        mock.patch("baranov.runs.run._summarised", spy.summarised),
+        mock.patch("baranov.runs.operating.conditioning", spy),
         mock.patch("baranov.workflow.mse", spy),
         pytest.raises(Reached),
     ):

@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 import conditioning
-from assess.errors import InputError
+from assess.messages.errors import InputError
 from conditioning import Cycle, FutureMortality, FutureRecruitment, ImplementationError, ObservationError
-from conditioning.random import Randomness, word
-from conditioning.scenarios import nearest_draws
+from conditioning.draws.scenarios import nearest_draws
+from conditioning.inputs.random import Randomness, word
 from tests.made_up import INDEX, YEARS, intricate, simple, simple_fit, state_space
 
 COUNT = 40_000

@@ -8,8 +8,8 @@ from scipy import stats
 
 import assess
 import conditioning
-from assess.errors import InputError
-from assess.parameters import slots
+from assess.messages.errors import InputError
+from assess.parameters.vector import slots
 
 YEARS, AGES, CATCH = np.arange(2001, 2016), np.arange(1, 6), 150.0
 MATURE = np.array([0, 0, 1, 1, 1.0])

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from conditioning.noise import Noise, moments
-from conditioning.random import GOLDEN_GAMMA, Randomness, _mix, word
+from conditioning.inputs.noise import Noise, moments
+from conditioning.inputs.random import GOLDEN_GAMMA, Randomness, _mix, word
 
 
 @jax.jit

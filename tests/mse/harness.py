@@ -4,10 +4,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.parameters import traced
-from assess.runtime import jit
-from mse.management import Context, advise, begin, record
-from mse.procedure import Data, Truth, as_procedure
+from assess.compute.runtime import jit
+from assess.parameters.vector import traced
+from mse.loop.management import Context, advise, begin, record
+from mse.procedures.base import Data, Truth, as_procedure
 
 FIRST_YEAR = 2022
 

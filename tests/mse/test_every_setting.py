@@ -10,9 +10,9 @@ import numpyro.distributions as dist
 import pytest
 
 import mse
-from assess.parameters import traced
-from assess.runtime import jit
-from mse.procedure import Data, Observed, Truth
+from assess.compute.runtime import jit
+from assess.parameters.vector import traced
+from mse.procedures.base import Data, Observed, Truth
 from mse.procedures.stages import Stage
 
 YEARS = np.arange(2010, 2022)

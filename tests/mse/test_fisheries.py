@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 import mse
-from assess.encounters import Encounters
+from assess.population.encounters import Encounters
 from conditioning import ObservationError
-from conditioning.random import Randomness, word
-from mse.regulating import regulated
+from conditioning.inputs.random import Randomness, word
+from mse.loop.regulating import regulated
 from tests.made_up import QUIET, intricate, simple, state_space
 
 pytestmark = pytest.mark.extended

@@ -3,7 +3,7 @@ import pytest
 
 import mse
 from assess import InputError
-from assess.runtime import jit
+from assess.compute.runtime import jit
 
 SSB = np.array([[30.0, 100], [40, 90], [50, 80], [20, 95]])
 CATCH = np.array([[10.0, 0], [11.5, 0], [5, 4], [10, 4]])

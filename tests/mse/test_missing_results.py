@@ -10,11 +10,11 @@ import assess
 import conditioning
 import mse
 from assess import InputError
-from assess.equilibrium import MAX_F
-from assess.existence import without_missing
-from assess.reference_points import reference_table, reference_warnings, status_table
-from mse.suitability import require_suitable
-from mse.variation import settings_of, with_settings
+from assess.model.existence import without_missing
+from assess.model.reference_points import reference_table, reference_warnings, status_table
+from assess.population.equilibrium import MAX_F
+from mse.procedures.suitability import require_suitable
+from mse.procedures.variation import settings_of, with_settings
 from tests import made_up
 from tests.mse.harness import advice
 

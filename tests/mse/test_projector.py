@@ -14,10 +14,10 @@ from scipy.optimize import brentq
 import assess
 import conditioning
 import mse
-from assess.errors import InputError
-from conditioning.random import Randomness, word
-from mse import tasks
-from mse.loop import simulate
+from assess.messages.errors import InputError
+from conditioning.inputs.random import Randomness, word
+from mse.loop.year import simulate
+from mse.running import tasks
 from tests.made_up import CATCH, INDEX, MATURITY, QUIET, SELECTIVITY, WEIGHT, simple, simple_fit
 
 SLOPE = mse.IndexSlope(years=3, gain=0.5)

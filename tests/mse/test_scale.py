@@ -14,14 +14,14 @@ import pytest
 
 import assess
 import mse
-from assess.errors import InputError
 from assess.inference.objective import Objective
-from assess.parameters import traced
+from assess.messages.errors import InputError
+from assess.parameters.vector import traced
 from conditioning import FutureRecruitment
-from conditioning.random import word
-from mse import checkpoint, projector
-from mse.statistics import default_metrics
-from mse.tasks import Job, program
+from conditioning.inputs.random import word
+from mse.metrics.statistics import default_metrics
+from mse.running import checkpoint, projector
+from mse.running.tasks import Job, program
 from tests.made_up import intricate, simple, simple_model
 
 RULES = {"slope": mse.IndexSlope(years=3, gain=0.5)}

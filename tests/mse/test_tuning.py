@@ -4,9 +4,9 @@ import pytest
 import conditioning
 import mse
 from assess import InputError
-from mse.optimiser import Score, maximise
-from mse.trial import Trial
-from mse.variation import settings_of, with_settings
+from mse.procedures.variation import settings_of, with_settings
+from mse.search.optimiser import Score, maximise
+from mse.search.problem import Trial
 from tests.made_up import QUIET, simple
 
 METRICS = {

@@ -13,11 +13,11 @@ import pytest
 
 import assess
 from assess.data.examples import example_folder
-from assess.model_settings import model_from_settings
-from assess.parameters import at_start, unconstrain
-from assess.reference_points import Basis, reference_draws
-from baranov.plan import Plan
-from baranov.study import read_study
+from assess.fitting.stored_model import model_from_settings
+from assess.model.reference_points import Basis, reference_draws
+from assess.parameters.vector import at_start, unconstrain
+from baranov.runs.plan import Plan
+from baranov.study.file import read_study
 
 FOLDER = example_folder("halibut")
 

@@ -4,14 +4,14 @@ import pytest
 
 import conditioning
 import mse
+from assess.compute.runtime import jit
 from assess.data.examples import example_folder
-from assess.equilibrium import Equilibrium
-from assess.parameters import slots, unconstrain
-from assess.runtime import jit
+from assess.parameters.vector import slots, unconstrain
+from assess.population.equilibrium import Equilibrium
 from baranov import cli
-from baranov.folder import Folder
-from baranov.plan import Plan
-from baranov.study import read_study
+from baranov.runs.folder import Folder
+from baranov.runs.plan import Plan
+from baranov.study.file import read_study
 from tests.mse.harness import advice
 
 FOLDER = example_folder("quillback")

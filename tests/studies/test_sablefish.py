@@ -4,12 +4,12 @@ import pytest
 from scipy import optimize
 
 import assess
+from assess.compute.runtime import jit
 from assess.data.document import read_toml
 from assess.data.examples import example_folder
-from assess.equilibrium import Equilibrium
-from assess.model_settings import model_from_settings
-from assess.parameters import slots, with_values
-from assess.runtime import jit
+from assess.fitting.stored_model import model_from_settings
+from assess.parameters.vector import slots, with_values
+from assess.population.equilibrium import Equilibrium
 
 FOLDER = example_folder("sablefish")
 FLEETS = ("trap", "longline", "trawl")

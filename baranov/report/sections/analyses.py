@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from assess.language import translate
+from assess.messages.language import translate
 from baranov.analyses import Analysis
 from baranov.analyses.analysis import Tables
 from baranov.report.blocks import Blocks, Figure, Paragraph, section

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from assess.language import local_digits, number, translate
+from assess.messages.language import local_digits, number, translate
 from baranov.analyses.empirical import Empirical
 from baranov.report.blocks import Blocks, Bullets, Cell, Paragraph, Table
 from baranov.report.results import Results, words
 from baranov.report.tables import WEIGHTED, cross_table, frame_table, probability
-from baranov.study import in_language
+from baranov.study.file import in_language
 
 MOST_NAMED = 12
 
@@ -138,7 +138,7 @@ def _choice(results: Results) -> Blocks:
     if not results.objectives:
         yield Paragraph(translate("The study sets no objectives, so no procedure is preferred."))
         return
-    from mse.decision import rank_procedures
+    from mse.results.decision import rank_procedures
 
     ranked = rank_procedures(results.table("performance"), results.objectives)
     passed = ranked.loc[ranked["satisfactory"], "procedure"].tolist()

@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from assess.diagnostics.result import worst
-from assess.language import number, translate
+from assess.messages.language import number, translate
 from assess.plots.diagnostics import PLOTS
 from baranov.report.blocks import Blocks, Bullets, Cell, Figure, Paragraph, Table, section
 from baranov.report.results import Results

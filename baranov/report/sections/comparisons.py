@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from assess.language import local_digits, translate
+from assess.messages.language import local_digits, translate
 from assess.plots import style
 from assess.plots.names import QUANTITIES
 from baranov.report.blocks import Blocks, Cell, Figure, Paragraph, Table, section

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from assess.data.plots import COMPOSITIONS
 from assess.data.stock import Stock
-from assess.language import number, translate
-from assess.plots.data import COMPOSITIONS
+from assess.messages.language import number, translate
 from baranov.report.blocks import Blocks, Figure, Paragraph
 from baranov.report.results import Results
 

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from assess.language import translate
-from assess.plots.models import survey_ages
+from assess.fitting.plots import survey_ages
+from assess.messages.language import translate
 from assess.plots.names import observation_name
 from baranov.report.blocks import Blocks, Figure, section
 from baranov.report.results import Results

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from assess.language import number, translate
+from assess.messages.language import number, translate
 from baranov.report.blocks import Blocks, Cell, Table
 from baranov.report.results import Results
 from baranov.report.tables import interval, probability

@@ -5,11 +5,11 @@ import re
 import numpy as np
 import numpyro.distributions as dist
 
-from assess.age_engine import AgeEngine
-from assess.language import local_digits, number, translate
-from assess.plots.parameters import MOST_PANELS, with_priors
-from assess.prior_text import write_prior
-from assess.settings import fixed_numbers
+from assess.catch_at_age.equations import AgeEngine
+from assess.fitting.parameter_plots import MOST_PANELS, with_priors
+from assess.messages.language import local_digits, number, translate
+from assess.storage.prior_text import write_prior
+from assess.storage.settings import fixed_numbers
 from baranov.report.blocks import Blocks, Cell, Figure, Paragraph, Table, section
 from baranov.report.results import Results
 from baranov.report.tables import cell, heading

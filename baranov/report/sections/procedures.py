@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 import mse.plots
-from assess.display import flat_settings
-from assess.language import local_digits, number, translate
+from assess.messages.language import local_digits, number, translate
+from assess.messages.notebook import flat_settings
 from assess.plots.history import history_table, plot_models
 from baranov.report.blocks import Blocks, Cell, Figure, Paragraph, Table, section
 from baranov.report.results import Results, words
 from baranov.report.sections import projections
 from baranov.report.tables import WEIGHTED, cross_table, frame_table, heading, model_name, probability
-from mse.decision import satisfice
-from mse.evidence import check_replicates
-from mse.metrics import Metric
-from mse.probabilities import Probability
-from mse.projection import Projection
+from mse.metrics.base import Metric
+from mse.metrics.probabilities import Probability
+from mse.results.decision import satisfice
+from mse.results.evidence import check_replicates
+from mse.results.tables import Projection
 
 _UNSAID = ("interval = 1", "scale = 1.0", "summary = mean", "when = each", "constraints = []")
 

@@ -5,18 +5,18 @@ from functools import partial
 import numpy as np
 
 import mse.plots
-from assess.equilibrium import MAX_F
-from assess.language import translate
+from assess.messages.language import translate
 from assess.parts.fishing import Pulses
 from assess.plots.history import history_table, plot_models
-from assess.settings import from_settings
+from assess.population.equilibrium import MAX_F
+from assess.storage.settings import from_settings
 from baranov.report.blocks import Blocks, Figure, Paragraph
 from baranov.report.results import Results
-from mse.decision import rank_procedures
+from mse.metrics.probabilities import Probability
 from mse.plots.rules import drawable_rules
-from mse.probabilities import Probability
-from mse.procedure import Procedure
-from mse.projection import Projection
+from mse.procedures.base import Procedure
+from mse.results.decision import rank_procedures
+from mse.results.tables import Projection
 
 MOST_PANELS = 24
 FEW_PANELS = 6

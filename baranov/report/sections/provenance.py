@@ -1,6 +1,6 @@
 """What is needed to repeat the run."""
 
-from assess.language import translate
+from assess.messages.language import translate
 from baranov.report.blocks import Blocks, Paragraph
 from baranov.report.results import Results, words
 

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from assess.age_engine import AgeEngine
-from assess.language import translate
+from assess.catch_at_age.equations import AgeEngine
+from assess.fitting.plots import plot_productivity
+from assess.messages.language import translate
 from assess.plots.history import plot_history, plot_kobe_models, plot_models
-from assess.plots.models import plot_productivity
 from baranov.report.blocks import Blocks, Cell, Figure, Paragraph, Table, section
 from baranov.report.results import Results, words
 from baranov.report.tables import cross_table, frame_table, heading, interval

@@ -10,7 +10,7 @@ from scipy import stats
 import assess
 from assess import diagnostics
 from assess.diagnostics.cross_validation import stacking_weights
-from assess.inference.fitting import laplace_fit
+from assess.fitting.methods import laplace_fit
 from assess.inference.mode import find_mode
 from tests.assess.diagnostics.walk import COUNT, LOGS, Walk, covariance, log_marginal, state_covariance
 

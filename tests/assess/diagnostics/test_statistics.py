@@ -11,7 +11,7 @@ from scipy import linalg, special, stats
 
 import assess
 from assess.diagnostics.conditionals import Step, _binomial, _counts, steps
-from assess.diagnostics.pearson import runs_test
+from assess.diagnostics.pearson_residuals import runs_test
 from assess.observations.likelihood import Data
 
 PROPORTIONS = np.array([0.05, 0.3, 0.4, 0.2, 0.05])

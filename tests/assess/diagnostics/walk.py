@@ -11,10 +11,10 @@ import pandas as pd
 from scipy import stats
 
 import assess
-from assess.engine import Engine, Model
+from assess.model.base import Engine, Model
 from assess.observations.measure import Measure
 from assess.observations.observation import Samples, observe
-from assess.parameters import Latent, is_estimated, normal_log_density, traced
+from assess.parameters.vector import Latent, is_estimated, normal_log_density, traced
 
 COUNT, STEP_SD, SD = 25, 0.2, 0.15
 STOCK = assess.Stock(

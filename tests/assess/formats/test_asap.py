@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import assess
-from assess.errors import InputError
 from assess.formats import read_input
+from assess.messages.errors import InputError
 from tests.assess.formats import simulated
 from tests.assess.formats.simulated import FIXTURES, WEIGHT
 
@@ -96,7 +96,7 @@ def test_a_damaged_file_names_the_line(edited, old, new, message):
 
 
 def fitted_error(imported, truth):
-    from assess.model_settings import model_from_settings, model_to_settings
+    from assess.fitting.stored_model import model_from_settings, model_to_settings
 
     model = model_from_settings(imported.model, imported.stock)
     stored = model_to_settings(model)

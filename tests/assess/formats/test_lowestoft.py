@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from assess.errors import InputError
 from assess.formats import read_input
+from assess.messages.errors import InputError
 from tests.assess.formats import simulated
 from tests.assess.formats.simulated import FIXTURES, WEIGHT
 
@@ -266,7 +266,7 @@ def test_the_configuration_gives_plus_groups_and_the_ages_of_f(pooled):
 
 @pytest.mark.extended
 def test_a_survey_plus_group_is_predicted_from_all_older_fish(pooled):
-    from assess.model_settings import model_from_settings
+    from assess.fitting.stored_model import model_from_settings
     from tests.made_up import scattered
 
     # Beside it, a survey of the same time and catchability that sees each age apart.

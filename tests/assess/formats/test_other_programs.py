@@ -3,8 +3,8 @@
 import pytest
 
 import assess
+from assess.fitting.stored_model import model_from_settings
 from assess.formats import read_input
-from assess.model_settings import model_from_settings
 from benchmarks.other_programs import compare
 
 ASAP = ["gb_haddock_1931", "gb_winter_flounder", "gom_cod", "north_sea_cod", "sne_yellowtail", "us_pollock"]

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from assess.errors import InputError
 from assess.formats import read_input
+from assess.messages.errors import InputError
 from tests.assess.formats import simulated
 from tests.assess.formats.simulated import FIXTURES, MATURITY, WEIGHT
 

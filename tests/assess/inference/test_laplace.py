@@ -7,11 +7,11 @@ import numpyro.distributions as dist
 import pytest
 from scipy import optimize, stats
 
-from assess.engine import Engine
 from assess.inference.laplace import Marginal
 from assess.inference.mode import find_mode
 from assess.inference.objective import Objective
-from assess.parameters import Latent, normal_log_density, traced
+from assess.model.base import Engine
+from assess.parameters.vector import Latent, normal_log_density, traced
 
 TRANSITION = np.array([[0.8, 0.0], [0.3, 0.5]])
 

@@ -6,10 +6,10 @@ import numpyro.distributions as dist
 import pytest
 from scipy import integrate
 
-from assess.engine import Engine
 from assess.inference.minimise import descend
 from assess.inference.mode import find_mode
-from assess.parameters import Latent
+from assess.model.base import Engine
+from assess.parameters.vector import Latent
 
 
 class Snagged(Engine):

@@ -7,10 +7,10 @@ import numpyro.distributions as dist
 import pytest
 
 import assess
-from assess import runtime
-from assess.inference.kernels import fits_one_kernel, one_kernel
+from assess.compute import runtime
+from assess.compute.graph_rewriting import without_repeats
+from assess.compute.kernels import fits_one_kernel, one_kernel
 from assess.inference.objective import Objective
-from assess.inference.staging import without_repeats
 from tests import made_up
 
 MODELS = {

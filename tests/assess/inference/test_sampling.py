@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import assess
-from assess.convergence import judge_chains
-from assess.engine import Engine, Model
-from assess.parameters import Latent, traced
+from assess.inference.convergence import judge_chains
+from assess.model.base import Engine, Model
+from assess.parameters.vector import Latent, traced
 from tests import made_up
 
 

@@ -13,9 +13,9 @@ from matplotlib.text import Text
 from scipy import stats
 
 import assess
+from assess.data.plots import StockPlots
+from assess.fitting.plots import FitPlots, plot_productivity
 from assess.plots import style
-from assess.plots.data import StockPlots
-from assess.plots.models import FitPlots, plot_productivity
 from tests.made_up import CATCH, INDEX, YEARS, by_year, scattered
 
 HOOK = "_hook $x^$ <b>"

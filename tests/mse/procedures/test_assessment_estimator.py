@@ -13,9 +13,9 @@ import scipy.optimize
 import assess
 import conditioning
 import mse
-from assess.errors import InputError
+from assess.inference.quasi_newton import minimise
+from assess.messages.errors import InputError
 from mse.procedures.extension import extended
-from mse.procedures.quasi_newton import minimise
 from tests.made_up import AGES, YEARS, simple, simple_model, simple_stock
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import mse
 from assess import InputError
-from assess.settings import from_settings, to_settings
+from assess.storage.settings import from_settings, to_settings
 from tests.mse.harness import advice
 
 indices = st.lists(st.floats(0.1, 100), min_size=5, max_size=5)

@@ -9,11 +9,11 @@ import pytest
 from scipy import optimize
 
 from assess import InputError
-from assess.parameters import traced
+from assess.compute.runtime import jit
+from assess.parameters.vector import traced
 from assess.production.mode import LEAST_UMSY, solve_bordered
-from assess.runtime import jit
 from mse import ProductionEstimator
-from mse.procedure import Data, Observed
+from mse.procedures.base import Data, Observed
 
 YEARS, REFITS = 60, 6
 SURVEYS = {"cpue": (range(15, 45), 0.17), "old": (range(25, 46), 0.5), "new": (range(38, YEARS), 0.17)}

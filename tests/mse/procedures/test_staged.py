@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import mse
 from assess import InputError
-from assess.settings import from_settings, to_settings
+from assess.storage.settings import from_settings, to_settings
 from tests.mse.harness import advice
 
 INDEX = mse.IndexBiomass(years=1, catchability=1.0)

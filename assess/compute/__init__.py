@@ -1,0 +1,1 @@
+"""How JAX is set up, and how work is compiled and spread."""

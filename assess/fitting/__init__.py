@@ -1,0 +1,1 @@
+"""Fitting a model, and the fit with its tables, plots and file."""

@@ -1,0 +1,270 @@
+"""The plots of a model and of a fit, as methods of `model.plot` and `fit.plot`."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from assess.catch_at_age import curve_plots as biology
+from assess.catch_at_age.curves import schedules
+from assess.catch_at_age.equations import AgeEngine
+from assess.data.dimensions import Frame
+from assess.fitting import parameter_plots as parameters
+from assess.messages.errors import InputError, suggest
+from assess.messages.language import local_digits, translate
+from assess.model.base import Model
+from assess.model.existence import mostly_missing, warn_if_left_out
+from assess.model.over_draws import BATCH, map_points
+from assess.model.reference_points import Basis
+from assess.observations.amounts import Lognormal
+from assess.parameters.vector import unconstrain
+from assess.plots import fitted, history, style
+from assess.population.sizes import even_edges
+
+if TYPE_CHECKING:
+    from assess.fitting.tables import Fit
+
+
+def survey_ages(model: Model) -> list[str]:
+    """The observations that are a survey's proportions at age."""
+    return [
+        key
+        for key, each in model.engine.observations.items()
+        if each.measure.kind == "age"
+        and getattr(each.measure, "survey", False)
+        and each.likelihood.proportions
+    ]
+
+
+class ModelPlots:
+    """`model.plot()` shows biology at the centre of the priors; its methods show the other curves."""
+
+    def __init__(self, model: Model, points: np.ndarray | None = None) -> None:
+        self._model, self._points, self._frame = model, points, Frame.of(model.stock)
+        self._found: dict[str, dict[str, Any]] = {}
+
+    def _curves(self, **basis: Any) -> dict[str, Any]:
+        engine = self._model.engine
+        if not isinstance(engine, AgeEngine):
+            raise InputError("This plot needs an age-structured model. Use a CatchAtAge.")
+        if (key := repr(Basis(**basis))) not in self._found:
+            points = np.asarray(unconstrain(engine, {}))[None] if self._points is None else self._points
+            self._found[key] = map_points(engine, schedules, points, *Basis(**basis).weights(self._frame))
+        return self._found[key]
+
+    @property
+    def schedules(self) -> dict[str, Any]:
+        """The curves behind these plots, with draws on a last axis."""
+        return self._curves()
+
+    def _gears(self, key: str, absent: str) -> dict[str, np.ndarray]:
+        if not (found := self.schedules[key]):
+            raise InputError(f"{absent}, so there is nothing to plot.")
+        return {name: found[name] for name in (*self._frame.fleets, *self._frame.surveys) if name in found}
+
+    def __call__(self, ax: Any = None) -> list[Axes]:
+        return self.biology(ax)
+
+    def biology(self, ax: Any = None) -> list[Axes]:
+        """Length (with the range of 95% of fish), weight, maturity and natural mortality at age."""
+        return biology.plot_biology(self.schedules, self._frame, ax)
+
+    def selectivity(self, ax: Any = None) -> list[Axes]:
+        """Selectivity at age of each fleet and survey that has its own, beside maturity."""
+        curves = self._gears("selectivity", "No gear has a selectivity")
+        return biology.plot_gears(curves, self._frame, "Selectivity", ax, maturity=self.schedules["maturity"])
+
+    def selectivity_at_length(self, ax: Any = None) -> list[Axes]:
+        """The curves that are by="length"."""
+        curves, engine = self._gears("at_length", "No selectivity is by length"), self._model.engine
+        assert isinstance(engine, AgeEngine) and engine.length_edges is not None
+        return biology.plot_gears(curves, self._frame, "Selectivity", ax, even_edges(engine.length_edges))
+
+    def retention(self, ax: Any = None) -> list[Axes]:
+        """The share of the fish caught at each age that are kept; the rest are released."""
+        return biology.plot_gears(
+            self._gears("retention", "No fleet releases fish"), self._frame, "Proportion kept", ax
+        )
+
+    def mortality(self, ax: Axes | None = None) -> Axes:
+        """Natural mortality by year."""
+        return biology.plot_mortality(self.schedules["mortality"], self._frame, ax)
+
+
+def plot_productivity(fits: Mapping[str, tuple["Fit", dict[str, Any]]], ax: Any = None) -> list[Axes]:
+    """The median stock-recruit and yield curves of several fits, each with its choice of reference."""
+    recruits, landings = style.panels(2, ax, height=2.6)
+    for index, (name, (fit, basis)) in enumerate(fits.items()):
+        found = fit.plot._curves(**basis)
+        look: dict[str, Any] = style.line(index) | {"label": style.literal(name)}
+        output, curves = biology.recruit_curves(found)
+        recruits.plot(output, np.median(curves, axis=0), **look)
+        landings.plot(*(np.median(found[each], axis=-1) for each in ("ssb", "landings")), **look)
+    in_tonnes = all(fit.model.settings["fecundity_exponent"] in (None, 1) for fit, _ in fits.values())
+    biology.label_stock_recruit(recruits, in_tonnes)
+    style.label(landings, "Spawning biomass", "Equilibrium landings", x_unit="t", y_unit="t")
+    landings.set(xlim=(0, None), ylim=(0, None))
+    style.legend(recruits, landings)
+    return [recruits, landings]
+
+
+class FitPlots(ModelPlots):
+    """`fit.plot()` shows the stock's history. Bands are 95% limits.
+
+    `reference` is the `years`, `allocation` and `mortality_years` of `Fit.reference_points`.
+    """
+
+    def __init__(self, fit: "Fit") -> None:
+        super().__init__(fit.model, fit.flat_points[fit.thinned(2 * BATCH)])
+        self._fit = fit
+
+    @cached_property
+    def fitted(self) -> pd.DataFrame:
+        """The active rows of `Fit.fitted`, with the ends of each observation's 95% error bar."""
+        table = self._fit.fitted().query("active")
+        observations = self._model.engine.observations
+        logged = table["observation"].map(lambda key: isinstance(observations[key].likelihood, Lognormal))
+        ends = {
+            name: np.where(
+                logged, table["observed"] * np.exp(z * table["sd"]), table["observed"] + z * table["sd"]
+            )
+            for name, z in (("low", -1.96), ("high", 1.96))
+        }
+        return table.assign(**ends)
+
+    def _rows(self, chosen: Any, what: str) -> pd.DataFrame:
+        if not chosen.any():
+            raise InputError(f"The model fits no {what}, so there is nothing to plot.")
+        return self.fitted[chosen]
+
+    def _totals(self, kinds: tuple[str, ...], what: str, ax: Any) -> list[Axes]:
+        rows, units = self._rows(self.fitted["observation"].str.endswith(kinds), what), {}
+        for key in rows["observation"].unique():
+            gear, _, kind = key.rpartition(".")
+            units[key] = "kg" if kind == "mean_weight" else "survey units"
+            if kind in ("catch", "releases"):
+                table = self._model.stock.table(kind)
+                units[key] = table.loc[table["fleet"] == gear, "unit"].iloc[0]
+        return fitted.plot_totals(rows, units, ax)
+
+    def _binned(self) -> pd.DataFrame:
+        return self._rows(self.fitted["kind"] != "total", "ages or lengths")
+
+    def __call__(self, ax: Any = None) -> list[Axes]:
+        return self.history(ax=ax)
+
+    def history(self, *quantities: str, truth: pd.DataFrame | None = None, ax: Any = None) -> list[Axes]:
+        """Quantities of `Fit.timeseries`, and beside them any `truth` (columns quantity, year, value)."""
+        table = self._fit.timeseries()
+        usual = [name for name in ("ssb", "recruitment", "f", "catch") if name in set(table["quantity"])]
+        return history.plot_history(table, quantities or usual, truth, ax)
+
+    def status(self, ax: Any = None, **basis: Any) -> list[Axes]:
+        """SSB and F by year, relative to each draw's reference points."""
+        table = self._fit.status_by_year(**basis).dropna(subset="median")
+        if table.empty:
+            raise InputError(
+                "The stock cannot replace itself, so it has no status to plot. See fit.warnings."
+            )
+        return history.plot_history(table, list(table["quantity"].unique()), ax=ax)
+
+    def kobe(self, ax: Axes | None = None, **basis: Any) -> Axes:
+        """The path of SSB/BMSY against F/FMSY, and the last year's draws."""
+        ratios = self._fit.status_draws(**basis)
+        if mostly_missing(ratios["f_over_fmsy"][:, -1]):
+            raise InputError(
+                "FMSY does not exist, so there is no Kobe plot. Use plot.status or plot.history."
+            )
+        warn_if_left_out(ratios)
+        return history.plot_kobe(self._model.stock.years, ratios["ssb_over_bmsy"], ratios["f_over_fmsy"], ax)
+
+    def indices(self, ax: Any = None) -> list[Axes]:
+        """Each index, observed and expected."""
+        return self._totals((".index",), "index", ax)
+
+    def catches(self, ax: Any = None) -> list[Axes]:
+        """Landings and releases, where they are fitted rather than taken as exact."""
+        return self._totals((".catch", ".releases"), "landings or releases", ax)
+
+    def mean_weights(self, ax: Any = None) -> list[Axes]:
+        """Mean weight in the catch, observed and expected."""
+        return self._totals((".mean_weight",), "mean weights", ax)
+
+    def residuals(self, ax: Axes | None = None) -> Axes:
+        """Standardised residuals of indices, catches and mean weights."""
+        return fitted.plot_total_residuals(self._rows(self.fitted["kind"] == "total", "totals"), ax)
+
+    def compositions(
+        self, observation: str | None = None, ax: Axes | None = None, *, by_sex: bool = True
+    ) -> Axes:
+        """One series of ages or lengths, such as "trawl.ages"; by default the first.
+
+        If it has samples both by sex and of the sexes together, `by_sex` says which to show.
+        """
+        table = self._binned()
+        known = list(table["observation"].unique())
+        if (name := observation or known[0]) not in known:
+            raise InputError(f'The model fits no ages or lengths called "{name}". {suggest(name, known)}')
+        likelihood = self._model.engine.observations[name].likelihood
+        draw = (
+            fitted.plot_proportions
+            if likelihood.proportions or name.endswith(".sex_ratio")
+            else fitted.plot_numbers_at_age
+        )
+        rows = table[table["observation"] == name]
+        chosen = (rows["sex"] != "combined") == by_sex
+        return draw(rows[chosen] if chosen.any() else rows, ax)
+
+    def composition_residuals(self, gear: str | None = None, ax: Any = None) -> list[Axes]:
+        """Standardised residuals by year and age or length, of one fleet or survey or of all."""
+        table = self._binned()
+        if gear not in (None, *(known := table["gear"].unique())):
+            raise InputError(f'The model fits no ages or lengths of "{gear}". {suggest(str(gear), known)}')
+        return fitted.plot_composition_residuals(table[table["gear"] == gear] if gear else table, ax)
+
+    def mean_size(self, ax: Any = None) -> list[Axes]:
+        """Mean age or length of each series, observed and expected."""
+        table = self._binned()
+        return fitted.plot_mean_size(table[~table["observation"].str.endswith(".sex_ratio")], ax)
+
+    def stock_recruit(self, ax: Axes | None = None) -> Axes:
+        """The stock-recruit curve and the estimated year classes."""
+        in_tonnes = self._model.settings.get("fecundity_exponent") in (None, 1)
+        return biology.plot_stock_recruit(self.schedules, self._frame, in_tonnes, ax)
+
+    def recruitment(self, ax: Any = None) -> list[Axes]:
+        """Recruitment deviations, and each area's share of the recruits."""
+        return biology.plot_recruitment(self.schedules, self._frame, ax)
+
+    def yield_curve(self, ax: Any = None, **basis: Any) -> list[Axes]:
+        """Equilibrium landings against F and against SSB."""
+        found = self._curves(**basis)
+        return history.plot_yield(np.median(found["f"], axis=-1), found["landings"], found["ssb"], ax)
+
+    def equilibrium_ages(self, limit: float = 0.4, ax: Any = None, **basis: Any) -> list[Axes]:
+        """Each survey's latest ages, beside those of a stock held unfished and at `limit` times BMSY."""
+        rows = self._rows(self.fitted["observation"].isin(survey_ages(self._model)), "survey ages")
+        found = self._curves(**basis)
+        peak, viable = found["landings"].argmax(axis=0), np.flatnonzero(found["ssb"][0] > 0)
+        levels = {translate("Unfished"): (0 * viable, viable)} if len(viable) else {}
+        peaked = np.flatnonzero((peak > 0) & (peak < len(found["f"]) - 1))
+        if 2 * len(peaked) >= len(peak):
+            ssb, bmsy = found["ssb"][:, peaked], found["ssb"][peak[peaked], peaked]
+            label = translate("Equilibrium at {share} BMSY", share=local_digits(f"{limit:g}"))
+            levels[label] = np.abs(ssb - limit * bmsy).argmin(axis=0), peaked
+        expected = {
+            survey: {name: selected[at, :, draws] for name, (at, draws) in levels.items()}
+            for survey, selected in zip(self._frame.surveys, found["selected"], strict=True)
+        }
+        return fitted.plot_latest_ages(rows, expected, self._frame.ages, ax)
+
+    def priors(self, *names: str, ax: Any = None) -> list[Axes]:
+        """Priors against posteriors, by default for the first twelve parameters."""
+        return parameters.plot_priors(self._fit, names or None, ax)
+
+    def traces(self, *names: str, ax: Any = None) -> list[Axes]:
+        """Each chain's draws, by default of the last year's SSB and F and of four parameters."""
+        return parameters.plot_traces(self._fit, names or None, ax)

@@ -1,0 +1,305 @@
+"""A fitted model."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import assess.model.reference_points as reference
+from assess.catch_at_age.draw_warnings import draw_warnings
+from assess.fitting.posterior import flattened, inference_data, outputs
+from assess.inference.convergence import Convergence, judge_chains, judge_mode
+from assess.inference.mode import Mode
+from assess.messages.errors import ConvergenceError, InputError, suggest
+from assess.messages.notebook import fit_html
+from assess.model.base import Evaluation, Model
+from assess.model.existence import quantiles_of_existing, warn_if_left_out
+from assess.model.intervals import SHRINK, limits, linearised
+from assess.model.over_draws import map_points
+from assess.model.reference_points import Basis
+from assess.parameters.vector import Latent, entry_names, slots
+from assess.population.equilibrium import MAX_F
+from assess.production.model import GUARD, SurplusProduction
+
+if TYPE_CHECKING:
+    from assess.fitting.plots import FitPlots
+
+
+def _history(result: Evaluation) -> Any:
+    return result.history
+
+
+def predicted(result: Evaluation) -> dict[str, Any]:
+    """Each observation's prediction and standardised residuals."""
+    return {
+        name: (result.predictions[name], observation.residuals(result.predictions[name]))
+        for name, observation in result.engine.observations.items()
+    }
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A model with draws from its posterior, by NUTS or from the Laplace approximation at the mode.
+
+    Tables give medians and 95% limits. For a fit at the mode, "median" is the value at the mode.
+    """
+
+    model: Model
+    method: Literal["nuts", "mode"]
+    points: np.ndarray
+    """The draws on the unconstrained scale, with axes (chain, draw, parameter)."""
+    mode: Mode
+    statistics: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    seconds: float = 0.0
+    seed: int = 1
+    notes: tuple[str, ...] = ()
+    outdated: bool = False
+    """Whether it was saved by a release whose equations for this model have since been corrected."""
+
+    @property
+    def flat_points(self) -> np.ndarray:
+        """The draws of all chains, one to a row. A draw's index counts along these rows."""
+        return self.points.reshape(-1, self.points.shape[-1])
+
+    def thinned(self, count: int) -> np.ndarray:
+        """The indices of at most `count` draws, evenly spaced."""
+        total = len(self.flat_points)
+        return np.linspace(0, total, min(count, total), endpoint=False).astype(int)
+
+    def map(self, function: Callable[..., Any], indices: Any = None, *arguments: Any) -> Any:
+        """`function(evaluation, *arguments)` for the draws at `indices`, stacked on a last axis."""
+        points = self.flat_points if indices is None else self.flat_points[np.asarray(indices)]
+        return map_points(self.model.engine, function, points, *arguments)
+
+    def histories(self, indices: Any = None) -> Any:
+        """The stock's history under each draw, with draws on a last axis."""
+        return self.map(_history, indices)
+
+    @cached_property
+    def posterior(self) -> Any:
+        """ArviZ data: parameters and time series, pointwise log-likelihoods and sampler statistics."""
+        return inference_data(self.model, self.map(outputs), self.points.shape[:2], self.statistics)
+
+    @cached_property
+    def at_mode(self) -> xr.Dataset:
+        """The parameters and time series at the mode."""
+        found = map_points(self.model.engine, outputs, self.mode.point[None])
+        return inference_data(self.model, found, (1, 1), {}).posterior.isel(chain=0, draw=0, drop=True)
+
+    def draws(self, name: str) -> xr.DataArray:
+        """One parameter or time series, with the chains joined along "draw"."""
+        data = self.posterior.posterior
+        if name not in data:
+            raise InputError(f'The fit has no quantity "{name}". {suggest(name, data)}')
+        variable, axes = data[name], data[name].dims[2:]
+        values = variable.to_numpy().reshape(-1, *variable.shape[2:])
+        return xr.DataArray(
+            values, {axis: variable[axis] for axis in axes}, ["draw", *axes], name, variable.attrs
+        )
+
+    @cached_property
+    def convergence(self) -> Convergence:
+        if self.method == "mode":
+            return judge_mode(self.mode, entry_names(self.model.engine), len(self.flat_points), self.seconds)
+        data = self.posterior.posterior
+        names = [slot.name for slot in slots(self.model.engine)]
+        names += [each for each in ("ssb", "f") if each in data and each not in names]
+        return judge_chains(*flattened(data, names), self.statistics["diverging"], self.seconds)
+
+    def check(self) -> "Fit":
+        """This fit, if it converged. Otherwise raise `ConvergenceError`, which says what to try."""
+        if not self.convergence.converged:
+            raise ConvergenceError(self.convergence.message)
+        return self
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.warnings_under()
+
+    def warnings_under(self, **basis: Any) -> list[str]:
+        """`warnings`, with steepness judged under the `basis` of `reference_points` and not the last year."""
+        found = [*self.model.warnings, *self.notes]
+        found += draw_warnings(self.model, self.flat_points, Basis(**basis))
+        data = self.posterior.posterior
+        if "catch_shortfall" in data and (share := float((data["catch_shortfall"] > 0.01).mean())) > 0.05:
+            found.append(
+                f"In {share:.0%} of draws the model misses some year's catch by over 1%. The stock cannot "
+                "supply it within max_f, or SolvedF needs more steps."
+            )
+        if isinstance(self.model, SurplusProduction):
+            share = float((data["harvest_rate"] > 1 - GUARD).any("year").mean())
+            if share > 0.05:
+                found.append(
+                    f"In {share:.0%} of draws some year's catch takes all the biomass, so F is capped."
+                )
+        if self.method == "mode" and self.mode.kink >= 0:
+            name = entry_names(self.model.engine)[self.mode.kink]
+            found.append(
+                f"The mode lies on a kink in the density, along {name}. "
+                "Its limits come from the curvature on either side, and are rough. "
+                "Fit by NUTS before using its limits or projecting."
+            )
+        if self.method == "mode" and "ssb" in data:
+            drawn, linear = (
+                np.log(each[:, -1]) for each in (self.draws("ssb").to_numpy(), self._spread("ssb"))
+            )
+            if not abs(np.nanmedian(drawn) - np.median(linear)) <= linear.std() + 1e-9:
+                found.append(
+                    "The normal approximation at the mode is poor: its draws miss the last SSB by over a "
+                    "standard error. Fit by NUTS before using its limits or projecting."
+                )
+        return found
+
+    @cached_property
+    def _near(self) -> "Fit":
+        return dataclasses.replace(self, points=self.mode.point + SHRINK * (self.points - self.mode.point))
+
+    def _spread(self, name: str) -> np.ndarray:
+        """The draws behind a quantity's limits: at the mode, those of the delta method."""
+        if self.method == "nuts" or name in {slot.name for slot in slots(self.model.engine)}:
+            return self.draws(name).to_numpy()
+        return linearised(self._near.draws(name).to_numpy(), self.at_mode[name].to_numpy())
+
+    def _limits_of(self, name: str) -> dict[str, np.ndarray]:
+        return limits(self._spread(name), self.at_mode[name].to_numpy() if self.method == "mode" else None)
+
+    def timeseries(self) -> pd.DataFrame:
+        """Columns: quantity, year, median, lower, upper, unit. One area's SSB is "ssb:<area>"."""
+        data, years, tables = self.posterior.posterior, self.model.stock.years, []
+        for name, unit in self.model.units.items():
+            if name in data and "year" in data[name].dims:
+                labels = [name]
+                if "area" in data[name].dims:
+                    labels = [f"{name.removesuffix('_by_area')}:{area}" for area in self.model.stock.areas]
+                keys = {"quantity": np.repeat(labels, len(years)), "year": np.tile(years, len(labels))}
+                tables.append(pd.DataFrame(keys | self._limits_of(name) | {"unit": unit}))
+        return pd.concat(tables, ignore_index=True)
+
+    def summary(self) -> pd.DataFrame:
+        """The parameters, except yearly ones, with analytic catchabilities and SDs."""
+        data = self.posterior.posterior
+        latent = {slot.name for slot in slots(self.model.engine) if isinstance(slot.free, Latent)}
+        names = [str(name) for name in data if name not in latent and "year" not in data[name].dims]
+        tables = [
+            pd.DataFrame({"parameter": flattened(data, [name])[1]} | self._limits_of(name)) for name in names
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def fitted(self, draws: int = 400) -> pd.DataFrame:
+        """Every observed value beside its expectation, with 95% limits, and its standardised residual."""
+        source = self._near if self.method == "mode" else self
+        points = np.vstack([source.flat_points[self.thinned(draws - 1)], self.mode.point])
+        tables = []
+        for name, (prediction, residuals) in map_points(self.model.engine, predicted, points).items():
+            observation = self.model.engine.observations[name]
+            expected = np.moveaxis(prediction.expected, -1, 0)
+            found, residual = limits(expected[:-1]), np.nanmedian(residuals[..., :-1], axis=-1)
+            if self.method == "mode":
+                found = limits(linearised(expected[:-1], expected[-1]), expected[-1])
+                residual = residuals[..., -1]
+            shaped = (column.reshape(residual.shape) for column in found.values())
+            columns = dict(zip(("expected", "lower", "upper"), shaped, strict=True)) | {"residual": residual}
+            columns["sd"] = (
+                np.array(np.nan) if prediction.sd is None else np.nanmedian(prediction.sd, axis=-1)
+            )
+            table = observation.table(int(self.model.stock.years[0]), **columns)
+            tables.append(
+                table.assign(observation=name, gear=observation.measure.gear, kind=observation.measure.kind)
+            )
+        return pd.concat(tables, ignore_index=True)
+
+    @cached_property
+    def _references(self) -> dict[str, xr.Dataset]:
+        return {}
+
+    def _reference(self, basis: Basis) -> xr.Dataset:
+        """The reference points of every draw, followed by those at the mode."""
+        if (key := repr(basis)) not in self._references:
+            points = np.vstack([self.flat_points, self.mode.point])
+            self._references[key] = reference.reference_draws(self.model, points, basis)
+            for message in reference.basis_warnings(self._references[key]):
+                warnings.warn(message, stacklevel=2)
+        return self._references[key]
+
+    def _reference_spread(self, basis: Basis) -> xr.Dataset:
+        """`_reference`, with the draws of the delta method for a fit at the mode."""
+        if self.method == "nuts":
+            return self._reference(basis)
+        return self._near._reference(basis).map(
+            lambda each: each.copy(data=linearised(each.to_numpy(), each.to_numpy()[-1])), keep_attrs=True
+        )
+
+    def reference_points(self, **basis: Any) -> pd.DataFrame:
+        """Columns: quantity, median, lower, upper, unit. The methods that follow take the same `basis`.
+
+        The points hold under the mean biology, selectivity and fleet mix of `years=(first, last)`, by default
+        the last year. `mortality_years` takes natural mortality from another period. `allocation` maps each
+        fleet to its share of the landings, in place of the mix of F. `spr` lists spawning potential ratios,
+        by default `[0.4]` for "f40%".
+
+        Draws in which a point does not exist are left out, with a Python warning. If they are over half, or
+        a fit at the mode lacks it there, the point and all that rests on it are NaN.
+        """
+        spread = self._reference_spread(Basis(**basis))
+        draws = spread.isel(draw=slice(-1))
+        warn_if_left_out({str(name): values.to_numpy() for name, values in draws.items()})
+        return reference.reference_table(draws, spread.isel(draw=-1) if self.method == "mode" else None)
+
+    def reference_draws(self, **basis: Any) -> xr.Dataset:
+        """Each draw's reference points, with NaN for those that do not exist."""
+        return self._reference(Basis(**basis)).isel(draw=slice(-1))
+
+    def status(self, **basis: Any) -> pd.DataFrame:
+        """The last year against each draw's own reference points: median ratios, and probabilities."""
+        points = self._reference_spread(Basis(**basis)).isel(draw=slice(-1))
+        warn_if_left_out({name: ratio[:, -1] for name, ratio in self.status_draws(**basis).items()})
+        return reference.status_table(self._spread("ssb")[:, -1], self._spread("f")[:, -1], points)
+
+    def status_draws(self, **basis: Any) -> dict[str, np.ndarray]:
+        """The ratios behind `status`, with axes (draw, year)."""
+        points = self._reference_spread(Basis(**basis)).isel(draw=slice(-1))
+        return reference.status_ratios(self._spread("ssb"), self._spread("f"), points)
+
+    def status_by_year(self, **basis: Any) -> pd.DataFrame:
+        """SSB/B0, SSB/BMSY and F/FMSY in every year, with the columns of `timeseries`."""
+        tables, ratios = [], self.status_draws(**basis)
+        warn_if_left_out(ratios)
+        for name, ratio in ratios.items():
+            median, lower, upper = quantiles_of_existing(ratio, [0.5, 0.025, 0.975], "nearest")
+            columns = {"year": self.model.stock.years, "median": median, "lower": lower, "upper": upper}
+            tables.append(pd.DataFrame({"quantity": name} | columns | {"unit": "ratio"}))
+        return pd.concat(tables, ignore_index=True)
+
+    def yield_curve(self, f: Sequence[float] | None = None, *, draws: int = 200, **basis: Any) -> xr.Dataset:
+        """Equilibrium landings, SSB, recruits, SPR and yield per recruit, by F and draw."""
+        if f is None:
+            fmsy = quantiles_of_existing(self.reference_draws(**basis)["fmsy"].to_numpy(), 0.5)
+            f = np.linspace(0, np.fmin(4 * fmsy, MAX_F), 60).tolist()
+        points = self.flat_points[self.thinned(draws)]
+        return reference.yield_curves(self.model, points, np.asarray(f, dtype=float), Basis(**basis))
+
+    @cached_property
+    def plot(self) -> "FitPlots":
+        """`fit.plot()` draws the history; `fit.plot.kobe()` and others draw the rest."""
+        from assess.fitting.plots import FitPlots
+
+        return FitPlots(self)
+
+    def save(self, path: str | Path) -> None:
+        """Write one NetCDF file that `assess.load` and `arviz.from_netcdf` both open."""
+        from assess.fitting.fit_file import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        how = "NUTS" if self.method == "nuts" else "the mode"
+        return f"Fit of {self.model.stock.name!r} by {how}, {len(self.flat_points)} draws. {self.convergence}"
+
+    def _repr_html_(self) -> str:
+        return fit_html(self)

@@ -1,0 +1,1 @@
+"""What each kind of data sees of the stock."""

@@ -1,0 +1,1 @@
+"""What is said to the user: errors, progress, translation, and the names and units of quantities."""

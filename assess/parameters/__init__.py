@@ -1,0 +1,1 @@
+"""Priors, the parameter vector, and how parameters vary."""

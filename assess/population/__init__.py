@@ -1,0 +1,1 @@
+"""The population step, removals and equilibrium."""

@@ -1,0 +1,169 @@
+"""The population step, run over years."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from assess.population.encounters import Encounters, Timing
+from assess.population.rates import AtAge, Rates
+from assess.population.removals import Removals
+from assess.population.series import FAges, described
+from assess.population.step import Shock, State, StockRecruit, Year, step
+from assess.population.sums import ByFleet
+
+Carry = TypeVar("Carry")
+
+
+def scan_years(
+    body: Callable[[Carry, Any], tuple[Carry, Any]], start: Carry, yearly: Any
+) -> tuple[Carry, Any]:
+    """`lax.scan` over the last axis. Arrays with one entry there hold for every year."""
+    constant, varying = eqx.partition(yearly, lambda leaf: leaf.shape[-1] == 1)
+    constant = jax.tree.map(lambda leaf: leaf[..., 0], constant)
+    end, outputs = jax.lax.scan(
+        lambda carry, inputs: body(carry, eqx.combine(constant, inputs)),
+        start,
+        jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), varying),
+        length=max(leaf.shape[-1] for leaf in jax.tree.leaves(yearly)),
+    )
+    return end, jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 0, -1), outputs)
+
+
+class Dynamics(eqx.Module):
+    """All that decides a stock's history, except how hard it is fished. Years are the last axis."""
+
+    start: State
+    rates: Rates
+    shocks: Shock
+    stock_recruit: StockRecruit
+    removals: Removals
+    survey_timing: Timing = eqx.field(static=True, default=())
+    f_ages: FAges = eqx.field(static=True, default=None)
+
+    def run(self, fish: Callable[[AtAge, Rates, Any], ByFleet] | None, controls: Any) -> tuple[State, Year]:
+        """Run every year, with intensities from `fish(numbers, rates, that year's controls)`."""
+
+        def one_year(state: State, inputs: tuple[Rates, Shock, Any]) -> tuple[State, Year]:
+            rates, shock, control = inputs
+            fishing = control if fish is None else lambda numbers: fish(numbers, rates, control)
+            return step(state, rates, shock, self.stock_recruit, self.removals, fishing)
+
+        return scan_years(one_year, self.start, (self.rates, self.shocks, controls))
+
+    def fished_at(self, fishing: Float[Array, "fleet year *draw"]) -> tuple[State, Year]:
+        """Run every year at the given intensities."""
+        return self.run(None, fishing)
+
+    def cohorts(self, recruits: Float[Array, " year"], fishing: Float[Array, "fleet year"]) -> AtAge:
+        """Numbers when recruits and a continuous F are both known and no fish move: the fast path.
+
+        Survival is then known in every year, so each age follows from the one before in all years at once.
+        Only the plus group needs a loop over years.
+        """
+        start = self.start.survivors[..., None]
+        survival = self.removals.survival(self.rates, fishing)
+        survival = jnp.broadcast_to(survival, (*start.shape[:3], len(recruits)))
+
+        def one_age(numbers: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+            return jnp.concatenate([inputs[1], (numbers * inputs[0])[..., :-1]], axis=-1), numbers
+
+        def one_year(plus: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+            return plus * inputs[0] + inputs[1], plus
+
+        surviving, oldest = jnp.split(survival, [survival.shape[2] - 1], axis=2)
+        by_age = jnp.moveaxis(surviving, 2, 0), jnp.moveaxis(start[:, :, 1:], 2, 0)
+        younger = jax.lax.scan(one_age, self.rates.recruit_share * recruits[None, None], by_age)[1]
+        yearly = oldest[:, :, 0], younger[-1] * by_age[0][-1]
+        plus_group = scan_years(one_year, start[:, :, -1, 0], yearly)[1]
+        return jnp.moveaxis(jnp.concatenate([younger, plus_group[None]]), 0, 2)
+
+
+class Process(eqx.Module):
+    """A fitted series of deviations, with what is needed to continue it. Years are the last axis."""
+
+    values: Array
+    """On the log scale, without bias correction; zero outside `active`."""
+    active: Array
+    """True in the years that have deviations."""
+    sd: Array
+    """The stationary SD, or that of a step in a random walk. One number, or one for each age."""
+    correlation: Array
+    age_correlation: Array
+    random_walk: bool = eqx.field(static=True, default=False)
+    ages: tuple[int, ...] | None = eqx.field(static=True, default=None)
+    """For each model age, its place on the age axis of `values`, or -1 if it has no deviation."""
+    bias_correction: bool = eqx.field(static=True, default=False)
+
+
+class History(eqx.Module):
+    """A stock's past under one set of parameters. `dynamics.fished_at(fishing)` gives it again."""
+
+    dynamics: Dynamics
+    numbers: AtAge
+    fishing: ByFleet
+    spawning_biomass: Float[Array, "_area ..."]
+    spawning_output: Array
+    end: State
+    """The stock on 1 January after the last year."""
+    met: list[AtAge]
+    present: list[AtAge]
+    """As in `Encounters`."""
+    unfished_start: State
+    """What `dynamics.start` would have been without the initial F."""
+    usual_share: Float[Array, "_area _sex ..."]
+    """How recruits are shared between areas and sexes, without the yearly deviations."""
+    processes: dict[str, Process]
+    """Keyed by the part that deviates, such as "recruitment", "mortality" or "trawl.selectivity"."""
+    unfished_biomass: Array
+    """Tonnes of spawners, under the biology of the reference years."""
+    initial_log_density: Array
+
+    @property
+    def recruits(self) -> Array:
+        return self.numbers[:, :, 0].sum(axis=(0, 1))
+
+    @property
+    def years(self) -> Year:
+        return Year(self.numbers, self.fishing, self.spawning_biomass, self.spawning_output)
+
+    @property
+    def encounters(self) -> Encounters:
+        return Encounters(self.dynamics.rates, self.fishing, self.met, self.present)
+
+    @property
+    def fleet_f(self) -> ByFleet:
+        """Each fleet's F on fully selected fish."""
+        return self.dynamics.removals.to_f(self.dynamics.rates, self.fishing)
+
+    @property
+    def f(self) -> Array:
+        return self._described()["f"]
+
+    @property
+    def landings(self) -> ByFleet:
+        return self.encounters.by_fleet()
+
+    def _described(self) -> dict[str, Array]:
+        return described(self.years, self.encounters, self.dynamics.removals, self.dynamics.f_ages)
+
+    def series(self) -> dict[str, Array]:
+        """What a fit reports."""
+        dynamics, found = self.dynamics, self._described()
+        unfished = dataclasses.replace(dynamics, start=self.unfished_start)
+        series = {
+            name: found[name] for name in ("ssb", "recruitment", "f", "biomass", "catch", "harvest_rate")
+        }
+        series |= {
+            "m": jnp.broadcast_to(dynamics.rates.natural_mortality[0, 0].mean(axis=0), found["ssb"].shape),
+            "dynamic_b0": unfished.fished_at(jnp.zeros_like(self.fishing))[1].spawning_biomass.sum(axis=0),
+            "unfished_recruitment": dynamics.stock_recruit.unfished_recruits,
+            "unfished_ssb": self.unfished_biomass,
+        }
+        if len(self.numbers) > 1:
+            series["ssb_by_area"] = self.spawning_biomass
+        return series

@@ -1,0 +1,1 @@
+"""Simulated data from a known truth."""

@@ -1,0 +1,70 @@
+"""Sampling designs: what is to be observed, in which years, and how well."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from assess.data.dimensions import Frame
+from assess.data.stock import Stock
+from assess.messages.errors import InputError, suggest
+
+_TABLES = {"index": "index", "ages": "age_compositions", "lengths": "length_compositions"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Sampling:
+    """A survey's "index", or a fleet's or survey's "ages" or "lengths", every `interval` of the `years`.
+
+    An index has the log `sd`. A composition has `sample_size` fish for each of `sexes`, and lengths go in
+    `bins`, given by their lower edges in cm.
+    """
+
+    gear: str
+    kind: Literal["index", "ages", "lengths"]
+    years: tuple[int, int] | None = None
+    interval: int = 1
+    sd: float | None = None
+    sample_size: int | None = None
+    sexes: Sequence[str] = ("combined",)
+    bins: Sequence[float] = ()
+
+    def __post_init__(self) -> None:
+        if self.kind not in _TABLES:
+            raise InputError(f'"{self.gear}" cannot sample "{self.kind}". {suggest(self.kind, _TABLES)}')
+        if self.interval < 1:
+            raise InputError(f'The interval of "{self.gear}" is {self.interval}. Give 1 or more years.')
+        if self.kind != "index" and (self.sample_size or 0) < 1:
+            raise InputError(
+                f'The {self.kind} of "{self.gear}" have no sample_size. Give the number of fish.'
+            )
+        if self.kind == "lengths" and len(self.bins) < 2:
+            raise InputError(f'The lengths of "{self.gear}" need bins. Give at least two lower edges, in cm.')
+
+    def rows(self, frame: Frame) -> pd.DataFrame:
+        """Its part of a table, with values that only hold the places."""
+        known = frame.surveys if self.kind == "index" else (*frame.fleets, *frame.surveys)
+        if self.gear not in known:
+            raise InputError(f'There is no "{self.gear}" to give {self.kind}. {suggest(self.gear, known)}')
+        first, last = frame.year_span(self.years)
+        years = frame.years[first : last + 1 : self.interval]
+        if self.kind == "index":
+            return pd.DataFrame({"year": years, "survey": self.gear, "value": 1.0, "sd": self.sd or np.nan})
+        axis, bins = ("age", frame.ages) if self.kind == "ages" else ("length", self.bins)
+        cells = pd.MultiIndex.from_product([years, self.sexes, bins], names=["year", "sex", axis])
+        rows = cells.to_frame(index=False).assign(fleet=self.gear, value=1.0, sample_size=self.sample_size)
+        return rows.assign(plus_group=False) if axis == "age" else rows
+
+
+def designed(stock: Stock, samplings: Sequence[Sampling]) -> Stock:
+    """`stock` with each sampling in place of that gear's data of that kind."""
+    frame, supplied, tables = Frame.of(stock), stock.supplied(), {}
+    for kind, name in _TABLES.items():
+        if chosen := [each for each in samplings if each.kind == kind]:
+            old = supplied.get(name, stock.table(name)[:0])
+            kept = old[~old["survey" if kind == "index" else "fleet"].isin([each.gear for each in chosen])]
+            parts = [kept, *(each.rows(frame) for each in chosen)]
+            tables[name] = pd.concat([part for part in parts if len(part)], ignore_index=True)
+    return stock.replace(**tables)

@@ -1,0 +1,1 @@
+"""Objects to settings, TOML and NetCDF, and back."""

@@ -1,0 +1,1 @@
+"""A whole study, checked before anything is fitted."""

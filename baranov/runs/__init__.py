@@ -1,0 +1,1 @@
+"""A checked plan, a run under way, and its output folder."""

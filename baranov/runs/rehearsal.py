@@ -1,0 +1,149 @@
+"""A study's closed loop, tried without a fit so that its mistakes show before one is made.
+
+The real code builds each operating model and traces each procedure, so whatever it would refuse later is
+refused now. Nothing is compiled unless a mistake is found.
+"""
+
+import contextlib
+import warnings
+from collections.abc import Callable, Generator, Iterable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+import numpy as np
+
+import conditioning
+import mse
+from assess.compute.execution import Execution
+from assess.compute.runtime import Skeleton
+from assess.fitting.methods import laplace_fit
+from assess.inference.mode import Mode
+from assess.messages.errors import InputError
+from assess.messages.progress import progress_bar
+from assess.model.over_draws import stand_ins, standing_in
+from assess.parameters.vector import unconstrain
+from assess.parts.fishing import EstimatedF
+from baranov.runs.operating import Entry
+from conditioning.draws.priors import _target
+from mse.metrics.base import Metric
+from mse.procedures.base import Procedure
+
+if TYPE_CHECKING:
+    from baranov.runs.plan import Plan
+
+DRAWS = 8
+
+
+def rehearse(plan: "Plan") -> None:
+    """Raise the `InputError` that conditioning, projecting or an analysis would, whatever the fits gave."""
+    if not plan.entries:
+        return
+    with progress_bar("Trying the closed loop"), warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        refusal = None
+        # Arbitrary numbers may break a calculation in some other way, which must not stop a sound study.
+        with stand_ins(), contextlib.suppress(ArithmeticError, ValueError, LookupError):
+            refusal = _refusal(plan)
+        # A refusal that the model's own starting values bring too is no accident of the stand-ins.
+        if refusal is not None and str(refusal) == str(_refusal(plan)):
+            raise refusal
+
+
+def _refusal(plan: "Plan") -> InputError | None:
+    try:
+        rehearsal = Rehearsal(plan)
+        if plan.procedures:
+            with plan.study.place("procedures").blamed():
+                rehearsal.project(plan.procedures, plan.metrics, replay_from=plan.horizon.replay_from)
+        for name, analysis in plan.analyses.items():
+            with plan.study.place("analyses", name).blamed(plan.study.section("analyses")[name]):
+                analysis.rehearse(rehearsal)
+    except InputError as error:
+        return error
+    return None
+
+
+class Rehearsal:
+    """The operating `models` of a plan, made from its models' starting values."""
+
+    def __init__(self, plan: "Plan") -> None:
+        self.plan = plan
+        self.models: dict[str, conditioning.OperatingModel] = {}
+        for entry in plan.entries:
+            with entry.place.blamed(entry.table):
+                model = conditioning.condition(self._source(entry), replicates=DRAWS, **entry.future)
+            self.models |= dict.fromkeys(entry.names, model)
+
+    def _source(self, entry: Entry) -> Any:
+        model, given = self.plan.variants[entry.role.fit].model, entry.source_arguments
+        if entry.source == "priors":
+            _check_priors(model, given)
+        shape = eqx.filter_eval_shape(unconstrain, model.engine, {}).shape
+        point = np.zeros(shape) if standing_in.get() else np.asarray(unconstrain(model.engine, {}))
+        spread = 0.01 if entry.source == "scenarios" else 0.0
+        fit = laplace_fit(model, Mode(point, spread * np.eye(len(point)), 0.0, True, 0.0), 1, DRAWS)
+        if entry.source == "scenarios":
+            conditioning.select_scenarios(fit, **given)
+        if entry.file:
+            conditioning.import_draws(fit, entry.file, **given)
+        return fit
+
+    def project(
+        self,
+        procedures: Mapping[str, Procedure],
+        metrics: Mapping[str, Metric],
+        models: Iterable[str] = (),
+        years: int | None = None,
+        replay_from: int | None = None,
+    ) -> None:
+        """Trace the closed loop in the named operating models, by default all."""
+        horizon, unlike = self.plan.horizon, dict[str, str]()
+        for name in models or self.models:
+            unlike.setdefault(_offered(self.models[name]), name)
+        close_loop: Any = partial(mse.project, years=years or horizon.years)
+        if replay_from is not None:
+            close_loop = partial(mse.replay, first_year=replay_from)
+        chosen = {name: self.models[name] for name in unlike.values()}
+        with contextlib.suppress(_Traced):
+            options = {"keep": horizon.keep, "execution": _Tracing(), "progress": False}
+            close_loop(chosen, procedures, metrics=metrics, **options)
+
+
+def _offered(model: conditioning.OperatingModel) -> str:
+    """What an operating model offers to procedures and metrics. One is tried for all that offer the same."""
+    world = model.world
+    names = (world.usual.catchability, world.samplers, world.reference, world.baseline)
+    return repr(
+        [world.fishery.frame, world.intervals, world.usual.rates.retention is None, *map(list, names)]
+    )
+
+
+def _check_priors(model: Any, given: Mapping[str, Any]) -> None:
+    if isinstance(model.engine.fishing, EstimatedF):
+        raise InputError("Without a fit, the catches must be exact. Set the model's fishing to SolvedF.")
+    for name, prior in (given["quantities"] or {}).items():
+        _target(name, prior, model.frame)
+
+
+class _Traced(Exception):
+    """Ends a projection whose jobs have all been traced."""
+
+
+class _Tracing(Execution):
+    """Traces the projector's jobs in place of running its tasks."""
+
+    def map(
+        self, function: Callable[..., Any], items: Iterable[Any], *shared: Any
+    ) -> Generator[Any, None, None]:
+        jobs, labels = shared[:2]
+        seen = set()
+        for job, label in zip(jobs, labels, strict=True):
+            # Procedures that differ only in their decimal settings meet the same checks.
+            if (skeleton := Skeleton.split(job)[0]) not in seen:
+                seen.add(skeleton)
+                try:
+                    eqx.filter_eval_shape(job, np.arange(DRAWS))
+                except InputError as error:
+                    raise InputError(f"{label}: {error}") from None
+        raise _Traced

@@ -1,0 +1,1 @@
+"""From draws and assumptions to what the closed loop reads."""

@@ -1,0 +1,1 @@
+"""Where an operating model's histories come from."""

@@ -1,0 +1,1 @@
+"""One chunk of replicates, as a pure function."""

@@ -1,0 +1,1 @@
+"""Tables and decisions from a finished projection."""

@@ -1,0 +1,90 @@
+"""Exceptional circumstances: new observations that lie outside what the projections allowed for."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from assess.data.schema import PLACE
+from assess.data.sheets import cell_text, frame_sheet, read_sheet
+from assess.messages.errors import InputError, suggest
+from mse.results.selection import pooled, weighted_quantiles
+from mse.results.tables import Projection
+
+FEWEST_IN_TAIL = 2
+"""Replicates that must lie beyond each end of the interval for that end to mean anything."""
+
+
+def exceptional_circumstances(
+    projection: Projection,
+    observations: pd.DataFrame | str | Path,
+    procedure: str | None = None,
+    *,
+    operating_model: str | None = None,
+    interval: float = 0.9,
+) -> pd.DataFrame:
+    """Set each new observation beside its projected central `interval` under the `procedure` in force.
+
+    `observations` has the columns year, value, and either survey or quantity (such as "catch" or
+    "mean_age:<survey>"). The kept replicates of the reference models are pooled by their weights, unless
+    `operating_model` names one. `outside` is "below", "above" or empty.
+    """
+    if not 0 < interval < 1:
+        raise InputError(f"The interval is {interval}. Give a share between 0 and 1, such as 0.9.")
+    tail = (1 - interval) / 2
+    quantities = [str(name) for name in projection.series["quantity"].values]
+    years = [int(year) for year in projection.years]
+    rows = []
+    for place, year, quantity, value in _read(observations):
+        if quantity not in quantities:
+            raise InputError(f'{place}: "{quantity}" was not projected.\n{suggest(quantity, quantities)}')
+        if year not in years:
+            raise InputError(
+                f"{place}: {year:g} is not a projected year.\nGive years from {years[0]} to {years[-1]}."
+            )
+        values, weights = pooled(projection, quantity, procedure, operating_model)
+        values = values[years.index(int(year))]
+        simulated = ~np.isnan(values)
+        if simulated.sum() * tail < FEWEST_IN_TAIL - 1e-9:
+            raise InputError(
+                f'{place}: {simulated.sum()} kept replicates have "{quantity}" in {year:g}, too few for this '
+                f"interval.\nProject with at least {FEWEST_IN_TAIL / tail:.0f}, or narrow the interval."
+            )
+        values, weights = values[simulated], weights[simulated]
+        lower, median, upper = weighted_quantiles(values, weights, [tail, 0.5, 1 - tail])
+        tied = np.isclose(value, [lower, upper], rtol=1e-6, atol=0).any()
+        outside = "" if tied or lower <= value <= upper else "below" if value < lower else "above"
+        percentile = 100 * np.average(values <= value, weights=weights)
+        rows.append((quantity, int(year), value, lower, median, upper, percentile, outside))
+    columns = ["quantity", "year", "observed", "lower", "median", "upper", "percentile", "outside"]
+    return pd.DataFrame(rows, columns=columns).sort_values(["quantity", "year"], ignore_index=True)
+
+
+def _read(observations: pd.DataFrame | str | Path) -> list[tuple[str, float, str, float]]:
+    """The place, year, quantity and value of each row that has a value."""
+    if isinstance(observations, pd.DataFrame):
+        sheet = frame_sheet(observations, "observations")
+    else:
+        sheet = read_sheet(Path(observations), ("year", "value", "survey", "quantity"))
+    years, values = (sheet.numbers(sheet.cells[sheet.require(name)], name) for name in ("year", "value"))
+    survey = None if sheet.find("quantity") else sheet.find("survey")
+    if survey is None and sheet.find("quantity") is None:
+        raise InputError(
+            f"{sheet.header_place}: nothing says what was observed.\nAdd a survey or quantity column."
+        )
+    names = [
+        ("index:" if survey else "") + cell_text(cell)
+        for cell in sheet.cells[survey or sheet.require("quantity")]
+    ]
+    rows: dict[tuple[float, str], tuple[str, float, str, float]] = {}
+    for place, year, name, value in zip(sheet.cells[PLACE], years, names, values, strict=True):
+        if np.isnan(value):
+            continue
+        if value < 0:
+            raise InputError(f"{place}: the value {value:g} is negative.\nLeave a missing value empty.")
+        if (year, name) in rows:
+            raise InputError(f'{place}: "{name}" appears twice for {year:g}.\nRemove one row.')
+        rows[year, name] = place, year, name, value
+    if not rows:
+        raise InputError(f"{sheet.header_place}: no row has a value.\nAdd the new observations.")
+    return list(rows.values())

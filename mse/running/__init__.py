@@ -1,0 +1,1 @@
+"""Projections under way: tasks, checkpoints and the saved result."""

@@ -1,0 +1,57 @@
+"""History run again under other management."""
+
+import dataclasses
+from typing import Any
+
+from jaxtyping import PyTree
+
+from assess.messages.checks import require_count
+from assess.messages.errors import InputError
+from conditioning.building.replay import past_world
+from conditioning.inputs.projection_inputs import World
+from mse.procedures.base import Advice, Benchmark, Observed, Procedure
+from mse.results.tables import Projection
+from mse.running.projector import Models, Options, Procedures, as_reference_set, named_procedures, run
+
+HISTORY = "history"
+UNCAPPED = 30.0
+
+
+class _RealCatch(Procedure, Benchmark):
+    def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Advice]:
+        assert observed.truth is not None
+        return state, Advice(tac=observed.truth.reference["real_catch"])
+
+
+def replay(
+    models: Models, procedures: Procedures, *, first_year: int, same_recruits: bool = False, **options: Any
+) -> Projection:
+    """Rerun the years from `first_year` under each procedure, and under the real catches as "history".
+
+    Each draw keeps its own biology, selectivity, process errors and observation errors, and surveys run in
+    the years that they did. Recruitment keeps its deviations from the curve, so it responds to the spawners;
+    with `same_recruits` it keeps its numbers. There is no implementation error. `options` are `project`'s.
+    """
+    require_count("first_year", first_year)
+    chosen, named = as_reference_set(models), named_procedures(procedures) if procedures else {}
+    if HISTORY in named:
+        raise InputError(f'A replay calls the real catches "{HISTORY}". Give your procedure another name.')
+    worlds = {
+        name: past_world(
+            each.model, each.facts, each.world, len(each.draws.points), int(first_year), same_recruits
+        )
+        for name, each in chosen.models.items()
+    }
+    if len(ends := {world.fishery.frame.years[-1] for world in worlds.values()}) > 1:
+        raise InputError(f"The operating models end in {sorted(ends)}. Give them the same last fitted year.")
+
+    def world_of(model: str, procedure: str) -> World:
+        world = worlds[model]
+        if procedure == HISTORY:
+            return world.replace(max_f=0 * world.max_f + UNCAPPED)
+        assert world.yearly is not None
+        return world.replace(yearly=dataclasses.replace(world.yearly, releases_alone=None))
+
+    return run(
+        chosen, {HISTORY: _RealCatch()} | named, world_of, ends.pop() - first_year + 1, Options(**options)
+    )

@@ -1,0 +1,1 @@
+"""Tuning, and the search for a level of risk."""
