@@ -4,22 +4,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import arviz  # noqa: F401 (If it cannot load, that must show before a fit is made.)
 import jax
 import pandas as pd
 
-import assess.compute.runtime
-import assess.fitting.fit_file  # noqa: F401 (If its libraries cannot load, that must show before a fit is made.)
 import mse
 from assess.compute.execution import Execution, find_devices
 from assess.data.stock import Stock
 from assess.messages.errors import ConvergenceError
 from assess.messages.progress import progress_bar
 from baranov.analyses.running import clear_stale, run_analyses
+from baranov.checking.rehearsing import rehearse
+from baranov.checking.study_plan import StudyPlan
 from baranov.errors import OutputError
 from baranov.report.finishing import finish
 from baranov.runs.folder import FORMAT, FROM_RUN, SUMMARY, Folder
 from baranov.runs.plan import Plan
-from baranov.runs.rehearsal import rehearse
 from baranov.runs.resolved import write_resolved
 from baranov.runs.run import Run, say
 from baranov.study.file import Study
@@ -39,7 +39,7 @@ def carry_out(
     scheduler: str | None = None,
 ) -> None:
     """Run a study into the folder `out`. Without `project` it stops at the assessment."""
-    plan = Plan(study, stock)
+    plan = StudyPlan(study, stock)
     execution = execution_for(device, scheduler)
     if not refit and not plan.procedures:
         raise study.place().error("there are no procedures to project.\nAdd some as [procedures.NAME].")
@@ -49,7 +49,7 @@ def carry_out(
         run = Run(plan, folder, execution, refit)
         # Only a full projection has no more use for the checkpoints of one that was interrupted.
         spent = (project and not study.draft) or not (folder.path / "checkpoints").exists()
-        summary = _begin(run, project)
+        summary = _begin(run, plan, project)
         run.fit_all()
         _write_fits(run, summary)
         try:
@@ -62,7 +62,7 @@ def carry_out(
             raise
         if project and plan.entries:
             _project(run, summary)
-        run_analyses(run, project)
+        run_analyses(run, plan.analyses, project)
         if spent:
             folder.remove("checkpoints")
         _finish(run, summary, lang)
@@ -83,9 +83,9 @@ def execution_for(device: str | None, scheduler: str | None) -> Execution:
     return execution
 
 
-def _begin(run: Run, project: bool) -> dict[str, Any]:
+def _begin(run: Run, plan: StudyPlan, project: bool) -> dict[str, Any]:
     """Clear what an earlier run left, and record what this one is to do."""
-    plan, folder = run.plan, run.folder
+    folder = run.folder
     for name in plan.fits:
         if not run.refit and plan.variants[name].simulate_from is None:
             run.saved_fit(name)
@@ -99,8 +99,8 @@ def _begin(run: Run, project: bool) -> dict[str, Any]:
     }
     folder.write_json(SUMMARY, summary)
     folder.remove(*FROM_RUN)
-    write_resolved(plan, folder)
-    clear_stale(run)
+    write_resolved(plan, plan.analyses, folder)
+    clear_stale(run, plan.analyses)
     for name in (path.stem for path in list((folder.path / "fits").glob("*.nc"))):
         if name not in plan.fits or not (plan.variants[name].simulate_from or run.saved_fit(name)):
             folder.set_aside(name)

@@ -1,6 +1,8 @@
 """An operating model: draws of a stock's history, and assumptions about its future."""
 
 import dataclasses
+import json
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +14,9 @@ import xarray as xr
 
 from assess.catch_at_age.draw_warnings import draw_warnings
 from assess.catch_at_age.model import CatchAtAge
-from assess.fitting.tables import Fit
+from assess.fitting.corrections import fit_again, is_touched
+from assess.fitting.fit import Fit
+from assess.fitting.stored_model import model_groups, model_of
 from assess.messages.checks import require_count, require_known
 from assess.messages.errors import InputError
 from assess.messages.notebook import summary_html
@@ -20,7 +24,11 @@ from assess.messages.progress import progress_bar
 from assess.model.existence import divisor, mostly_missing, quantiles_of_existing, warn_if_left_out
 from assess.model.intervals import LEVELS
 from assess.model.reference_points import Basis, reference_draws, reference_table, reference_warnings
-from conditioning.building import replay as history
+from assess.storage.netcdf import read_groups, undamaged, write_groups
+from assess.storage.settings import build, to_settings
+from assess.storage.toml_file import Place
+from assess.version import VERSION
+from conditioning.building import replay
 from conditioning.building.future import build_world, idle_fleets
 from conditioning.building.history import Facts, gather_facts
 from conditioning.draws.base import Draws, draws_of
@@ -32,6 +40,8 @@ from conditioning.options import (
     ImplementationError,
     ObservationError,
 )
+
+FORMAT = 1
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -116,7 +126,7 @@ class OperatingModel:
 
     def replay_error(self) -> float:
         """The largest relative difference between the fit's history and the projector's rerun of it."""
-        return history.replay_error(self.facts, len(self.draws.points))
+        return replay.replay_error(self.facts, len(self.draws.points))
 
     def history(self) -> xr.DataArray:
         """The true series of the past, by quantity, year and draw."""
@@ -156,9 +166,20 @@ class OperatingModel:
 
     def save(self, path: str | Path) -> None:
         """Write one NetCDF file that `conditioning.load` opens."""
-        from conditioning.storage import save
-
-        save(self, path)
+        draws = self.draws
+        last = np.broadcast_to(self.facts.series["ssb"][-1], len(draws.points))
+        arrays = xr.Dataset(
+            {"points": (("draw", "parameter"), np.asarray(draws.points)), "last_ssb": ("draw", last)}
+        )
+        record = {
+            "replicates": int(self.replicates),
+            "seed": int(self.seed),
+            "origin": draws.origin,
+            "warnings": list(draws.warnings),
+            "settings": to_settings(self.settings),
+        }
+        groups = {"draws": arrays} | model_groups(draws.model)
+        write_groups(path, "operating model", FORMAT, groups, operating_model=json.dumps(record))
 
     def __repr__(self) -> str:
         surveys = ", ".join(self.world.usual.catchability) or "none"
@@ -224,3 +245,29 @@ def condition(
     with progress_bar("Building the operating model"):
         _ = operating_model.world
     return operating_model
+
+
+def load(path: str | Path, parts: Sequence[type] = ()) -> OperatingModel:
+    """The operating model saved at `path`. `parts` are any classes of your own that its model uses."""
+    groups, attributes = read_groups(path, "operating model", FORMAT)
+    release = str(attributes.get("baranov_version"))
+    with undamaged(path, "operating model", "Condition it again."):
+        record = json.loads(attributes["operating_model"])
+        (model, moved), points = model_of(groups, release, path, parts), groups["draws"]["points"].to_numpy()
+        points = points if moved is None else moved.points(points)
+        draws = Draws(model, points, record["origin"], tuple(record["warnings"]))
+        future = build(Future, record["settings"], Place("operating model", str(path)))
+        loaded = OperatingModel(draws, record["replicates"], future, record["seed"])
+        saved = groups["draws"]["last_ssb"].to_numpy()
+    # Processors differ in rounding; a changed equation differs by far more.
+    same = np.allclose(loaded.facts.series["ssb"][-1], saved, rtol=1e-6 if release == VERSION else 1e-5)
+    if release != VERSION and (not same or moved is not None or (release == "0.1.0" and is_touched(model))):
+        warnings.warn(f"{path}: {fit_again(release)}", stacklevel=2)
+        draws = dataclasses.replace(draws, warnings=(*draws.warnings, fit_again(release)))
+        return dataclasses.replace(loaded, draws=draws)
+    if not same:
+        raise InputError(
+            f"{path}: the model no longer gives the saved history, so its code has changed.\n"
+            "Use the parts and the release that made it, or condition it again."
+        )
+    return loaded

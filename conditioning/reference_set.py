@@ -1,6 +1,7 @@
 """Operating models that are used together."""
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -59,3 +60,12 @@ class ReferenceSet:
 
     def _repr_html_(self) -> str:
         return summary_html("Operating models", [], self.summary())
+
+
+Models: TypeAlias = OperatingModel | ReferenceSet | Mapping[str, OperatingModel]
+
+
+def as_reference_set(models: Models) -> ReferenceSet:
+    if isinstance(models, ReferenceSet):
+        return models
+    return ReferenceSet(models if isinstance(models, Mapping) else {"base": models})

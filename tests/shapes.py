@@ -82,7 +82,6 @@ def install():
         importlib.import_module(found.name)
         for package in PACKAGES
         for found in pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}.")
-        if ".plots" not in found.name
     ]
     once = functools.cache(checked)
     for module in modules:

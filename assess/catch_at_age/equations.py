@@ -16,6 +16,7 @@ from assess.data.dimensions import Frame
 from assess.messages.errors import InputError
 from assess.model.base import Engine
 from assess.parameters.deviations import Deviations, deviations_in
+from assess.parameters.process import Process
 from assess.parameters.vector import as_array, normal_log_density
 from assess.parts.apportionment import Apportionment
 from assess.parts.fishing import EstimatedF
@@ -26,7 +27,7 @@ from assess.parts.maturity import Maturity
 from assess.parts.mortality import Mortality
 from assess.parts.recruitment import MeanRecruitment
 from assess.parts.selectivity import Selectivity
-from assess.population.dynamics import Dynamics, History, Process
+from assess.population.dynamics import Dynamics, History
 from assess.population.encounters import Encounters
 from assess.population.rates import AtAge, ByGear, Rates
 from assess.population.removals import Removals

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import numpyro.distributions as dist
@@ -13,11 +13,11 @@ from assess.catch_at_age.equations import AgeEngine
 from assess.catch_at_age.starting_values import Guess, guess
 from assess.catch_at_age.tables import biology_tables
 from assess.catch_at_age.unused import unused_inputs
-from assess.data.dimensions import Frame
 from assess.data.stock import Stock
 from assess.measures.assembly import observations_of, with_likelihoods
 from assess.measures.rows import indexed_tables, is_summed, kinds_of, rows_for
 from assess.messages.errors import InputError, suggest
+from assess.messages.quantities import UNITS
 from assess.model.base import Model
 from assess.parameters.deviations import Deviations
 from assess.parameters.vector import (
@@ -39,8 +39,10 @@ from assess.parts.mortality import ConstantM, Mortality, TabulatedM
 from assess.parts.recruitment import BevertonHolt, Recruitment
 from assess.parts.retention import SizeLimit
 from assess.parts.selectivity import LogisticSelectivity, Selectivity
-from assess.population.series import UNITS
 from assess.population.sizes import population_edges
+
+if TYPE_CHECKING:
+    from assess.catch_at_age.plots import ModelPlots
 
 
 class CatchAtAge(Model):
@@ -94,7 +96,7 @@ class CatchAtAge(Model):
             survival=(survival, Deviations),
             apportionment=(apportionment, Apportionment),
         )
-        self.stock, self.frame = stock, Frame.of(stock)
+        self.stock, self.frame = stock, stock.dimensions
         check_range("spawning_time", spawning_time, 0, 1)
         check_range("spawner_fraction", spawner_fraction, 1e-3, 1)
         check_range("fecundity_exponent", fecundity_exponent, 0, 5)
@@ -140,6 +142,13 @@ class CatchAtAge(Model):
         check_links(self.engine, self.settings)
         check_start(self.engine)
         self.warnings = (*self._warnings, *unused_inputs(stock, self.settings, self.engine))
+
+    @property
+    def plot(self) -> "ModelPlots":
+        """`model.plot()` draws biology at the priors' centres, and `model.plot.selectivity()` the gear."""
+        from assess.catch_at_age.plots import ModelPlots
+
+        return ModelPlots(self)
 
     def _default_mortality(self, tables: dict[str, np.ndarray]) -> Mortality:
         if "natural_mortality" in tables:

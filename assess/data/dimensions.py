@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from assess.data.stock import Stock
 from assess.messages.errors import InputError
 
 
@@ -19,13 +18,6 @@ class Frame:
     areas: tuple[str, ...] = ("all",)
     fleets: tuple[str, ...] = ()
     surveys: tuple[str, ...] = ()
-
-    @classmethod
-    def of(cls, stock: Stock) -> "Frame":
-        years, ages = tuple(map(int, stock.years)), tuple(map(int, stock.ages))
-        return cls(
-            years, ages, tuple(stock.sexes), tuple(stock.areas), tuple(stock.fleets), tuple(stock.surveys)
-        )
 
     def year_span(self, years: Sequence[int] | None) -> tuple[int, int]:
         """Positions of the first and last of `years`; all years for None."""

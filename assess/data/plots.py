@@ -1,12 +1,13 @@
 """Plots of a stock's data."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from assess.data.stock import Stock
+from assess.data.dimensions import Frame
 from assess.messages.errors import InputError
 from assess.messages.language import translate
 from assess.plots import marks, style
@@ -27,11 +28,22 @@ _BIOLOGY = {
 }
 
 
+class Tables(Protocol):
+    """What these plots read of a stock."""
+
+    @property
+    def tables(self) -> Mapping[str, pd.DataFrame]: ...
+    @property
+    def dimensions(self) -> Frame: ...
+    def table(self, kind: str) -> pd.DataFrame: ...
+    def grid(self, kind: str) -> np.ndarray | None: ...
+
+
 class StockPlots:
     """`stock.plot()` shows which years have which data. Its methods show the data themselves."""
 
-    def __init__(self, stock: Stock) -> None:
-        self._stock = stock
+    def __init__(self, stock: Tables) -> None:
+        self._stock, self._axes = stock, stock.dimensions
 
     def _series(self, kinds: tuple[str, ...]) -> dict[str, pd.DataFrame]:
         return {
@@ -58,7 +70,7 @@ class StockPlots:
         for panel, (unit, rows) in zip(panels, units, strict=True):
             edges, bottom = np.arange(rows["year"].min(), rows["year"].max() + 2) - 0.5, 0.0
             for fleet, own in rows.groupby("fleet", sort=False):
-                index, top = self._stock.fleets.index(fleet), bottom + own["value"].to_numpy()
+                index, top = self._axes.fleets.index(fleet), bottom + own["value"].to_numpy()
                 shade: dict[str, Any] = {
                     "color": style.colour(index),
                     "alpha": 0.9 if index < len(style.COLOURS) else 0.4,
@@ -73,7 +85,7 @@ class StockPlots:
         """Every index, divided by its own mean."""
         ax = style.axes(ax)
         for index, (survey, rows) in enumerate(self._stock.table("index").groupby("survey", sort=False)):
-            values = (rows.set_index("year")["value"] / rows["value"].mean()).reindex(self._stock.years)
+            values = (rows.set_index("year")["value"] / rows["value"].mean()).reindex(self._axes.years)
             look: dict[str, Any] = {"marker": "o", "markersize": 3, "linewidth": 1} | style.line(index)
             ax.plot(values.index, values, label=style.literal(survey), **look)
         ax.set_ylim(bottom=0)
@@ -104,14 +116,19 @@ class StockPlots:
             raise InputError("The stock has no table of weight, maturity or mortality to plot. Add one.")
         panels = style.panels(len(grids), ax, columns=3, height=2.4)
         for panel, (kind, grid) in zip(panels, grids.items(), strict=True):
-            for index, (sex, values) in enumerate(zip(self._stock.sexes, grid, strict=False)):
+            for index, (sex, values) in enumerate(zip(self._axes.sexes, grid, strict=False)):
                 name = sex_name(sex) if len(grid) > 1 else None
                 spread = values.min(axis=1), values.max(axis=1)
                 style.ribbon(
-                    panel, self._stock.ages, values[:, -1], *spread, colour=style.colour(index), label=name
+                    panel,
+                    np.array(self._axes.ages),
+                    values[:, -1],
+                    *spread,
+                    colour=style.colour(index),
+                    label=name,
                 )
             panel.set_ylim(bottom=0)
-            title = translate("Year {year}", year=self._stock.years[-1])
+            title = translate("Year {year}", year=self._axes.years[-1])
             style.label(panel, "Age", _BIOLOGY[kind][0], title, y_unit=_BIOLOGY[kind][1])
         style.legend(*panels)
         return panels

@@ -11,12 +11,13 @@ import pandas as pd
 
 from assess.data import consistency, grids, limits, plausibility, totals
 from assess.data.consistency import FLEET_TABLES, SURVEY_TABLES
+from assess.data.dimensions import Frame
 from assess.data.reshape import Span
 from assess.data.schema import FLAGS, KINDS, PLACE, TEXT_DEFAULTS, WHOLE_NUMBERS, Kind
 from assess.data.tables import Table, load_table
 from assess.data.text import quoted
 from assess.messages.errors import InputError, suggest
-from assess.messages.notebook import stock_html
+from assess.messages.notebook import summary_html
 
 if TYPE_CHECKING:
     from assess.data.plots import StockPlots
@@ -185,6 +186,12 @@ class Stock:
         return self.replace(years=(self.years[0], year), **tables)
 
     @property
+    def dimensions(self) -> Frame:
+        """The labels along each axis."""
+        years, ages = tuple(map(int, self.years)), tuple(map(int, self.ages))
+        return Frame(years, ages, *map(tuple, (self.sexes, self.areas, self.fleets, self.surveys)))
+
+    @property
     def plot(self) -> "StockPlots":
         """`stock.plot()` draws which years have data; `stock.plot.catch()` and others draw the data."""
         from assess.data.plots import StockPlots
@@ -192,7 +199,7 @@ class Stock:
         return StockPlots(self)
 
     def _repr_html_(self) -> str:
-        return stock_html(self)
+        return _html(self)
 
     def __repr__(self) -> str:
         return (
@@ -268,3 +275,21 @@ def check_areas(given: Sequence[str]) -> tuple[str, ...]:
         raise InputError(f'areas is {quoted(given)}.\nGive a list of different names: ["north", "south"].')
     limits.check_limit(len(areas), limits.AREAS, "areas", "areas")
     return areas
+
+
+def extent(stock: Stock) -> str:
+    sexes = ", two sexes" if len(stock.sexes) > 1 else ""
+    areas = f", areas {', '.join(stock.areas)}" if len(stock.areas) > 1 else ""
+    years, ages = (f"{axis[0]}–{axis[-1]}" for axis in (stock.years, stock.ages))
+    return f"{stock.name}: {years}, ages {ages}+{sexes}{areas}"
+
+
+def _html(stock: Stock) -> str:
+    rows = []
+    for kind, table in stock.tables.items():
+        owner = next((name for name in ("fleet", "survey", "source") if name in table), None)
+        for name, own in table.groupby(owner, sort=False) if owner else [("", table)]:
+            years = f"{own['year'].min()}–{own['year'].max()}" if "year" in own else ""
+            unit = own["unit"].iloc[0] if "unit" in own else stock.units[kind]
+            rows.append({"table": kind, "of": name, "years": years, "rows": len(own), "unit": unit})
+    return summary_html(extent(stock), [*stock.notes, *stock.warnings], pd.DataFrame(rows))

@@ -12,7 +12,7 @@ from scipy import special
 from assess.diagnostics.refits import is_total_catch
 from assess.diagnostics.result import Check, Diagnostic, graded
 from assess.diagnostics.simulation import same_cells
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 from assess.messages.errors import InputError
 from assess.observations.compositions import Multinomial
 from assess.observations.observation import Observation

@@ -9,7 +9,8 @@ from assess.compute.execution import Execution
 from assess.diagnostics.refits import is_landings, mode_of, refit_modes, without_remnants
 from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
 from assess.diagnostics.retrospective_analysis import require_peels
-from assess.fitting.tables import Fit, predicted
+from assess.fitting.fit import Fit
+from assess.fitting.tables import predicted
 from assess.messages.checks import require_count
 from assess.model.base import Engine
 from assess.model.over_draws import map_points

@@ -8,7 +8,7 @@ import pandas as pd
 from numpyro.distributions import constraints
 
 from assess.diagnostics.result import Check, Diagnostic, graded
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 from assess.inference.convergence import MAX_DIVERGENT
 from assess.parameters.vector import Latent, entry_names, slots
 

@@ -6,7 +6,7 @@ import pandas as pd
 from assess.compute.execution import Execution
 from assess.diagnostics.refits import each, series_at
 from assess.diagnostics.result import Check, Diagnostic, graded
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 from assess.inference.mode import Mode, find_mode
 from assess.inference.objective import Objective
 from assess.messages.checks import require_count

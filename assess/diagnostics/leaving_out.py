@@ -8,7 +8,7 @@ import pandas as pd
 from assess.compute.execution import Execution
 from assess.diagnostics.refits import is_landings, mode_of, refit_modes, series_at_mode
 from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 
 RULE = (
     "Relative change in the last year's SSB without this source. Pass within 20% or 2 standard errors of the "

@@ -19,7 +19,8 @@ from threadpoolctl import threadpool_limits
 from assess.diagnostics.conditionals import Step, steps, supported
 from assess.diagnostics.refits import has_analytic_sd, is_landings, mode_of, parameters_at
 from assess.diagnostics.result import Check, Diagnostic, failed_refits, tested
-from assess.fitting.tables import Fit, predicted
+from assess.fitting.fit import Fit
+from assess.fitting.tables import predicted
 from assess.inference.laplace import Marginal
 from assess.inference.objective import Objective
 from assess.messages.checks import require_count

@@ -9,7 +9,7 @@ from scipy import stats
 
 from assess.diagnostics.refits import is_total_catch
 from assess.diagnostics.result import Check, Diagnostic, graded, tested
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 
 FEWEST_FOR_RUNS = 8
 SDNR_RULE = (

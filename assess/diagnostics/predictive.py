@@ -9,7 +9,7 @@ import pandas as pd
 from assess.diagnostics.refits import is_total_catch
 from assess.diagnostics.result import Check, Diagnostic, graded
 from assess.diagnostics.simulation import Replica, prior_points, replicas
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 from assess.messages.checks import require_count
 from assess.model.base import Model
 from assess.observations.observation import Observation

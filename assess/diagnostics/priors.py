@@ -10,8 +10,8 @@ from scipy import special
 
 from assess.compute.runtime import jit
 from assess.diagnostics.result import Check, Diagnostic, graded
+from assess.fitting.fit import Fit
 from assess.fitting.posterior import flattened
-from assess.fitting.tables import Fit
 from assess.messages.errors import InputError
 from assess.parameters.vector import Latent, slots
 

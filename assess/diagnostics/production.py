@@ -11,7 +11,7 @@ from assess.catch_at_age.equations import AgeEngine
 from assess.compute.runtime import jit
 from assess.diagnostics.refits import is_landings, mode_of, parameters_at, series_at_mode, with_engine
 from assess.diagnostics.result import Check, Diagnostic, graded
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 from assess.inference.mode import find_mode
 from assess.messages.errors import InputError
 from assess.model.base import Engine

@@ -12,8 +12,8 @@ from numpyro.distributions.transforms import biject_to
 from assess.compute.execution import Execution
 from assess.diagnostics.refits import each, mode_of
 from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
+from assess.fitting.fit import Fit
 from assess.fitting.posterior import flattened, outputs
-from assess.fitting.tables import Fit
 from assess.inference.mode import Mode, find_mode
 from assess.inference.objective import Objective
 from assess.messages.errors import InputError, suggest

@@ -7,7 +7,7 @@ from assess.compute.execution import Execution
 from assess.diagnostics.refits import mode_of, refit_modes, series_at
 from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
 from assess.diagnostics.simulation import observing, replicas, require_same_design
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 from assess.inference.mode import Mode, find_mode
 from assess.inference.objective import Objective
 from assess.messages.checks import require_count

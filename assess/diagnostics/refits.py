@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from assess.compute.execution import Execution
+from assess.fitting.fit import Fit
 from assess.fitting.posterior import outputs
-from assess.fitting.tables import Fit
 from assess.inference.mode import Mode, find_mode
 from assess.measures.kinds import Amount
 from assess.messages.errors import ConvergenceError

@@ -17,8 +17,8 @@ from assess.diagnostics.refits import (
     without_remnants,
 )
 from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
+from assess.fitting.fit import Fit
 from assess.fitting.methods import sample
-from assess.fitting.tables import Fit
 from assess.messages.checks import require_choice, require_count
 from assess.messages.errors import InputError
 from assess.model.base import Engine, Model

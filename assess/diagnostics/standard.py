@@ -6,7 +6,7 @@ from functools import partial
 from assess import diagnostics
 from assess.diagnostics.result import Diagnostic
 from assess.diagnostics.weighting import weighable
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 
 
 def standard_set(fit: Fit, peels: int) -> dict[str, Callable[[], Diagnostic]]:

@@ -9,7 +9,8 @@ from scipy import stats
 
 from assess.diagnostics.refits import mode_of, refit_modes
 from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
-from assess.fitting.tables import Fit, predicted
+from assess.fitting.fit import Fit
+from assess.fitting.tables import predicted
 from assess.messages.checks import require_choice, require_count
 from assess.messages.errors import InputError
 from assess.model.base import Engine, Model

@@ -12,7 +12,7 @@ from assess.data.plain_tables import numeric_columns, refuse_rows
 from assess.messages.errors import InputError
 
 if TYPE_CHECKING:
-    from assess.fitting.tables import Fit
+    from assess.fitting.fit import Fit
 
 WHAT = "spawners and recruits"
 

@@ -15,7 +15,7 @@ from assess.messages.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from assess.fitting.tables import Fit
+    from assess.fitting.fit import Fit
 
 FEWEST_PAIRS = 8
 

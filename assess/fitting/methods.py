@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 from assess.inference.convergence import MAX_DIVERGENT, MIN_ESS
 from assess.inference.mode import Mode, find_mode
 from assess.inference.nuts import Chains, Transitions, compile_transitions

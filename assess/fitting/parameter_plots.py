@@ -1,33 +1,31 @@
 """Priors against posteriors, and the chains' traces."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
 from matplotlib.axes import Axes
 
 from assess.fitting.posterior import flattened
+from assess.fitting.tables import FitTables
 from assess.messages.errors import InputError, suggest
 from assess.messages.language import translate
 from assess.parameters.vector import Latent, slots
 from assess.plots import style
 
-if TYPE_CHECKING:
-    from assess.fitting.tables import Fit
-
 MOST_PANELS = 12
 _FIRST = ("recruitment", "mortality", "growth", "initial")
 
 
-def with_priors(fit: "Fit") -> dict[str, Any]:
+def with_priors(fit: FitTables) -> dict[str, Any]:
     """Each single parameter's prior, first those of the stock's productivity and then selectivity."""
     found = [slot for slot in slots(fit.model.engine) if not isinstance(slot.free, Latent) and not slot.shape]
     found.sort(key=lambda slot: (not slot.name.startswith(_FIRST), "selectivity" not in slot.name))
     return {slot.name: slot.free for slot in found}
 
 
-def plot_priors(fit: "Fit", names: Sequence[str] | None = None, ax: Any = None) -> list[Axes]:
+def plot_priors(fit: FitTables, names: Sequence[str] | None = None, ax: Any = None) -> list[Axes]:
     priors = with_priors(fit)
     names = list(priors)[:MOST_PANELS] if names is None else names
     for name in names:
@@ -60,7 +58,7 @@ def plot_priors(fit: "Fit", names: Sequence[str] | None = None, ax: Any = None) 
     return panels
 
 
-def plot_traces(fit: "Fit", names: Sequence[str] | None = None, ax: Any = None) -> list[Axes]:
+def plot_traces(fit: FitTables, names: Sequence[str] | None = None, ax: Any = None) -> list[Axes]:
     data = fit.posterior.posterior
     if names is None:
         last = data[["ssb", "f"]].isel(year=[-1])

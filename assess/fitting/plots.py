@@ -1,31 +1,24 @@
-"""The plots of a model and of a fit, as methods of `model.plot` and `fit.plot`."""
+"""The plots of a fit, as methods of `fit.plot`."""
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from assess.catch_at_age import curve_plots as biology
-from assess.catch_at_age.curves import schedules
-from assess.catch_at_age.equations import AgeEngine
-from assess.data.dimensions import Frame
-from assess.fitting import parameter_plots as parameters
+from assess.catch_at_age import curve_plots
+from assess.catch_at_age.plots import ModelPlots
+from assess.fitting import parameter_plots
+from assess.fitting.tables import FitTables
 from assess.messages.errors import InputError, suggest
 from assess.messages.language import local_digits, translate
 from assess.model.base import Model
 from assess.model.existence import mostly_missing, warn_if_left_out
-from assess.model.over_draws import BATCH, map_points
-from assess.model.reference_points import Basis
+from assess.model.over_draws import BATCH
 from assess.observations.amounts import Lognormal
-from assess.parameters.vector import unconstrain
 from assess.plots import fitted, history, style
-from assess.population.sizes import even_edges
-
-if TYPE_CHECKING:
-    from assess.fitting.tables import Fit
 
 
 def survey_ages(model: Model) -> list[str]:
@@ -39,72 +32,17 @@ def survey_ages(model: Model) -> list[str]:
     ]
 
 
-class ModelPlots:
-    """`model.plot()` shows biology at the centre of the priors; its methods show the other curves."""
-
-    def __init__(self, model: Model, points: np.ndarray | None = None) -> None:
-        self._model, self._points, self._frame = model, points, Frame.of(model.stock)
-        self._found: dict[str, dict[str, Any]] = {}
-
-    def _curves(self, **basis: Any) -> dict[str, Any]:
-        engine = self._model.engine
-        if not isinstance(engine, AgeEngine):
-            raise InputError("This plot needs an age-structured model. Use a CatchAtAge.")
-        if (key := repr(Basis(**basis))) not in self._found:
-            points = np.asarray(unconstrain(engine, {}))[None] if self._points is None else self._points
-            self._found[key] = map_points(engine, schedules, points, *Basis(**basis).weights(self._frame))
-        return self._found[key]
-
-    @property
-    def schedules(self) -> dict[str, Any]:
-        """The curves behind these plots, with draws on a last axis."""
-        return self._curves()
-
-    def _gears(self, key: str, absent: str) -> dict[str, np.ndarray]:
-        if not (found := self.schedules[key]):
-            raise InputError(f"{absent}, so there is nothing to plot.")
-        return {name: found[name] for name in (*self._frame.fleets, *self._frame.surveys) if name in found}
-
-    def __call__(self, ax: Any = None) -> list[Axes]:
-        return self.biology(ax)
-
-    def biology(self, ax: Any = None) -> list[Axes]:
-        """Length (with the range of 95% of fish), weight, maturity and natural mortality at age."""
-        return biology.plot_biology(self.schedules, self._frame, ax)
-
-    def selectivity(self, ax: Any = None) -> list[Axes]:
-        """Selectivity at age of each fleet and survey that has its own, beside maturity."""
-        curves = self._gears("selectivity", "No gear has a selectivity")
-        return biology.plot_gears(curves, self._frame, "Selectivity", ax, maturity=self.schedules["maturity"])
-
-    def selectivity_at_length(self, ax: Any = None) -> list[Axes]:
-        """The curves that are by="length"."""
-        curves, engine = self._gears("at_length", "No selectivity is by length"), self._model.engine
-        assert isinstance(engine, AgeEngine) and engine.length_edges is not None
-        return biology.plot_gears(curves, self._frame, "Selectivity", ax, even_edges(engine.length_edges))
-
-    def retention(self, ax: Any = None) -> list[Axes]:
-        """The share of the fish caught at each age that are kept; the rest are released."""
-        return biology.plot_gears(
-            self._gears("retention", "No fleet releases fish"), self._frame, "Proportion kept", ax
-        )
-
-    def mortality(self, ax: Axes | None = None) -> Axes:
-        """Natural mortality by year."""
-        return biology.plot_mortality(self.schedules["mortality"], self._frame, ax)
-
-
-def plot_productivity(fits: Mapping[str, tuple["Fit", dict[str, Any]]], ax: Any = None) -> list[Axes]:
+def plot_productivity(fits: Mapping[str, tuple["FitPlots", dict[str, Any]]], ax: Any = None) -> list[Axes]:
     """The median stock-recruit and yield curves of several fits, each with its choice of reference."""
     recruits, landings = style.panels(2, ax, height=2.6)
-    for index, (name, (fit, basis)) in enumerate(fits.items()):
-        found = fit.plot._curves(**basis)
+    for index, (name, (plots, basis)) in enumerate(fits.items()):
+        found = plots._curves(**basis)
         look: dict[str, Any] = style.line(index) | {"label": style.literal(name)}
-        output, curves = biology.recruit_curves(found)
+        output, curves = curve_plots.recruit_curves(found)
         recruits.plot(output, np.median(curves, axis=0), **look)
         landings.plot(*(np.median(found[each], axis=-1) for each in ("ssb", "landings")), **look)
-    in_tonnes = all(fit.model.settings["fecundity_exponent"] in (None, 1) for fit, _ in fits.values())
-    biology.label_stock_recruit(recruits, in_tonnes)
+    in_tonnes = all(plots._model.settings["fecundity_exponent"] in (None, 1) for plots, _ in fits.values())
+    curve_plots.label_stock_recruit(recruits, in_tonnes)
     style.label(landings, "Spawning biomass", "Equilibrium landings", x_unit="t", y_unit="t")
     landings.set(xlim=(0, None), ylim=(0, None))
     style.legend(recruits, landings)
@@ -117,7 +55,7 @@ class FitPlots(ModelPlots):
     `reference` is the `years`, `allocation` and `mortality_years` of `Fit.reference_points`.
     """
 
-    def __init__(self, fit: "Fit") -> None:
+    def __init__(self, fit: FitTables) -> None:
         super().__init__(fit.model, fit.flat_points[fit.thinned(2 * BATCH)])
         self._fit = fit
 
@@ -233,11 +171,11 @@ class FitPlots(ModelPlots):
     def stock_recruit(self, ax: Axes | None = None) -> Axes:
         """The stock-recruit curve and the estimated year classes."""
         in_tonnes = self._model.settings.get("fecundity_exponent") in (None, 1)
-        return biology.plot_stock_recruit(self.schedules, self._frame, in_tonnes, ax)
+        return curve_plots.plot_stock_recruit(self.schedules, self._frame, in_tonnes, ax)
 
     def recruitment(self, ax: Any = None) -> list[Axes]:
         """Recruitment deviations, and each area's share of the recruits."""
-        return biology.plot_recruitment(self.schedules, self._frame, ax)
+        return curve_plots.plot_recruitment(self.schedules, self._frame, ax)
 
     def yield_curve(self, ax: Any = None, **basis: Any) -> list[Axes]:
         """Equilibrium landings against F and against SSB."""
@@ -263,8 +201,8 @@ class FitPlots(ModelPlots):
 
     def priors(self, *names: str, ax: Any = None) -> list[Axes]:
         """Priors against posteriors, by default for the first twelve parameters."""
-        return parameters.plot_priors(self._fit, names or None, ax)
+        return parameter_plots.plot_priors(self._fit, names or None, ax)
 
     def traces(self, *names: str, ax: Any = None) -> list[Axes]:
         """Each chain's draws, by default of the last year's SSB and F and of four parameters."""
-        return parameters.plot_traces(self._fit, names or None, ax)
+        return parameter_plots.plot_traces(self._fit, names or None, ax)

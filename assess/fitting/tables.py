@@ -1,11 +1,10 @@
-"""A fitted model."""
+"""The draws of a fit, and the tables that follow from them."""
 
 import dataclasses
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,6 @@ from assess.fitting.posterior import flattened, inference_data, outputs
 from assess.inference.convergence import Convergence, judge_chains, judge_mode
 from assess.inference.mode import Mode
 from assess.messages.errors import ConvergenceError, InputError, suggest
-from assess.messages.notebook import fit_html
 from assess.model.base import Evaluation, Model
 from assess.model.existence import quantiles_of_existing, warn_if_left_out
 from assess.model.intervals import SHRINK, limits, linearised
@@ -26,9 +24,6 @@ from assess.model.reference_points import Basis
 from assess.parameters.vector import Latent, entry_names, slots
 from assess.population.equilibrium import MAX_F
 from assess.production.model import GUARD, SurplusProduction
-
-if TYPE_CHECKING:
-    from assess.fitting.plots import FitPlots
 
 
 def _history(result: Evaluation) -> Any:
@@ -44,11 +39,8 @@ def predicted(result: Evaluation) -> dict[str, Any]:
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Fit:
-    """A model with draws from its posterior, by NUTS or from the Laplace approximation at the mode.
-
-    Tables give medians and 95% limits. For a fit at the mode, "median" is the value at the mode.
-    """
+class FitTables:
+    """A model with its draws, and the tables that follow from them."""
 
     model: Model
     method: Literal["nuts", "mode"]
@@ -112,7 +104,7 @@ class Fit:
         names += [each for each in ("ssb", "f") if each in data and each not in names]
         return judge_chains(*flattened(data, names), self.statistics["diverging"], self.seconds)
 
-    def check(self) -> "Fit":
+    def check(self) -> Self:
         """This fit, if it converged. Otherwise raise `ConvergenceError`, which says what to try."""
         if not self.convergence.converged:
             raise ConvergenceError(self.convergence.message)
@@ -157,7 +149,7 @@ class Fit:
         return found
 
     @cached_property
-    def _near(self) -> "Fit":
+    def _near(self) -> Self:
         return dataclasses.replace(self, points=self.mode.point + SHRINK * (self.points - self.mode.point))
 
     def _spread(self, name: str) -> np.ndarray:
@@ -283,23 +275,3 @@ class Fit:
             f = np.linspace(0, np.fmin(4 * fmsy, MAX_F), 60).tolist()
         points = self.flat_points[self.thinned(draws)]
         return reference.yield_curves(self.model, points, np.asarray(f, dtype=float), Basis(**basis))
-
-    @cached_property
-    def plot(self) -> "FitPlots":
-        """`fit.plot()` draws the history; `fit.plot.kobe()` and others draw the rest."""
-        from assess.fitting.plots import FitPlots
-
-        return FitPlots(self)
-
-    def save(self, path: str | Path) -> None:
-        """Write one NetCDF file that `assess.load` and `arviz.from_netcdf` both open."""
-        from assess.fitting.fit_file import save
-
-        save(self, path)
-
-    def __repr__(self) -> str:
-        how = "NUTS" if self.method == "nuts" else "the mode"
-        return f"Fit of {self.model.stock.name!r} by {how}, {len(self.flat_points)} draws. {self.convergence}"
-
-    def _repr_html_(self) -> str:
-        return fit_html(self)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from assess.data.dimensions import Frame
 from assess.data.stock import Stock
-from assess.measures import kinds as measures
+from assess.measures import kinds
 from assess.measures.rows import ageing_error, kinds_of, length_edges, rows_for, seen_by
 from assess.messages.errors import InputError
 from assess.observations.amounts import Lognormal, StudentT
@@ -96,7 +96,7 @@ def _measured(
     if seen.empty:
         raise InputError("all lie outside its age_range or its size limits. Correct those, or the table.")
     if kind in ("ages", "release_ages"):
-        ages = measures.AgeProportions if likelihood.proportions else measures.NumbersAtAge
+        ages = kinds.AgeProportions if likelihood.proportions else kinds.NumbersAtAge
         samples = composition_samples(seen, "age", np.array(frame.ages), frame, likelihood)
         return ages(**who, ageing_error=ageing_error(stock, frame, name)), samples
     if kind in ("lengths", "sex_ratio"):
@@ -106,9 +106,9 @@ def _measured(
         if len(limits) == len(rules):
             who["steps"] = tuple(limit for rule in limits for limit in rule.limits)
         if kind == "sex_ratio":
-            return measures.ProportionFemale(**who), _sex_ratios(seen, edges[:-1], frame)
+            return kinds.ProportionFemale(**who), _sex_ratios(seen, edges[:-1], frame)
         samples = composition_samples(seen, "length", edges[:-1], frame, likelihood)
-        return measures.LengthProportions(**who), samples
+        return kinds.LengthProportions(**who), samples
     spread, values = rows["sd"].to_numpy(float), rows["value"].to_numpy(float)
     if kind == "mean_weight" and isinstance(likelihood, Lognormal):
         spread = spread / values
@@ -116,8 +116,8 @@ def _measured(
         spread = spread * values
     totals = Samples(rows[["value"]].to_numpy(float), rows["year"].to_numpy() - frame.years[0], spread)
     if kind == "mean_weight":
-        return measures.MeanWeight(**who), totals
-    return measures.Total(**who, in_numbers=not survey and rows["unit"].iloc[0] == "thousands"), totals
+        return kinds.MeanWeight(**who), totals
+    return kinds.Total(**who, in_numbers=not survey and rows["unit"].iloc[0] == "thousands"), totals
 
 
 def composition_samples(

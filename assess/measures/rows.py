@@ -66,7 +66,7 @@ def is_summed(stock: Stock, name: str, gear: Gear) -> bool:
 
 def _summed_rows(stock: Stock, name: str, gear: Gear) -> pd.DataFrame:
     rows = whole_samples(rows_for(stock, name, gear, "ages"))
-    return rows[seen_by(gear, "ages", rows, Frame.of(stock))]
+    return rows[seen_by(gear, "ages", rows, stock.dimensions)]
 
 
 def summed_cells(stock: Stock, name: str, gear: Gear) -> np.ndarray:
@@ -83,7 +83,7 @@ def indexed_tables(stock: Stock, surveys: dict[str, Survey]) -> dict[str, np.nda
     tables = {}
     for name, survey in surveys.items():
         if is_summed(stock, name, survey) and not (counted := summed_cells(stock, name, survey)).all():
-            misread = ageing_error(stock, Frame.of(stock), name)
+            misread = ageing_error(stock, stock.dimensions, name)
             tables[f"indexed:{name}"] = (1.0 * counted if misread is None else counted @ misread.T)[..., None]
     return tables
 

@@ -3,22 +3,21 @@
 import abc
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import equinox as eqx
 import jax
 import numpy as np
+import pandas as pd
 from jaxtyping import Array, Float
 
-from assess.data.stock import Stock
+from assess.data.stock import Stock, extent
 from assess.messages.errors import InputError, suggest
-from assess.messages.notebook import model_html
+from assess.messages.notebook import flat_settings, summary_html
 from assess.observations.likelihood import Prediction
 from assess.observations.observation import Observation
-from assess.parameters.vector import Latent, constrain, slots, with_values
-
-if TYPE_CHECKING:
-    from assess.fitting.plots import ModelPlots
+from assess.parameters.vector import Latent, constrain, entry_names, slots, with_values
+from assess.storage.settings import to_settings
 
 
 class Evaluation(eqx.Module):
@@ -142,11 +141,23 @@ class Model(abc.ABC):
         return type(self)(**({"stock": self.stock} | self.settings | changes))
 
     @property
-    def plot(self) -> "ModelPlots":
-        """`model.plot()` draws biology at the priors' centres, and `model.plot.selectivity()` the gear."""
-        from assess.fitting.plots import ModelPlots
-
-        return ModelPlots(self)
+    def plot(self) -> object:
+        """Only a model with ages has curves to draw."""
+        raise InputError("This plot needs an age-structured model. Use a CatchAtAge.")
 
     def _repr_html_(self) -> str:
-        return model_html(self)
+        return _html(self)
+
+
+def _html(model: Model) -> str:
+
+    count = len(entry_names(model.engine))
+    parts: dict[str, list[str]] = {}
+    for key, value in flat_settings(to_settings(model.settings)):
+        words = key.split(".")
+        depth = 2 if words[0] in ("fleets", "surveys") else 1
+        rest = ".".join(words[depth:])
+        parts.setdefault(".".join(words[:depth]), []).append(f"{rest} = {value}" if rest else value)
+    table = pd.DataFrame({"part": list(parts), "settings": ["; ".join(each) for each in parts.values()]})
+    heading = f"{type(model).__name__} of {extent(model.stock)}; {count} parameters"
+    return summary_html(heading, [*model.stock.notes, *model.warnings], table)

@@ -86,7 +86,7 @@ def survey_point(frame: Frame, point: str, survey: str) -> str:
 
 def reference_draws(model: Model, points: np.ndarray, basis: Basis) -> xr.Dataset:
     """Reference points at each row of `points`, along the dimension "draw". NaN where one does not exist."""
-    frame, draws, units = Frame.of(model.stock), dict[str, np.ndarray](), dict[str, str]()
+    frame, draws, units = model.stock.dimensions, dict[str, np.ndarray](), dict[str, str]()
     found = map_points(model.engine, _points, points, basis.weights(frame), tuple(map(float, basis.spr)))
     misleading = float(np.mean(found.pop("misleading_f", False)))
     for name in sorted(found, key=lambda name: (name not in ("b0", "bmsy", "msy", "fmsy"), found[name].ndim)):
@@ -162,7 +162,7 @@ def _curve(result: Evaluation, weights: tuple[Any, ...], fishing: Any) -> dict[s
 
 
 def yield_curves(model: Model, points: np.ndarray, f: np.ndarray, basis: Basis) -> xr.Dataset:
-    found = map_points(model.engine, _curve, points, basis.weights(Frame.of(model.stock)), f)
+    found = map_points(model.engine, _curve, points, basis.weights(model.stock.dimensions), f)
     return xr.Dataset(
         {name: (("f", "draw"), found[name], {"units": unit}) for name, unit in _CURVES.items()}, {"f": f}
     )

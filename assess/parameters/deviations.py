@@ -11,6 +11,7 @@ from jaxtyping import Array
 from assess.data.dimensions import Frame
 from assess.messages.errors import InputError
 from assess.parameters.part import Part
+from assess.parameters.process import Process
 from assess.parameters.vector import (
     Latent,
     Parameter,
@@ -20,7 +21,6 @@ from assess.parameters.vector import (
     is_estimated,
     normal_log_density,
 )
-from assess.population.dynamics import Process
 
 SLACK = 0.01
 """Under `sum_to_zero`, the SD of the deviations' sum as a share of what it would be if they were free."""

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 
 from assess.messages.errors import InputError, suggest
 from assess.messages.language import translate
+from assess.messages.quantities import UNITS
 from assess.plots import marks, style
 from assess.plots.names import QUANTITIES
-from assess.population.series import UNITS
 
 _BAND = ["year", "median", "lower", "upper"]
 

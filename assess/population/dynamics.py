@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from assess.parameters.process import Process
 from assess.population.encounters import Encounters, Timing
 from assess.population.rates import AtAge, Rates
 from assess.population.removals import Removals
@@ -81,23 +82,6 @@ class Dynamics(eqx.Module):
         yearly = oldest[:, :, 0], younger[-1] * by_age[0][-1]
         plus_group = scan_years(one_year, start[:, :, -1, 0], yearly)[1]
         return jnp.moveaxis(jnp.concatenate([younger, plus_group[None]]), 0, 2)
-
-
-class Process(eqx.Module):
-    """A fitted series of deviations, with what is needed to continue it. Years are the last axis."""
-
-    values: Array
-    """On the log scale, without bias correction; zero outside `active`."""
-    active: Array
-    """True in the years that have deviations."""
-    sd: Array
-    """The stationary SD, or that of a step in a random walk. One number, or one for each age."""
-    correlation: Array
-    age_correlation: Array
-    random_walk: bool = eqx.field(static=True, default=False)
-    ages: tuple[int, ...] | None = eqx.field(static=True, default=None)
-    """For each model age, its place on the age axis of `values`, or -1 if it has no deviation."""
-    bias_correction: bool = eqx.field(static=True, default=False)
 
 
 class History(eqx.Module):

@@ -13,21 +13,6 @@ from assess.population.sums import ByFleet, cell_total
 FAges = tuple[int, int] | None
 """Positions of the first and last age of the reported F; None for the most fished age."""
 
-UNITS = {
-    "ssb": "t",
-    "recruitment": "thousands",
-    "f": "per year",
-    "biomass": "t",
-    "catch": "t",
-    "harvest_rate": "proportion of legal biomass",
-    "m": "per year",
-    "dynamic_b0": "t",
-    "ssb_by_area": "t",
-    "unfished_ssb": "t",
-    "unfished_recruitment": "thousands",
-    "catch_shortfall": "proportion",
-}
-
 
 def reported_f(at_age: AtAge, numbers: AtAge, f_ages: FAges) -> Array:
     """The F `at_age` on the most fished age, or its mean over `f_ages`. Areas count by their `numbers`."""

@@ -60,7 +60,7 @@ class Sampling:
 
 def designed(stock: Stock, samplings: Sequence[Sampling]) -> Stock:
     """`stock` with each sampling in place of that gear's data of that kind."""
-    frame, supplied, tables = Frame.of(stock), stock.supplied(), {}
+    frame, supplied, tables = stock.dimensions, stock.supplied(), {}
     for kind, name in _TABLES.items():
         if chosen := [each for each in samplings if each.kind == kind]:
             old = supplied.get(name, stock.table(name)[:0])

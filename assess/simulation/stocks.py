@@ -13,7 +13,7 @@ from assess.compute.runtime import jit_once
 from assess.data.dimensions import Frame
 from assess.data.schema import KINDS
 from assess.data.stock import Stock
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 from assess.measures.assembly import observation_name, observations_of, with_likelihoods
 from assess.measures.kinds import LengthProportions
 from assess.measures.rows import TABLES, indexed_tables, kinds_of, rows_for, seen_by, table_for
@@ -67,7 +67,7 @@ def simulate(
     prior_key, key = jax.random.split(jax.random.key(seed))
     model, point = _truth_of(source, draw, prior_key)
     stock = design if isinstance(design, Stock) else designed(model.stock, design or ())
-    _require_same_axes(model.frame, Frame.of(stock))
+    _require_same_axes(model.frame, stock.dimensions)
     # Whether an index counts every age or only those in its samples is a matter of the design.
     tables = {name: table for name, table in model.engine.tables.items() if not name.startswith("indexed:")}
     tables |= indexed_tables(stock, {name: model.settings["surveys"][name] for name in stock.surveys})
@@ -197,7 +197,7 @@ def _with_values(stock: Stock, planned: list[_Series], drawn: list[Any], notes: 
         rows = rows_for(stock, series.name, series.gear, series.kind)
         table = str(table_for(stock, series.name, series.gear, series.kind))
         if series.kind == "ages":
-            seen = seen_by(series.gear, series.kind, rows, Frame.of(stock))
+            seen = seen_by(series.gear, series.kind, rows, stock.dimensions)
             tables[table].loc[rows.index[~seen], "value"], rows = 0.0, rows[seen]
         values = _row_values(rows, series.observation, raw, pooled, int(stock.years[0]))
         tables[table].loc[values.index, "value"] = values

@@ -329,3 +329,11 @@ def _part(bases: Sequence[type], table: Mapping[str, Any], place: Place, parts: 
 
 def _is_prior(kind: type) -> bool:
     return any(base.__name__ == "Distribution" and "numpyro" in base.__module__ for base in kind.__mro__)
+
+
+def described(part: Any) -> Any:
+    """`part` as settings or, if it holds something that settings cannot, such as a function, as text."""
+    try:
+        return to_settings(part)
+    except InputError:
+        return " ".join(repr(part).split())

@@ -12,8 +12,8 @@ import pandas as pd
 from assess.data.stock import Stock
 from assess.messages.errors import ConvergenceError, InputError
 from assess.messages.progress import collected
-from assess.vpa.model import VPA
 from assess.vpa.problem import Points, Problem
+from assess.vpa.settings import VPASettings
 from assess.vpa.tables import biology, require_biology
 from assess.vpa.weights import rivard_weights
 
@@ -41,7 +41,7 @@ class VPAFit:
     columns. `warnings` says where the calculation had to assume something.
     """
 
-    def __init__(self, vpa: VPA, stock: Stock, last_year: int | None = None) -> None:
+    def __init__(self, vpa: VPASettings, stock: Stock, last_year: int | None = None) -> None:
         self.vpa, self.stock = vpa, stock
         self._problem = problem = Problem(vpa, stock, last_year)
         self._calibrate()
@@ -143,7 +143,7 @@ class VPAFit:
             raise InputError(f"A retrospective has {peels} peels. Give 1 or more.")
         last, full = self._problem.years[-1], self.timeseries()
         fits = [
-            self.vpa.fit(self.stock, last - peel).timeseries().assign(peel=peel)
+            VPAFit(self.vpa, self.stock, last - peel).timeseries().assign(peel=peel)
             for peel in range(1, peels + 1)
         ]
         table = pd.concat([full.assign(peel=0), *fits], ignore_index=True)

@@ -9,7 +9,7 @@ from assess.data.stock import Stock
 from assess.messages.errors import ConvergenceError, InputError, suggest
 from assess.vpa.cohorts import Cohorts, Grid
 from assess.vpa.indices import VPAIndex, calibration
-from assess.vpa.model import VPA, VPABlock
+from assess.vpa.settings import VPABlock, VPASettings
 from assess.vpa.tables import require_biology, total_catch_at_age, within
 
 Points = Float[np.ndarray, "parameter batch"]
@@ -19,7 +19,7 @@ DIFFERENCE_STEP = 1e-7
 class Problem:
     """The parameters are the logs of survivors, blocks of M, catchabilities and powers, in that order."""
 
-    def __init__(self, vpa: VPA, stock: Stock, last_year: int | None) -> None:
+    def __init__(self, vpa: VPASettings, stock: Stock, last_year: int | None) -> None:
         catch = total_catch_at_age(stock).loc[:, :last_year]
         if len(catch) < 4 or catch.shape[1] < len(catch) // 2:
             raise InputError(
@@ -117,7 +117,7 @@ class Problem:
             raise InputError(f"VPA: {name} is {list(limits)}. Keep it within ages {self.ages[0]} to {last}.")
         return slice(limits[0] - self.ages[0], limits[1] - self.ages[0] + 1)
 
-    def _cohorts(self, vpa: VPA, catch: np.ndarray) -> Cohorts:
+    def _cohorts(self, vpa: VPASettings, catch: np.ndarray) -> Cohorts:
         last = self.ages[-3]
         reference = self.positions(
             "reference_ages", vpa.reference_ages or (max(last - 2, self.ages[0]), last), last
@@ -148,7 +148,9 @@ class Problem:
             vpa.plus_group,
         )
 
-    def _mortality(self, vpa: VPA, stock: Stock, peeled: bool) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    def _mortality(
+        self, vpa: VPASettings, stock: Stock, peeled: bool
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         if vpa.natural_mortality is None:
             if stock.table("natural_mortality").empty:
                 raise InputError("The VPA needs natural mortality. Set natural_mortality, or add that table.")
@@ -177,7 +179,7 @@ def _label(block: VPABlock) -> str:
     return years + (" ages {}-{}".format(*block.ages) if block.ages else "")
 
 
-def _indices(vpa: VPA, stock: Stock) -> dict[str, VPAIndex]:
+def _indices(vpa: VPASettings, stock: Stock) -> dict[str, VPAIndex]:
     indices = vpa.indices or {name: VPAIndex() for name in stock.table("index_at_age")["survey"].unique()}
     if not indices:
         raise InputError(

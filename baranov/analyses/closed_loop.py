@@ -10,7 +10,7 @@ from mse.metrics.base import Metric
 from mse.results.circumstances import exceptional_circumstances
 from mse.results.decision import select_model
 from mse.results.evidence import decline_probabilities
-from mse.results.tables import Projection
+from mse.running.projection import Projection
 
 if TYPE_CHECKING:
     from baranov.runs.plan import Plan

@@ -3,24 +3,29 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import assess
 from assess.data.schema import KINDS
 from assess.data.text import locate
 from assess.model.reference_points import Basis
 from assess.storage.settings import defaults, to_settings
+from baranov.analyses.analysis import Analysis
 from baranov.runs.operating import Role
+from baranov.runs.plan import Plan, Variant
 from baranov.study.file import BASE, Idle, Study
 from mse.metrics.statistics import default_metrics
 
-if TYPE_CHECKING:
-    from baranov.runs.plan import Plan, Variant
 
-
-def idle_settings(plan: "Plan") -> Iterator[str]:
+def idle_settings(plan: Plan, analyses: Mapping[str, Analysis]) -> Iterator[str]:
     """A default is never named, since a resolved study spells out every one."""
-    for names, reason in (*_of_fits(plan), *_of_weights(plan), *_of_closed_loop(plan), *_of_entries(plan)):
+    found = (
+        *_of_fits(plan),
+        *_of_weights(plan),
+        *_of_closed_loop(plan, analyses),
+        *_of_entries(plan, analyses),
+    )
+    for names, reason in found:
         if names:
             yield f"These settings have no effect: {', '.join(names)}. {reason}"
 
@@ -29,11 +34,11 @@ def _changed(values: Mapping[str, Any], usual: Mapping[str, Any]) -> list[str]:
     return [key for key in usual if to_settings(values[key]) != to_settings(usual[key])]
 
 
-def _of_fits(plan: "Plan") -> Iterator[Idle]:
+def _of_fits(plan: Plan) -> Iterator[Idle]:
     fitted = [plan.variants[name] for name in plan.fits]
     named = set[tuple[str, str, str]]()
 
-    def unused(section: str, usual: Mapping[str, Any], users: list["Variant"]) -> list[str]:
+    def unused(section: str, usual: Mapping[str, Any], users: list[Variant]) -> list[str]:
         """Variants hand values on, so one counts if any of `users` has it, and is named where it is first."""
         names = []
         for name, variant in plan.variants.items():
@@ -60,7 +65,7 @@ def _of_fits(plan: "Plan") -> Iterator[Idle]:
     yield unused("reference_points", basis, aged), "A production model's reference points are its parameters."
 
 
-def _of_weights(plan: "Plan") -> Iterator[Idle]:
+def _of_weights(plan: Plan) -> Iterator[Idle]:
     reference = [entry for entry in plan.entries if entry.role.role == "reference"]
     # A robustness model may start from a reference model, and so have its weight.
     used = {Role.weight, *(entry.role.weight for entry in reference if len(reference) > 1)}
@@ -70,7 +75,7 @@ def _of_weights(plan: "Plan") -> Iterator[Idle]:
     )
 
 
-def _of_closed_loop(plan: "Plan") -> Iterator[Idle]:
+def _of_closed_loop(plan: Plan, analyses: Mapping[str, Analysis]) -> Iterator[Idle]:
     changed = _changed(vars(plan.horizon), defaults(type(plan.horizon)))
     if not plan.procedures:
         unused = [
@@ -80,18 +85,18 @@ def _of_closed_loop(plan: "Plan") -> Iterator[Idle]:
         unused += ["metrics"] if to_settings(plan.metrics) != to_settings(default_metrics()) else []
         unused += ["objectives"] if plan.objectives else []
         yield unused, "The study has no procedures."
-    elif plan.horizon.replay_from and not any(each.uses_horizon for each in plan.analyses.values()):
+    elif plan.horizon.replay_from and not any(each.uses_horizon for each in analyses.values()):
         yield ["projection.years"] if "years" in changed else [], "A replay ends with the history."
 
 
-def _of_entries(plan: "Plan") -> Iterator[Idle]:
+def _of_entries(plan: Plan, analyses: Mapping[str, Analysis]) -> Iterator[Idle]:
     """Keys of analyses, published tables and objectives that the rest of their entry leaves without a use."""
 
     def among(path: str, entry: Any, keys: Iterable[str]) -> list[str]:
         usual = defaults(type(entry))
         return [f"{path}.{key}" for key in _changed(vars(entry), {key: usual[key] for key in keys})]
 
-    for name, analysis in plan.analyses.items():
+    for name, analysis in analyses.items():
         for keys, reason in analysis.unused(plan):
             yield among(f"analyses.{name}", analysis, keys), reason
     for name, (entry, table) in plan.published.items():
@@ -102,7 +107,7 @@ def _of_entries(plan: "Plan") -> Iterator[Idle]:
             yield among(f"objectives.{name}", objective, ["required"]), "Only a bound can be required."
 
 
-def _counts_replicates(plan: "Plan") -> bool:
+def _counts_replicates(plan: Plan) -> bool:
     """Operating models use the number of replicates, and `--quick` sets it whether or not there are any."""
     return bool(plan.entries) or plan.study.draft
 

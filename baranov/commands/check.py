@@ -25,10 +25,10 @@ def check(
         if missing := study.missing():
             warnings = [*stock.warnings, *(f"A fit also needs {each}" for each in missing)]
         else:
-            from baranov.runs.plan import Plan
-            from baranov.runs.rehearsal import rehearse
+            from baranov.checking.rehearsing import rehearse
+            from baranov.checking.study_plan import StudyPlan
 
-            plan = Plan(study, stock)
+            plan = StudyPlan(study, stock)
             rehearse(plan)
             warnings, contents = plan.warnings(), plan.contents()
     else:

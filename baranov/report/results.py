@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 from assess.messages.language import current_language, translate_name
 from assess.model.reference_points import Basis
 from assess.population.equilibrium import MAX_F
 from assess.storage.settings import arguments, from_settings
-from baranov.analyses import Analysis, saved
+from baranov.analyses import Analysis
 from baranov.analyses.analysis import Tables
+from baranov.analyses.stored import saved
 from baranov.runs.folder import Folder
 from baranov.study.file import Text, in_language
 

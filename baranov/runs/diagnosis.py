@@ -10,7 +10,7 @@ from assess.diagnostics.cross_validation import compare, data_difference
 from assess.diagnostics.result import VERDICTS, Diagnostic
 from assess.diagnostics.retrospective_analysis import require_peels
 from assess.diagnostics.standard import standard_set
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 from assess.messages.errors import ConvergenceError, InputError
 from assess.messages.progress import progress_bar
 from baranov.runs.folder import FROM_FITS, Folder

@@ -23,7 +23,7 @@ from baranov.errors import typed
 from baranov.study.file import Study, read_study
 
 if TYPE_CHECKING:
-    from assess.fitting.tables import Fit
+    from assess.fitting.fit import Fit
     from conditioning import OperatingModel
     from mse import Projection
 

@@ -4,16 +4,13 @@ import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import conditioning
 from assess.messages.errors import InputError, suggest
 from assess.storage.settings import arguments, build, defaults, require_keys, to_settings
 from assess.storage.toml_file import NONE, Place
 from baranov.study.file import BASE, Study, Table, Text
-
-if TYPE_CHECKING:
-    from baranov.runs.run import Run
 
 _SOURCES = {"scenarios": "select_scenarios", "imported": "import_draws", "priors": "from_priors"}
 _SUPPLIED = ("source", "replicates", "seed")
@@ -72,34 +69,6 @@ class Entry:
         source = {self.source: self.table[self.source]} if self.source else {}
         future = defaults(conditioning.condition, _SUPPLIED) | self.future
         return to_settings(vars(self.role)) | source | to_settings(future)
-
-    def condition(self, run: "Run") -> dict[str, Conditioned]:
-        role = self.role
-        with self.place.blamed(self.table):
-            return {
-                name: Conditioned(
-                    conditioning.condition(source, replicates=run.replicates, seed=run.seed, **self.future),
-                    role.role,
-                    role.weight * share,
-                    role.fit if self.uses_fit else None,
-                    role.description,
-                )
-                for name, (source, share) in self._sources(run).items()
-            }
-
-    def _sources(self, run: "Run") -> dict[str, tuple[Any, float]]:
-        """Each operating model's draws, and its share of the entry's weight."""
-        variant, given = self.role.fit, self.source_arguments
-        if self.source == "priors":
-            if (key := repr((variant, self.table["priors"]))) not in run.prior_draws:
-                model = run.plan.variants[variant].model
-                run.prior_draws[key] = conditioning.from_priors(model, seed=run.seed, **given)
-            return {self.name: (run.prior_draws[key], 1.0)}
-        fit = run.fit(variant)
-        if self.source == "scenarios":
-            chosen = conditioning.select_scenarios(fit, **given)
-            return {name: (each.draws, each.weight) for name, each in chosen.items()}
-        return {self.name: (conditioning.import_draws(fit, self.file, **given) if self.file else fit, 1.0)}
 
 
 def read_entry(study: Study, name: str, table: Table, variants: Mapping[str, Any]) -> Entry:

@@ -7,7 +7,6 @@ from typing import Any, Literal
 import pandas as pd
 
 import assess
-from assess.data.dimensions import Frame
 from assess.data.sheets import read_table
 from assess.data.stock import Stock
 from assess.fitting.stored_model import model_from_settings
@@ -18,8 +17,6 @@ from assess.model.base import Model
 from assess.model.reference_points import Basis
 from assess.storage.settings import arguments, build, defaults, from_settings, require_keys
 from assess.storage.toml_file import NONE, NOWHERE, Place
-from baranov.analyses.stored import of_study
-from baranov.checking.cautions import idle_settings, outside_files
 from baranov.runs.operating import read_entry
 from baranov.study.file import BASE, Study, Text
 from baranov.study.findings import read_findings
@@ -92,7 +89,7 @@ def _basis(table: dict[str, Any], place: Place, stock: Stock) -> dict[str, Any]:
     """The arguments of `Fit.reference_points`."""
     basis = build(Basis, table, place)
     with place.blamed(table):
-        basis.weights(Frame.of(stock))
+        basis.weights(stock.dimensions)
     return vars(basis)
 
 
@@ -111,7 +108,7 @@ def _variant(table: dict[str, Any], stock: Stock, place: Place) -> Variant:
 
 
 class Plan:
-    """Everything that a study asks for. `stock` is the base data, if they have been read already."""
+    """A study's fits and projections. `stock` is the base data, if they have been read already."""
 
     def __init__(self, study: Study, stock: Stock | None = None) -> None:
         self.study, self.stock = study, stock or study.stock()
@@ -127,11 +124,7 @@ class Plan:
         self.procedures: dict[str, Procedure] = self._named("procedures", Procedure)
         self.metrics: dict[str, Metric] = self._named("metrics", Metric) or default_metrics()
         self.objectives: dict[str, Objective] = self._named("objectives", Objective)
-        self.analyses = of_study(study)
         self._check_names()
-        for name, analysis in self.analyses.items():
-            with study.place("analyses", name).blamed(study.section("analyses")[name]):
-                analysis.check(self)
         self.published = read_published(study)
         self.findings = read_findings(study)
 
@@ -161,31 +154,6 @@ class Plan:
     def _operating_stock(self) -> Stock:
         """The stock that procedures meet, which need not be that of the main fit."""
         return self.variants[self.entries[0].role.fit].model.stock if self.entries else self.stock
-
-    def warnings(self) -> list[str]:
-        """What the data and the models leave out or assume."""
-        found = dict.fromkeys(self.stock.warnings, BASE)
-        for name, variant in self.variants.items():
-            for warning in (*variant.model.stock.warnings, *variant.model.warnings):
-                found.setdefault(warning, name)
-        if self.study.data_folder and not self.study.uses_data:
-            found["--data has no effect: the study names no restricted table."] = BASE
-        absent = [name for name in self.study.section("published") if name not in self.published]
-        return [
-            *(warning if name == BASE else f"{name}: {warning}" for warning, name in found.items()),
-            *(f'Left out the comparison "{name}", whose table needs --data.' for name in absent),
-            *outside_files(self.study),
-            *idle_settings(self),
-        ]
-
-    def contents(self) -> dict[str, list[str]]:
-        """The names in each section."""
-        return {
-            "Models": self.fits,
-            "Operating models": self.operating_models,
-            "Procedures": list(self.procedures),
-            "Analyses": list(self.analyses),
-        }
 
     def _variants(self) -> Iterator[tuple[str, Variant]]:
         study, tables = self.study, self.study.variants()

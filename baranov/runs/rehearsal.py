@@ -5,10 +5,9 @@ refused now. Nothing is compiled unless a mistake is found.
 """
 
 import contextlib
-import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import equinox as eqx
 import numpy as np
@@ -20,54 +19,22 @@ from assess.compute.runtime import Skeleton
 from assess.fitting.methods import laplace_fit
 from assess.inference.mode import Mode
 from assess.messages.errors import InputError
-from assess.messages.progress import progress_bar
-from assess.model.over_draws import stand_ins, standing_in
+from assess.model.over_draws import standing_in
 from assess.parameters.vector import unconstrain
 from assess.parts.fishing import EstimatedF
 from baranov.runs.operating import Entry
+from baranov.runs.plan import Plan
 from conditioning.draws.priors import _target
 from mse.metrics.base import Metric
 from mse.procedures.base import Procedure
 
-if TYPE_CHECKING:
-    from baranov.runs.plan import Plan
-
 DRAWS = 8
-
-
-def rehearse(plan: "Plan") -> None:
-    """Raise the `InputError` that conditioning, projecting or an analysis would, whatever the fits gave."""
-    if not plan.entries:
-        return
-    with progress_bar("Trying the closed loop"), warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        refusal = None
-        # Arbitrary numbers may break a calculation in some other way, which must not stop a sound study.
-        with stand_ins(), contextlib.suppress(ArithmeticError, ValueError, LookupError):
-            refusal = _refusal(plan)
-        # A refusal that the model's own starting values bring too is no accident of the stand-ins.
-        if refusal is not None and str(refusal) == str(_refusal(plan)):
-            raise refusal
-
-
-def _refusal(plan: "Plan") -> InputError | None:
-    try:
-        rehearsal = Rehearsal(plan)
-        if plan.procedures:
-            with plan.study.place("procedures").blamed():
-                rehearsal.project(plan.procedures, plan.metrics, replay_from=plan.horizon.replay_from)
-        for name, analysis in plan.analyses.items():
-            with plan.study.place("analyses", name).blamed(plan.study.section("analyses")[name]):
-                analysis.rehearse(rehearsal)
-    except InputError as error:
-        return error
-    return None
 
 
 class Rehearsal:
     """The operating `models` of a plan, made from its models' starting values."""
 
-    def __init__(self, plan: "Plan") -> None:
+    def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.models: dict[str, conditioning.OperatingModel] = {}
         for entry in plan.entries:

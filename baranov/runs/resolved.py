@@ -29,7 +29,7 @@ _HEADING = """\
 _LIBRARIES = ("jax", "jaxlib", "numpyro", "arviz", "numpy", "scipy", "pandas")
 
 
-def write_resolved(plan: Plan, folder: Folder) -> None:
+def write_resolved(plan: Plan, analyses: Mapping[str, object], folder: Folder) -> None:
     study = plan.study
     tables = _stock(plan.stock, folder, "tables")
     whole = {
@@ -64,7 +64,7 @@ def write_resolved(plan: Plan, folder: Folder) -> None:
         "procedures": to_settings(plan.procedures),
         "metrics": to_settings(plan.metrics),
         "objectives": to_settings(plan.objectives),
-        "analyses": _with_copies(to_settings(plan.analyses), study, folder),
+        "analyses": _with_copies(to_settings(analyses), study, folder),
         "published": _with_copies(published, study, folder),
     }
     if not plan.findings:

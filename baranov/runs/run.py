@@ -11,14 +11,14 @@ import pandas as pd
 import assess
 import conditioning
 from assess.compute.execution import Execution
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 from assess.messages.errors import ConvergenceError, InputError, suggest
 from assess.messages.progress import progress_bar
 from assess.model.base import Model
 from assess.model.reference_points import reference_warnings
 from baranov.errors import OutputError
 from baranov.runs.folder import Folder
-from baranov.runs.operating import Conditioned
+from baranov.runs.operating import Conditioned, Entry
 from baranov.runs.plan import Plan, Variant
 from baranov.runs.saved_fits import Recipe, SavedFits
 from baranov.study.file import BASE
@@ -83,8 +83,38 @@ class Run:
             raise InputError(f'there is no operating model "{name}".\n{suggest(name, names)}')
         if name not in self.conditioned:
             entry = next(each for each in self.plan.entries if name in each.names)
-            self.conditioned |= entry.condition(self)
+            self.conditioned |= self._condition(entry)
         return self.conditioned[name].model
+
+    def _condition(self, entry: Entry) -> dict[str, Conditioned]:
+        role = entry.role
+        with entry.place.blamed(entry.table):
+            return {
+                name: Conditioned(
+                    conditioning.condition(
+                        source, replicates=self.replicates, seed=self.seed, **entry.future
+                    ),
+                    role.role,
+                    role.weight * share,
+                    role.fit if entry.uses_fit else None,
+                    role.description,
+                )
+                for name, (source, share) in self._sources(entry).items()
+            }
+
+    def _sources(self, entry: Entry) -> dict[str, tuple[Any, float]]:
+        """Each operating model's draws, and its share of the entry's weight."""
+        variant, given = entry.role.fit, entry.source_arguments
+        if entry.source == "priors":
+            if (key := repr((variant, entry.table["priors"]))) not in self.prior_draws:
+                model = self.plan.variants[variant].model
+                self.prior_draws[key] = conditioning.from_priors(model, seed=self.seed, **given)
+            return {entry.name: (self.prior_draws[key], 1.0)}
+        fit = self.fit(variant)
+        if entry.source == "scenarios":
+            chosen = conditioning.select_scenarios(fit, **given)
+            return {name: (each.draws, each.weight) for name, each in chosen.items()}
+        return {entry.name: (conditioning.import_draws(fit, entry.file, **given) if entry.file else fit, 1.0)}
 
     def reference_set(self) -> conditioning.ReferenceSet:
         """Every operating model, with its role and weight."""

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 import assess
+from assess.fitting.fit import Fit
 from assess.fitting.stored_model import model_to_settings
-from assess.fitting.tables import Fit
 from assess.inference.mode import Mode
 from assess.messages.errors import InputError
 from assess.model.base import Model

@@ -14,7 +14,7 @@ from assess.messages.checks import require_known
 from assess.messages.errors import InputError
 from assess.model.existence import quantiles_of_existing
 from assess.model.reference_points import allocation_shares, survey_point, year_weights
-from assess.population.dynamics import Process
+from assess.parameters.process import Process
 from assess.population.rates import Rates, Values
 from assess.population.removals import Continuous
 from assess.population.step import Shock, StockRecruit

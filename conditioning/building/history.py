@@ -22,8 +22,9 @@ from assess.observations.likelihood import Prediction
 from assess.observations.observation import Observation
 from assess.parameters.deviations import Deviations
 from assess.parameters.part import Part
+from assess.parameters.process import Process
 from assess.parameters.vector import is_free, leaf_names, traced
-from assess.population.dynamics import Dynamics, Process
+from assess.population.dynamics import Dynamics
 from assess.population.rates import Rates, Values
 from assess.population.step import State
 from conditioning.draws.base import Draws

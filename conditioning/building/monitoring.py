@@ -12,7 +12,7 @@ from assess.measures.rows import rows_for
 from assess.messages.checks import require_known
 from assess.messages.errors import InputError
 from assess.observations.amounts import StudentT
-from assess.population.dynamics import Process
+from assess.parameters.process import Process
 from conditioning.building.designs import samplers_of
 from conditioning.building.history import Facts
 from conditioning.inputs.noise import Noise, autoregression, estimated, moments

@@ -17,7 +17,7 @@ from assess.catch_at_age.equations import AgeEngine
 from assess.catch_at_age.model import CatchAtAge
 from assess.compute.runtime import jit_once
 from assess.data.sheets import read_table
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 from assess.messages.checks import require_known
 from assess.messages.errors import InputError, suggest
 from assess.model.base import Model

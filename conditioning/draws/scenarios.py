@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 from assess.messages.checks import require_number
 from assess.messages.errors import InputError
 from conditioning.draws.base import Draws, quantity_draws

@@ -11,12 +11,14 @@ from assess.plots import style
 from mse.results.decision import select_model
 from mse.results.evidence import running_performance
 from mse.results.selection import Names
-from mse.results.tables import Projection
+from mse.results.tables import ProjectionTables
 
 MARKERS = "osD^v"
 
 
-def _wide(projection: Projection, operating_model: str | None, metrics: list[str]) -> list[pd.DataFrame]:
+def _wide(
+    projection: ProjectionTables, operating_model: str | None, metrics: list[str]
+) -> list[pd.DataFrame]:
     """Values and their errors, by procedure and metric."""
     require_known(metrics, projection.metrics, "The plot is of the metric")
     rows = select_model(projection.performance(), operating_model)
@@ -27,7 +29,7 @@ def _wide(projection: Projection, operating_model: str | None, metrics: list[str
 
 
 def performance_table(
-    projection: Projection,
+    projection: ProjectionTables,
     metrics: Names = None,
     *,
     operating_model: str | None = None,
@@ -69,7 +71,12 @@ def performance_table(
 
 
 def trade_off(
-    projection: Projection, x: str, y: str, *, operating_model: str | None = None, ax: Axes | None = None
+    projection: ProjectionTables,
+    x: str,
+    y: str,
+    *,
+    operating_model: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """One metric against another, with bars of two Monte Carlo errors.
 
@@ -92,7 +99,7 @@ def trade_off(
 
 
 def replicate_check(
-    projection: Projection, metric: str, *, operating_model: str | None = None, ax: Axes | None = None
+    projection: ProjectionTables, metric: str, *, operating_model: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """A metric as replicates are added. With enough of them the lines are level and no longer cross."""
     ax = style.axes(ax)

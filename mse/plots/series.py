@@ -19,7 +19,7 @@ from mse.results.selection import (
     pooled,
     weighted_quantiles,
 )
-from mse.results.tables import Projection
+from mse.results.tables import ProjectionTables
 
 LEVELS = (0.5, 0.025, 0.975)
 # F soars where a stock collapses under a fixed catch, and would flatten every other panel.
@@ -33,7 +33,7 @@ def _note_if_empty(ax: Axes, values: np.ndarray) -> None:
 
 
 def ribbons(
-    projection: Projection,
+    projection: ProjectionTables,
     quantity: str = "ssb",
     procedures: Names = None,
     *,
@@ -92,7 +92,7 @@ def ribbons(
 
 
 def yearly_probability(
-    projection: Projection,
+    projection: ProjectionTables,
     quantity: str = "ssb",
     above: float = 0.4,
     relative_to: str | None = "bmsy",
@@ -120,7 +120,7 @@ def yearly_probability(
 
 
 def kobe_paths(
-    projection: Projection,
+    projection: ProjectionTables,
     procedures: Names = None,
     *,
     operating_model: str | None = None,
@@ -151,7 +151,7 @@ def kobe_paths(
 
 
 def estimated_against_true(
-    projection: Projection,
+    projection: ProjectionTables,
     procedure: str | None = None,
     *,
     truth: str = "ssb",

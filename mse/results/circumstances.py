@@ -9,14 +9,14 @@ from assess.data.schema import PLACE
 from assess.data.sheets import cell_text, frame_sheet, read_sheet
 from assess.messages.errors import InputError, suggest
 from mse.results.selection import pooled, weighted_quantiles
-from mse.results.tables import Projection
+from mse.results.tables import ProjectionTables
 
 FEWEST_IN_TAIL = 2
 """Replicates that must lie beyond each end of the interval for that end to mean anything."""
 
 
 def exceptional_circumstances(
-    projection: Projection,
+    projection: ProjectionTables,
     observations: pd.DataFrame | str | Path,
     procedure: str | None = None,
     *,

@@ -9,14 +9,14 @@ import pandas as pd
 
 from assess.messages.checks import require_number
 from assess.messages.errors import InputError
+from conditioning.reference_set import Models, as_reference_set
 from mse.metrics.base import TIE
 from mse.results.selection import model_weights, pooled
-from mse.results.tables import Projection
-from mse.running.projector import Models, as_reference_set
+from mse.results.tables import ProjectionTables
 
 
 def yearly_probabilities(
-    projection: Projection,
+    projection: ProjectionTables,
     quantity: str = "ssb",
     above: float = 0.4,
     relative_to: str | None = "bmsy",
@@ -63,7 +63,7 @@ def decline_probabilities(
 
 
 def running_performance(
-    projection: Projection, metric: str, *, operating_model: str | None = None, points: int = 20
+    projection: ProjectionTables, metric: str, *, operating_model: str | None = None, points: int = 20
 ) -> pd.DataFrame:
     """A metric from the first so many replicates: procedure, replicates, value, mc_error."""
     weights = model_weights(projection, operating_model)
@@ -79,7 +79,7 @@ def running_performance(
 
 
 def check_replicates(
-    projection: Projection, tolerance: float = 0.02, *, operating_model: str | None = None
+    projection: ProjectionTables, tolerance: float = 0.02, *, operating_model: str | None = None
 ) -> pd.DataFrame:
     """Whether each metric's largest Monte Carlo error is within `tolerance`, and the replicates needed.
 

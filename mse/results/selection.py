@@ -8,12 +8,12 @@ from assess.messages.checks import require_known
 from assess.messages.errors import InputError
 from assess.model.existence import divisor, mostly_missing, warn_if_left_out
 from conditioning.reference_set import WEIGHTED
-from mse.results.tables import Projection
+from mse.results.tables import ProjectionTables
 
 Names = str | Sequence[str] | None
 
 
-def chosen_procedures(projection: Projection, procedures: Names) -> list[str]:
+def chosen_procedures(projection: ProjectionTables, procedures: Names) -> list[str]:
     """The named procedures, by default all."""
     if procedures is None:
         return projection.procedures
@@ -22,7 +22,7 @@ def chosen_procedures(projection: Projection, procedures: Names) -> list[str]:
     return names
 
 
-def one_procedure(projection: Projection, procedure: str | None) -> str:
+def one_procedure(projection: ProjectionTables, procedure: str | None) -> str:
     """The named procedure, or the only one."""
     names = chosen_procedures(projection, procedure)
     if len(names) > 1:
@@ -30,7 +30,7 @@ def one_procedure(projection: Projection, procedure: str | None) -> str:
     return names[0]
 
 
-def model_weights(projection: Projection, operating_model: str | None) -> dict[str, float]:
+def model_weights(projection: ProjectionTables, operating_model: str | None) -> dict[str, float]:
     """One operating model, or by default the reference models with their weights."""
     if operating_model is None or operating_model == WEIGHTED:
         weights = {name: weight for name, weight in projection.weights.items() if weight > 0}
@@ -42,7 +42,7 @@ def model_weights(projection: Projection, operating_model: str | None) -> dict[s
 
 
 def pooled(
-    projection: Projection,
+    projection: ProjectionTables,
     quantity: str,
     procedure: str | None,
     operating_model: str | None = None,

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ import xarray as xr
 
 from assess.messages.checks import require_known
 from assess.messages.errors import InputError
-from assess.messages.notebook import summary_html
 from assess.model.existence import LEFT_OUT, warn_of_shares
 from conditioning.reference_set import WEIGHTED
 from mse.metrics.base import Metric, Trajectories, undefined
@@ -24,12 +22,8 @@ EVENTS = {
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Projection:
-    """Every procedure in every operating model. Biomass, catch and TAC are in tonnes.
-
-    Metrics, quantiles and events cover all replicates; `series`, `previous` and `reference` the first ones,
-    which are kept whole. NaN fills what a procedure or operating model lacks.
-    """
+class ProjectionTables:
+    """The arrays of a finished projection, and the tables that follow from them."""
 
     series: xr.DataArray
     """By operating_model, procedure, quantity, year and replicate. A stage's output is "stage:<name>"."""
@@ -164,27 +158,3 @@ class Projection:
                     f'("{procedure}" in "{model}"). {LEFT_OUT}'
                 )
         return found
-
-    def plot(self, quantity: str = "ssb", **options: Any) -> list[Any]:
-        """A series under each procedure. `options` are those of `mse.plots.ribbons`, such as `ax`."""
-        from mse.plots import ribbons
-
-        return ribbons(self, quantity, **options)
-
-    def save(self, path: str | Path) -> None:
-        """Write one NetCDF file that `mse.load` opens."""
-        from mse.running.projection import save
-
-        save(self, path)
-
-    def __repr__(self) -> str:
-        return (
-            f"Projection of {self.years[0]}-{self.years[-1]}. Procedures: {len(self.procedures)}; "
-            f"operating models: {len(self.operating_models)}; replicates: {max(self.replicates.values())}."
-        )
-
-    def _repr_html_(self) -> str:
-        table = self.performance().pivot_table(
-            "value", ["operating_model", "procedure"], "metric", sort=False
-        )
-        return summary_html(repr(self), self.warnings, table.rename_axis(columns=None).reset_index())

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
 from assess.messages.checks import require_count, require_known, require_number
 from assess.messages.errors import InputError
 from assess.model.existence import chance_above, divisor, warn_if_left_out

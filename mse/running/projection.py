@@ -1,5 +1,6 @@
-"""A projection as one NetCDF file. Nothing in the file is imported or run."""
+"""A projection, and its NetCDF file. Nothing in the file is imported or run."""
 
+import dataclasses
 import json
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,16 +10,47 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array
 
-from assess.fitting.fit_file import read_groups, undamaged, write_groups
 from assess.messages.errors import InputError
+from assess.messages.notebook import summary_html
 from assess.model.existence import without_missing
-from assess.storage.settings import from_settings
+from assess.storage.netcdf import read_groups, undamaged, write_groups
+from assess.storage.settings import described, from_settings
 from mse.metrics.base import Metric, Trajectories
-from mse.results.tables import Projection
-from mse.running.projector import described
+from mse.results.tables import ProjectionTables
 
 FORMAT = 1
 _ARRAYS = ("series", "quantiles", "history", "previous", "reference", "counts")
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Projection(ProjectionTables):
+    """Every procedure in every operating model. Biomass, catch and TAC are in tonnes.
+
+    Metrics, quantiles and events cover all replicates; `series`, `previous` and `reference` the first ones,
+    which are kept whole. NaN fills what a procedure or operating model lacks.
+    """
+
+    def plot(self, quantity: str = "ssb", **options: Any) -> list[Any]:
+        """A series under each procedure. `options` are those of `mse.plots.ribbons`, such as `ax`."""
+        from mse.plots import ribbons
+
+        return ribbons(self, quantity, **options)
+
+    def save(self, path: str | Path) -> None:
+        """Write one NetCDF file that `mse.load` opens."""
+        _save(self, path)
+
+    def __repr__(self) -> str:
+        return (
+            f"Projection of {self.years[0]}-{self.years[-1]}. Procedures: {len(self.procedures)}; "
+            f"operating models: {len(self.operating_models)}; replicates: {max(self.replicates.values())}."
+        )
+
+    def _repr_html_(self) -> str:
+        table = self.performance().pivot_table(
+            "value", ["operating_model", "procedure"], "metric", sort=False
+        )
+        return summary_html(repr(self), self.warnings, table.rename_axis(columns=None).reset_index())
 
 
 class _Summarised(Metric):
@@ -32,7 +64,7 @@ class _Summarised(Metric):
         raise InputError("This metric is one of your own. Pass its class in: mse.load(path, parts=[...]).")
 
 
-def save(projection: Projection, path: str | Path) -> None:
+def _save(projection: Projection, path: str | Path) -> None:
     groups = {name: getattr(projection, name).to_dataset(name=name) for name in _ARRAYS}
     for number, model in enumerate(projection.operating_models):
         groups[f"metrics_{number}"] = xr.Dataset(

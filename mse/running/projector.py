@@ -16,18 +16,18 @@ from assess.messages.checks import require_count
 from assess.messages.errors import InputError
 from assess.messages.progress import progress_bar
 from assess.parameters.vector import traced
-from assess.storage.settings import to_settings
+from assess.storage.settings import described
 from conditioning.inputs.projection_inputs import World
 from conditioning.inputs.random import word
 from conditioning.operating_model import OperatingModel
-from conditioning.reference_set import ReferenceSet
+from conditioning.reference_set import Models, ReferenceSet, as_reference_set
 from mse.metrics.base import Metric
 from mse.metrics.statistics import default_metrics
 from mse.procedures.base import Observed, Procedure, as_procedure
 from mse.procedures.suitability import require_suitable
-from mse.results.tables import Projection
 from mse.running import checkpoint as checkpoints
 from mse.running.collecting import Collector, history_of, labelled
+from mse.running.projection import Projection
 from mse.running.tasks import (
     BLOCK,
     LEVELS,
@@ -40,7 +40,6 @@ from mse.running.tasks import (
     run_task,
 )
 
-Models: TypeAlias = OperatingModel | ReferenceSet | Mapping[str, OperatingModel]
 Procedures: TypeAlias = Mapping[str, Procedure | Callable[[Observed], Any]]
 
 CACHED_CELLS = 16384
@@ -105,12 +104,6 @@ def project(
     return run(
         chosen, named_procedures(procedures), lambda model, _: chosen.models[model].world, years, options
     )
-
-
-def as_reference_set(models: Models) -> ReferenceSet:
-    if isinstance(models, ReferenceSet):
-        return models
-    return ReferenceSet(models if isinstance(models, Mapping) else {"base": models})
 
 
 def named_procedures(procedures: Procedures) -> dict[str, Procedure]:
@@ -220,14 +213,6 @@ def run(
             "operating_models": {name: described(model.settings) for name, model in models.models.items()},
         },
     )
-
-
-def described(part: Any) -> Any:
-    """`part` as settings or, if it holds something that settings cannot, such as a function, as text."""
-    try:
-        return to_settings(part)
-    except InputError:
-        return " ".join(repr(part).split())
 
 
 def _chunk(world: World, replicates: int, options: Options) -> int:

@@ -9,9 +9,10 @@ from assess.messages.checks import require_count
 from assess.messages.errors import InputError
 from conditioning.building.replay import past_world
 from conditioning.inputs.projection_inputs import World
+from conditioning.reference_set import Models, as_reference_set
 from mse.procedures.base import Advice, Benchmark, Observed, Procedure
-from mse.results.tables import Projection
-from mse.running.projector import Models, Options, Procedures, as_reference_set, named_procedures, run
+from mse.running.projection import Projection
+from mse.running.projector import Options, Procedures, named_procedures, run
 
 HISTORY = "history"
 UNCAPPED = 30.0

@@ -19,7 +19,7 @@ from mse.loop.year import simulate
 from mse.metrics.base import Metric
 from mse.procedures.base import Procedure
 from mse.procedures.variation import with_settings, with_traced_settings
-from mse.results.tables import Projection
+from mse.running.projection import Projection
 from mse.running.projector import prepared, project
 from mse.running.tasks import Job
 

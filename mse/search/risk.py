@@ -8,11 +8,11 @@ import pandas as pd
 from assess.compute.execution import Execution
 from assess.messages.checks import require_number
 from assess.messages.errors import InputError
-from conditioning.reference_set import WEIGHTED
+from conditioning.reference_set import WEIGHTED, Models, as_reference_set
 from mse.metrics.base import NO_VALUE, Metric
 from mse.procedures.base import Procedure
 from mse.procedures.variation import with_settings
-from mse.running.projector import Models, as_reference_set, project
+from mse.running.projector import project
 
 
 @dataclasses.dataclass(frozen=True)

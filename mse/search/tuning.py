@@ -14,11 +14,11 @@ from assess.compute.execution import Execution
 from assess.messages.checks import require_known
 from assess.messages.errors import InputError
 from assess.messages.progress import progress_bar
+from conditioning.reference_set import Models, as_reference_set
 from mse.metrics.base import NO_VALUE, Metric
 from mse.procedures.base import Procedure
 from mse.procedures.variation import settings_of
 from mse.results.decision import Objective, select_model
-from mse.running.projector import Models, as_reference_set
 from mse.search.optimiser import Score, maximise
 from mse.search.problem import Ranges, Trial, Values
 

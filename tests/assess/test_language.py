@@ -12,7 +12,13 @@ from assess.data.examples import example_folder, example_names
 from assess.messages.language import catalogue, number, translate
 
 ROOT = Path(__file__).parents[2]
-SHOWN = ("assess/plots", "assess/diagnostics", "mse/plots", "baranov/report", "baranov/analyses")
+SHOWN = (
+    "assess/**/*plots.py",
+    "*/plots/*.py",
+    "assess/diagnostics/*.py",
+    "baranov/report/**/*.py",
+    "baranov/analyses/*.py",
+)
 NOT_WORDS = {"Baranov", "Blues", "DejaVu Sans", "Verdana", "Date", "Creator", "Format", "Type"}
 NOT_SHOWN = re.compile(
     r"Error$|\.error$|require|check_|TypeVar|progress_bar|collected|filterwarnings|_gears$"
@@ -46,7 +52,7 @@ def phrases(node):
 
 
 def test_all_text_in_plots_diagnostics_and_the_report_has_french():
-    sources = [path.read_text("utf-8") for folder in SHOWN for path in (ROOT / folder).rglob("*.py")]
+    sources = [path.read_text("utf-8") for pattern in SHOWN for path in ROOT.glob(pattern)]
     found = {phrase for source in sources for phrase in phrases(ast.parse(source))} - NOT_WORDS
     with assess.translated("fr") as missing:
         for phrase in found:

@@ -4,14 +4,14 @@ import tomllib
 import pytest
 
 from assess.storage.toml_file import merge
-from baranov.runs.plan import Plan
+from baranov.checking.study_plan import StudyPlan
 from baranov.study.file import make_study, read_study
 from tests.baranov.small_study import SETTINGS, STUDY
 
 
 @pytest.fixture(scope="session")
 def small_plan():
-    return Plan(read_study(STUDY))
+    return StudyPlan(read_study(STUDY))
 
 
 @pytest.fixture
@@ -21,6 +21,6 @@ def planned(small_plan, monkeypatch):
 
     def plan(changes, settings=SETTINGS):
         changes = tomllib.loads(changes) if isinstance(changes, str) else changes
-        return Plan(make_study(merge(copy.deepcopy(settings), changes), STUDY), small_plan.stock)
+        return StudyPlan(make_study(merge(copy.deepcopy(settings), changes), STUDY), small_plan.stock)
 
     return plan

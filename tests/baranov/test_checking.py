@@ -8,9 +8,9 @@ import pytest
 from assess.messages.errors import InputError, suggest
 from assess.model.over_draws import stand_ins
 from baranov import cli
+from baranov.checking import rehearsing
 from baranov.checking.cautions import idle_settings, outside_files
-from baranov.runs import rehearsal
-from baranov.runs.plan import Plan
+from baranov.checking.study_plan import StudyPlan
 from baranov.study.file import make_study
 from baranov.study.inputs import open_study
 from tests.baranov.small_study import SETTINGS, STUDY
@@ -39,7 +39,7 @@ def test_a_plan_refuses(planned, changes, message):
 def test_a_production_model_is_refused_as_an_operating_model():
     study = make_study(SETTINGS | {"model": {"type": "SurplusProduction"}}, STUDY)
     with pytest.raises(InputError, match="needs ages"):
-        Plan(study)
+        StudyPlan(study)
 
 
 SEARCH = 'type = "RiskSearch", procedures = ["steady"], setting = "catch", values = [1, 2]'
@@ -74,7 +74,7 @@ SEARCH = 'type = "RiskSearch", procedures = ["steady"], setting = "catch", value
 def test_a_rehearsal_refuses(planned, changes, message):
     plan = planned(changes)
     with pytest.raises(InputError, match=message):
-        rehearsal.rehearse(plan)
+        rehearsing.rehearse(plan)
 
 
 @pytest.mark.extended
@@ -93,9 +93,9 @@ def test_check_and_a_full_run_refuse_before_any_fit(tmp_path, capsys):
 @pytest.mark.extended
 @pytest.mark.parametrize("name", ["pollock", "sablefish", "quillback"])
 def test_a_bundled_study_passes_its_rehearsal_on_stand_ins(name):
-    plan = Plan(open_study(name)[0])
+    plan = StudyPlan(open_study(name)[0])
     with stand_ins():
-        assert rehearsal._refusal(plan) is None
+        assert rehearsing._refusal(plan) is None
     assert [*idle_settings(plan), *outside_files(plan.study)] == []
 
 

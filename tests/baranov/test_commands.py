@@ -13,8 +13,8 @@ import pytest
 
 import assess
 from baranov import cli
+from baranov.checking.study_plan import StudyPlan
 from baranov.runs.folder import Folder
-from baranov.runs.plan import Plan
 from baranov.study.toml_text import document_text
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -259,7 +259,7 @@ def test_scenarios_and_imported_draws_become_operating_models(results, tmp_path)
     weights = Folder(results).projection().weights
     assert len(weights) == 6 and weights["theirs"] == pytest.approx(0.25)
     (tmp_path / "draws.csv").unlink()
-    assert Plan(Folder(results).study).operating_models == list(weights)
+    assert StudyPlan(Folder(results).study).operating_models == list(weights)
 
 
 def test_a_damaged_fit_is_made_again(first_run, results):
@@ -280,7 +280,7 @@ def test_a_full_disk_gives_a_message_and_the_same_command_resumes(first_run, res
 
     before = modified(results)
     with monkeypatch.context() as patch:
-        patch.setattr("mse.results.tables.Projection.save", full)
+        patch.setattr("mse.running.projection.Projection.save", full)
         assert baranov("run", results) == 1
     assert "Free some space" in capsys.readouterr().err
     assert not (results / "performance.csv").exists() and baranov("report", results) == 2
@@ -291,7 +291,7 @@ def test_a_full_disk_gives_a_message_and_the_same_command_resumes(first_run, res
 
 def test_an_output_folder_of_format_1_opens():
     folder = Folder(FIXTURES / "results_format_1")
-    plan = Plan(folder.study)
+    plan = StudyPlan(folder.study)
     assert list(plan.procedures) == ["=1+1"]
     assert plan.variants["base"].model.settings["mortality"] == assess.ConstantM(0.25)
     assert folder.summary()["models"]["base"]["converged"]

@@ -12,16 +12,18 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.fitting import fit_file as storage
-from assess.fitting.tables import Fit
+from assess.fitting.fit import Fit
+from assess.fitting.stored_model import model_groups, model_of
 from assess.messages.errors import InputError
+from assess.storage.netcdf import read_groups, write_groups
+from assess.version import VERSION
 from baranov import cli, workflow
+from baranov.checking.study_plan import StudyPlan
 from baranov.errors import OutputError
 from baranov.report.results import Results
 from baranov.report.sections import answer
 from baranov.runs import saved_fits
 from baranov.runs.folder import Folder
-from baranov.runs.plan import Plan
 from baranov.runs.run import Run
 from baranov.study.inputs import open_study
 
@@ -52,7 +54,7 @@ def fit():
 
 def opened(path, refit=False):
     folder = Folder(path)
-    return Run(Plan(folder.study), folder, refit=refit)
+    return Run(StudyPlan(folder.study), folder, refit=refit)
 
 
 def test_a_fit_of_the_first_release_matches_its_study(old, fit):
@@ -142,9 +144,9 @@ def test_the_same_command_goes_on_from_draws_that_could_not_be_saved(old, monkey
 @pytest.mark.extended
 @pytest.mark.parametrize("name", ["pollock", "sablefish", "quillback"])
 def test_a_stored_model_compares_equal_to_the_one_that_was_saved(name, tmp_path):
-    for variant in Plan(open_study(name)[0]).variants.values():
-        storage.write_groups(tmp_path / "model.nc", "fit", 1, storage.model_groups(variant.model))
-        stored = storage.model_of(storage.read_groups(tmp_path / "model.nc", "fit", 1)[0], "model.nc")
+    for variant in StudyPlan(open_study(name)[0]).variants.values():
+        write_groups(tmp_path / "model.nc", "fit", 1, model_groups(variant.model))
+        stored = model_of(read_groups(tmp_path / "model.nc", "fit", 1)[0], VERSION, "model.nc")[0]
         first, second = (saved_fits.Recipe(each, variant.sampler, 1) for each in (variant.model, stored))
         assert first.parts() == second.parts()
 

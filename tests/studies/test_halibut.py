@@ -16,7 +16,7 @@ from assess.data.examples import example_folder
 from assess.fitting.stored_model import model_from_settings
 from assess.model.reference_points import Basis, reference_draws
 from assess.parameters.vector import at_start, unconstrain
-from baranov.runs.plan import Plan
+from baranov.checking.study_plan import StudyPlan
 from baranov.study.file import read_study
 
 FOLDER = example_folder("halibut")
@@ -80,7 +80,9 @@ def test_the_library_never_names_the_stock():
 
 @pytest.mark.extended
 def test_real_data_replace_the_simulated_ones_in_the_fit_alone(reference_data):
-    plan = Plan(read_study(FOLDER / "study.toml", data=reference_data / "stocks/halibut/outside", quick=True))
+    plan = StudyPlan(
+        read_study(FOLDER / "study.toml", data=reference_data / "stocks/halibut/outside", quick=True)
+    )
     base, lender = plan.variants["base"], plan.variants["published"]
     assert base.simulate_from is None and base.model.stock.surveys == ("RV", "HSfix")
     assert len(base.model.engine.observations["RV.lengths"].year) == 44

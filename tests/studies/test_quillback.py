@@ -9,8 +9,8 @@ from assess.data.examples import example_folder
 from assess.parameters.vector import slots, unconstrain
 from assess.population.equilibrium import Equilibrium
 from baranov import cli
+from baranov.checking.study_plan import StudyPlan
 from baranov.runs.folder import Folder
-from baranov.runs.plan import Plan
 from baranov.study.file import read_study
 from tests.mse.harness import advice
 
@@ -27,7 +27,7 @@ SELECTIVITY = {
 
 @pytest.fixture(scope="module")
 def plan():
-    return Plan(read_study(FOLDER / "study.toml"))
+    return StudyPlan(read_study(FOLDER / "study.toml"))
 
 
 @pytest.fixture(scope="module")

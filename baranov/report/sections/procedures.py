@@ -18,7 +18,7 @@ from mse.metrics.base import Metric
 from mse.metrics.probabilities import Probability
 from mse.results.decision import satisfice
 from mse.results.evidence import check_replicates
-from mse.results.tables import Projection
+from mse.running.projection import Projection
 
 _UNSAID = ("interval = 1", "scale = 1.0", "summary = mean", "when = each", "constraints = []")
 

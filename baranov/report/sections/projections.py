@@ -16,7 +16,7 @@ from mse.metrics.probabilities import Probability
 from mse.plots.rules import drawable_rules
 from mse.procedures.base import Procedure
 from mse.results.decision import rank_procedures
-from mse.results.tables import Projection
+from mse.running.projection import Projection
 
 MOST_PANELS = 24
 FEW_PANELS = 6

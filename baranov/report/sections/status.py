@@ -116,7 +116,7 @@ def _variants(results: Results) -> Blocks:
     }
     # Each further model costs a compilation, which robustness models and drafts are spared.
     if len(names := [name for name in results.models if name in used]) > 1 and not results.study.draft:
-        fits = {name: (results.folder.fit(name), results.equilibrium(name)) for name in names}
+        fits = {name: (results.folder.fit(name).plot, results.equilibrium(name)) for name in names}
         caption = translate("Median stock-recruit and yield curves of the fits behind the reference models.")
         yield Figure(caption, partial(plot_productivity, fits))
 

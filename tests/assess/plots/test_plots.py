@@ -123,7 +123,7 @@ def test_a_long_title_stays_whole_and_within_the_figure():
 
 
 def test_a_fit_beside_itself_has_the_same_productivity_twice(fit):
-    for ax in plot_productivity({"one": (fit, {}), "two": (fit, {})}, new_axes()):
+    for ax in plot_productivity({"one": (fit.plot, {}), "two": (fit.plot, {})}, new_axes()):
         first, second = ax.lines
         assert first.get_ydata().max() > 0
         np.testing.assert_array_equal(first.get_xydata(), second.get_xydata())
