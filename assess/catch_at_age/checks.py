@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from assess.catch_at_age.equations import AgeEngine
+from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.data.dimensions import Frame
 from assess.messages.errors import InputError, suggest
 from assess.parameters.vector import at_start, check_range, is_estimated
@@ -43,7 +43,7 @@ def check_biology(
         raise InputError("In some year no age is mature. Correct the maturity table.")
 
 
-def check_links(engine: AgeEngine, settings: dict[str, Any]) -> None:
+def check_links(engine: BoundCatchAtAge, settings: dict[str, Any]) -> None:
     """Refuse settings that are each valid but do not fit together."""
     tables = engine.tables
     for name, gear in [*settings["fleets"].items(), *settings["surveys"].items()]:

@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from assess.catch_at_age.equations import AgeEngine
+from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.catch_at_age.first_year import opening_of
 from assess.model.base import Evaluation, Model
 from assess.model.over_draws import BATCH, map_points
@@ -21,7 +21,7 @@ LEAST_SHIFT = 0.02
 
 
 def draw_warnings(model: Model, points: np.ndarray, basis: Basis) -> list[str]:
-    if not isinstance(model.engine, AgeEngine) or isinstance(model.engine.recruitment, MeanRecruitment):
+    if not isinstance(model.engine, BoundCatchAtAge) or isinstance(model.engine.recruitment, MeanRecruitment):
         return []
     some = points[:: -(-len(points) // BATCH)]
     return [*_collapsed_start(model.engine, some), *_shifted_steepness(model.engine, some, basis)]
@@ -32,7 +32,7 @@ def _first_recruits(result: Evaluation) -> Any:
     return opening.sustained / opening.stock_recruit.unfished_recruits
 
 
-def _collapsed_start(engine: AgeEngine, points: np.ndarray) -> list[str]:
+def _collapsed_start(engine: BoundCatchAtAge, points: np.ndarray) -> list[str]:
     if not isinstance(engine.initial, FishedEquilibrium) or engine.initial.recruits is not None:
         return []
     if (share := float(np.mean(map_points(engine, _first_recruits, points) < LEAST_RECRUITS))) <= 0.05:
@@ -56,7 +56,7 @@ def _steepness(result: Evaluation, weights: tuple[Any, ...]) -> tuple[Any, Any, 
     return ratio, relation.curve.relative_recruitment(jnp.asarray(0.2)), jnp.maximum(effective, 0.2)
 
 
-def _shifted_steepness(engine: AgeEngine, points: np.ndarray, basis: Basis) -> list[str]:
+def _shifted_steepness(engine: BoundCatchAtAge, points: np.ndarray, basis: Basis) -> list[str]:
     """Warn if the curve is tied to a biology far from that of the reference points, at the median draw."""
     if isinstance(engine.mortality, ConstantM) and all(
         np.shape(table)[-1] == 1 for table in engine.tables.values()

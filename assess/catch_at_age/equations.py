@@ -14,7 +14,7 @@ from assess.catch_at_age.schedules import recruit_share, yearly_rates
 from assess.compute.elementary import log
 from assess.data.dimensions import Frame
 from assess.messages.errors import InputError
-from assess.model.base import Engine
+from assess.model.base import BoundModel
 from assess.parameters.deviations import Deviations, deviations_in
 from assess.parameters.process import Process
 from assess.parameters.vector import as_array, normal_log_density
@@ -43,7 +43,7 @@ def layer_names(part: str, count: int) -> list[str]:
     return [f"{part}.{depth}" if depth > 1 else part for depth in range(count, 0, -1)]
 
 
-class AgeEngine(Engine):
+class BoundCatchAtAge(BoundModel):
     """Process errors enter as deviations, or, where `log_recruits` and `log_numbers` are set, as the states
     that they lead to. The two forms are one model; the second needs no loop through the spawners."""
 

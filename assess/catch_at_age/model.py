@@ -9,7 +9,7 @@ import numpyro.distributions as dist
 import pandas as pd
 
 from assess.catch_at_age.checks import check_biology, check_kinds, check_links
-from assess.catch_at_age.equations import AgeEngine
+from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.catch_at_age.starting_values import Guess, guess
 from assess.catch_at_age.tables import biology_tables
 from assess.catch_at_age.unused import unused_inputs
@@ -58,7 +58,7 @@ class CatchAtAge(Model):
     values. That matters only where the posterior has several modes.
     """
 
-    engine: AgeEngine
+    engine: BoundCatchAtAge
     units = UNITS
 
     def __init__(
@@ -210,7 +210,7 @@ class CatchAtAge(Model):
 
     def _engine(
         self, tables: dict[str, np.ndarray], catch: np.ndarray, counted: np.ndarray, rough: Guess
-    ) -> AgeEngine:
+    ) -> BoundCatchAtAge:
         frame, settings = self.frame, self.settings
         observations, gears = dict[str, Any](), dict[str, Any](fleets={}, surveys={})
         for role, built in gears.items():
@@ -230,7 +230,7 @@ class CatchAtAge(Model):
         releases, releases_counted = _by_fleet(self.stock, self._fitted_releases())
         without_catch = frame.years[-1] - int(self.stock.table("catch")["year"].max())
         releases[(catch > 0) | (np.array(frame.years) > frame.years[-1] - without_catch)] = 0
-        return AgeEngine(
+        return BoundCatchAtAge(
             observations=observations,
             active=np.ones(len(frame.years)),
             frame=frame,
@@ -265,7 +265,7 @@ class CatchAtAge(Model):
         ]
         return pd.concat(parts) if parts else self.stock.table("releases")[:0]
 
-    def _with_states(self, engine: AgeEngine, rough: Guess) -> AgeEngine:
+    def _with_states(self, engine: BoundCatchAtAge, rough: Guess) -> BoundCatchAtAge:
         """Make recruits, and numbers at age, the parameters in place of their deviations, where that is the
         same model and removes the loop through the spawners."""
         recruitment, survival, frame = engine.recruitment, engine.survival, self.frame

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from assess.catch_at_age import curve_plots
 from assess.catch_at_age.curves import schedules
-from assess.catch_at_age.equations import AgeEngine
+from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.messages.errors import InputError
 from assess.model.base import Model
 from assess.model.over_draws import map_points
@@ -25,7 +25,7 @@ class ModelPlots:
 
     def _curves(self, **basis: Any) -> dict[str, Any]:
         engine = self._model.engine
-        if not isinstance(engine, AgeEngine):
+        if not isinstance(engine, BoundCatchAtAge):
             raise InputError("This plot needs an age-structured model. Use a CatchAtAge.")
         if (key := repr(Basis(**basis))) not in self._found:
             points = np.asarray(unconstrain(engine, {}))[None] if self._points is None else self._points
@@ -59,7 +59,7 @@ class ModelPlots:
     def selectivity_at_length(self, ax: Any = None) -> list[Axes]:
         """The curves that are by="length"."""
         curves, engine = self._gears("at_length", "No selectivity is by length"), self._model.engine
-        assert isinstance(engine, AgeEngine) and engine.length_edges is not None
+        assert isinstance(engine, BoundCatchAtAge) and engine.length_edges is not None
         return curve_plots.plot_gears(curves, self._frame, "Selectivity", ax, even_edges(engine.length_edges))
 
     def retention(self, ax: Any = None) -> list[Axes]:

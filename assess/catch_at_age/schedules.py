@@ -30,7 +30,7 @@ class Catchable(NamedTuple):
 
 
 def yearly_rates(engine: Any) -> Rates:
-    """The rates of an `AgeEngine` whose parameters have values, with years last."""
+    """The rates of an `BoundCatchAtAge` whose parameters have values, with years last."""
     frame, tables, bins = engine.frame, engine.tables, _bins(engine)
     fleets = [_catchable(engine, name, engine.fleets[name], bins) for name in frame.fleets]
     surveys = [_catchable(engine, name, engine.surveys[name], bins) for name in frame.surveys]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.catch_at_age.equations import AgeEngine
+from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.catch_at_age.schedules import fallback_sources, weight_source, weight_sources
 from assess.data.stock import Stock
 from assess.data.text import spans
@@ -22,7 +22,7 @@ from assess.parts.mortality import BlockM, TabulatedM, VaryingM
 from assess.parts.retention import rule_in_force
 
 
-def unused_inputs(stock: Stock, settings: Mapping[str, Any], engine: AgeEngine) -> list[str]:
+def unused_inputs(stock: Stock, settings: Mapping[str, Any], engine: BoundCatchAtAge) -> list[str]:
     found = [*_biology(stock, settings, engine), *_weights(stock, settings, engine), *idle_settings(settings)]
     for role in ("fleets", "surveys"):
         for name, gear in settings[role].items():
@@ -33,7 +33,7 @@ def unused_inputs(stock: Stock, settings: Mapping[str, Any], engine: AgeEngine) 
     return list(dict.fromkeys(found))
 
 
-def _biology(stock: Stock, settings: Mapping[str, Any], engine: AgeEngine) -> Iterator[str]:
+def _biology(stock: Stock, settings: Mapping[str, Any], engine: BoundCatchAtAge) -> Iterator[str]:
     mortality, tables, first = engine.mortality, engine.tables, engine.frame.years[0]
     while isinstance(mortality, VaryingM):
         mortality = mortality.base
@@ -69,7 +69,7 @@ def _is_aged(gear: Gear) -> bool:
     return gear.ages is not None or getattr(gear, "release_ages", None) is not None
 
 
-def _weights(stock: Stock, settings: Mapping[str, Any], engine: AgeEngine) -> Iterator[str]:
+def _weights(stock: Stock, settings: Mapping[str, Any], engine: BoundCatchAtAge) -> Iterator[str]:
     used = {weight_source(engine, each, ["catch"]) for each in (["stock", "spawning"], ["spawning", "stock"])}
     by_size = False
     for name, gear in [*settings["fleets"].items(), *settings["surveys"].items()]:
@@ -93,7 +93,7 @@ def _weights(stock: Stock, settings: Mapping[str, Any], engine: AgeEngine) -> It
         yield "The growth curve is not used in the fit: tables give every weight, and nothing is by length."
 
 
-def _fleet(stock: Stock, name: str, fleet: Fleet, engine: AgeEngine) -> Iterator[str]:
+def _fleet(stock: Stock, name: str, fleet: Fleet, engine: BoundCatchAtAge) -> Iterator[str]:
     frame, rules, released = engine.frame, fleet.retention_rules, engine.tables.get(f"released:{name}")
     if rules and released is not None:
         yield f'The released table of "{name}" is not used: the fleet has a retention rule.'
@@ -138,7 +138,7 @@ def _survey(stock: Stock, name: str, survey: Survey) -> Iterator[str]:
 
 
 def _data(
-    stock: Stock, name: str, gear: Gear, kind: str, likelihood: Likelihood, engine: AgeEngine
+    stock: Stock, name: str, gear: Gear, kind: str, likelihood: Likelihood, engine: BoundCatchAtAge
 ) -> Iterator[str]:
     rows, what = likelihood.chosen(rows_for(stock, name, gear, kind)), f'{kind.replace("_", " ")} of "{name}"'
     if (unseen := rows[~seen_by(gear, kind, rows, engine.frame) & (rows["value"] > 0)]).size:

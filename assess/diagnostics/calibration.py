@@ -14,7 +14,7 @@ from assess.fitting.methods import optimise, sample
 from assess.fitting.posterior import outputs
 from assess.messages.checks import require_choice, require_count
 from assess.messages.errors import InputError
-from assess.model.base import Engine, Model
+from assess.model.base import BoundModel, Model
 from assess.model.over_draws import map_points
 from assess.parameters.vector import Latent, slots
 
@@ -70,7 +70,7 @@ def calibrate(
     return Diagnostic("calibrate", table, _tests(table))
 
 
-def _quantities(engine: Engine, points: np.ndarray) -> dict[str, np.ndarray]:
+def _quantities(engine: BoundModel, points: np.ndarray) -> dict[str, np.ndarray]:
     found = map_points(engine, outputs, points)
     final = {
         f"final_{name}": found["derived"][name][-1]
@@ -81,7 +81,7 @@ def _quantities(engine: Engine, points: np.ndarray) -> dict[str, np.ndarray]:
     return final | {name: found["parameters"][name] for name in scalars}
 
 
-def _posterior(task: tuple[Engine, int], model: Model, method: str) -> tuple[dict[str, np.ndarray], int]:
+def _posterior(task: tuple[BoundModel, int], model: Model, method: str) -> tuple[dict[str, np.ndarray], int]:
     engine, seed = task
     simulated, count = with_engine(model, engine), RANKED * THINNING
     if method == "nuts":

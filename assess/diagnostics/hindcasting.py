@@ -12,7 +12,7 @@ from assess.diagnostics.retrospective_analysis import require_peels
 from assess.fitting.fit import Fit
 from assess.fitting.tables import predicted
 from assess.messages.checks import require_count
-from assess.model.base import Engine
+from assess.model.base import BoundModel
 from assess.model.over_draws import map_points
 
 FEWEST_FORECASTS = 3
@@ -71,7 +71,7 @@ def hindcast(fit: Fit, peels: int = 7, *, horizon: int = 1, execution: Execution
     return Diagnostic("hindcast", table, checks + failed_refits("hindcast", [mode.found for mode in modes]))
 
 
-def _known_before(engine: Engine, peel: int, horizon: int) -> Engine:
+def _known_before(engine: BoundModel, peel: int, horizon: int) -> BoundModel:
     """The landings without their last `peel` years, and other data without `horizon` more."""
     recent, earlier = engine.peeled(peel), engine.peeled(peel + horizon)
     observations = {

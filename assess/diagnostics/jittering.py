@@ -11,7 +11,7 @@ from assess.inference.mode import Mode, find_mode
 from assess.inference.objective import Objective
 from assess.messages.checks import require_count
 from assess.messages.errors import InputError
-from assess.model.base import Engine
+from assess.model.base import BoundModel
 
 SAME = 0.01
 """Modes whose log densities are this close count as one."""
@@ -49,7 +49,7 @@ def jitter(
     return Diagnostic("jitter", table, checks)
 
 
-def _restart(offset: np.ndarray, engine: Engine, centre: np.ndarray) -> Mode:
+def _restart(offset: np.ndarray, engine: BoundModel, centre: np.ndarray) -> Mode:
     objective = Objective(engine)
     for _ in range(30):
         if np.isfinite(objective(centre + offset)[0]):

@@ -25,7 +25,7 @@ from assess.inference.laplace import Marginal
 from assess.inference.objective import Objective
 from assess.messages.checks import require_count
 from assess.messages.progress import progress_bar
-from assess.model.base import Engine
+from assess.model.base import BoundModel
 from assess.model.over_draws import map_points
 from assess.observations.likelihood import Prediction
 from assess.observations.observation import Observation
@@ -53,7 +53,7 @@ class Held(Observation):
 class Forecaster(Marginal):
     """The yearly quantities given only the earlier data, with the other parameters at the mode."""
 
-    def __init__(self, engine: Engine, mode: np.ndarray) -> None:
+    def __init__(self, engine: BoundModel, mode: np.ndarray) -> None:
         super().__init__(Objective(engine), mode)
         self.engine, self.mode = engine, mode
 
@@ -127,7 +127,7 @@ def one_step_residuals(fit: Fit, *, seed: int = 1) -> Diagnostic:
     return Diagnostic("one_step_residuals", table, checks + failed_refits("one_step", converged))
 
 
-def _held(engine: Engine, point: np.ndarray) -> Engine:
+def _held(engine: BoundModel, point: np.ndarray) -> BoundModel:
     predictions = jax.tree.map(lambda leaf: leaf[..., 0], map_points(engine, predicted, point[None]))
     valued, changed = with_values(engine, parameters_at(engine, point)), {}
     for name, each in engine.observations.items():

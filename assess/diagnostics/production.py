@@ -7,14 +7,14 @@ import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 
-from assess.catch_at_age.equations import AgeEngine
+from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.compute.runtime import jit
 from assess.diagnostics.refits import is_landings, mode_of, parameters_at, series_at_mode, with_engine
 from assess.diagnostics.result import Check, Diagnostic, graded
 from assess.fitting.fit import Fit
 from assess.inference.mode import find_mode
 from assess.messages.errors import InputError
-from assess.model.base import Engine
+from assess.model.base import BoundModel
 from assess.parameters.vector import traced, unconstrain, with_values
 from assess.parts.initial import FishedEquilibrium, FreeNumbers
 from assess.production.model import ProductionEngine
@@ -37,8 +37,8 @@ def production_check(fit: Fit) -> Diagnostic:
     values = parameters_at(engine, mode_of(fit).point)
     if not any(each.measure.relative for each in engine.observations.values()):
         raise InputError("The production check needs an index, and the model fits none. Add one.")
-    if isinstance(engine, AgeEngine):
-        reduced: Engine = _deterministic(engine, values)
+    if isinstance(engine, BoundCatchAtAge):
+        reduced: BoundModel = _deterministic(engine, values)
     elif isinstance(engine, ProductionEngine):
         held = with_values(engine, {"process_sd": values.get("process_sd")})
         reduced = dataclasses.replace(held, process=np.zeros(len(engine.active) - 1), centred=False)
@@ -58,7 +58,7 @@ def production_check(fit: Fit) -> Diagnostic:
     return Diagnostic("production_check", table, checks)
 
 
-def _deterministic(engine: AgeEngine, values: dict[str, Any]) -> AgeEngine:
+def _deterministic(engine: BoundCatchAtAge, values: dict[str, Any]) -> BoundCatchAtAge:
     held = {name: value for name, value in values.items() if name.rpartition(".")[2] not in _FREE}
     engine = with_values(engine, held)
     initial = engine.initial

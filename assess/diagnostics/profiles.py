@@ -17,7 +17,7 @@ from assess.fitting.posterior import flattened, outputs
 from assess.inference.mode import Mode, find_mode
 from assess.inference.objective import Objective
 from assess.messages.errors import InputError, suggest
-from assess.model.base import Engine, Model
+from assess.model.base import BoundModel, Model
 from assess.model.over_draws import map_points
 from assess.parameters.vector import Latent, is_free, slots
 
@@ -29,7 +29,7 @@ TOTAL, PRIORS = "total", "priors"
 class Pinned(Objective):
     """The density with one coordinate held. A standard normal takes its place, so the mode stays unique."""
 
-    def __init__(self, engine: Engine, place: int, value: float) -> None:
+    def __init__(self, engine: BoundModel, place: int, value: float) -> None:
         super().__init__(engine)
         self.place, self.value = place, value
 
@@ -114,7 +114,7 @@ def _unconstrained(
     return raw, other
 
 
-def _pinned_mode(value: float, engine: Engine, place: int, mode: Mode) -> Mode | None:
+def _pinned_mode(value: float, engine: BoundModel, place: int, mode: Mode) -> Mode | None:
     """Start from the normal approximation's own answer, unless that is worse than not moving."""
     objective, error = Pinned(engine, place, value), np.linalg.norm(mode.factor[place])
     unit = mode.factor[place] / error
@@ -128,7 +128,7 @@ def _pinned_mode(value: float, engine: Engine, place: int, mode: Mode) -> Mode |
     return _mode_from(objective, dataclasses.replace(mode, point=point, factor=factor))
 
 
-def _mode_from(target: Engine | Objective, start: Mode) -> Mode | None:
+def _mode_from(target: BoundModel | Objective, start: Mode) -> Mode | None:
     objective = target if isinstance(target, Objective) else Objective(target)
     return find_mode(objective, start) if np.isfinite(objective(start.point)[0]) else None
 

@@ -14,7 +14,7 @@ from assess.inference.mode import Mode, find_mode
 from assess.measures.kinds import Amount
 from assess.messages.errors import ConvergenceError
 from assess.messages.progress import collected
-from assess.model.base import Engine, Model
+from assess.model.base import BoundModel, Model
 from assess.model.over_draws import map_points
 from assess.observations.observation import Observation
 
@@ -32,7 +32,7 @@ def mode_of(fit: Fit) -> Mode:
     return fit.mode
 
 
-def with_engine(model: Model, engine: Engine) -> Model:
+def with_engine(model: Model, engine: BoundModel) -> Model:
     """The model with other data in its engine. Its stock no longer matches, so it must not be saved."""
     changed = copy.copy(model)
     changed.engine = engine
@@ -49,7 +49,7 @@ def each(
     return collected("Refitting", results, len(items))
 
 
-def refit_modes(engines: Iterable[Engine], start: Mode, execution: Execution | None) -> list[Mode]:
+def refit_modes(engines: Iterable[BoundModel], start: Mode, execution: Execution | None) -> list[Mode]:
     return each(find_mode, engines, execution, start)
 
 
@@ -68,7 +68,7 @@ def has_analytic_sd(observation: Observation) -> bool:
     return isinstance(getattr(observation.likelihood, "sd", None), str)
 
 
-def without_remnants(engine: Engine) -> Engine:
+def without_remnants(engine: BoundModel) -> BoundModel:
     """Switch off any series too short for its analytic SD, which would shrink until the model bent to it."""
     return engine.without(
         *(
@@ -117,6 +117,6 @@ def series_at_mode(model: Model, mode: Mode, limits: bool = False) -> pd.DataFra
     return series_table(model, values, lower=lower, upper=upper)
 
 
-def parameters_at(engine: Engine, point: np.ndarray) -> dict[str, np.ndarray]:
+def parameters_at(engine: BoundModel, point: np.ndarray) -> dict[str, np.ndarray]:
     found = map_points(engine, outputs, point[None])["parameters"]
     return {name: values[..., 0] for name, values in found.items()}

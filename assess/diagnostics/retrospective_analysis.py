@@ -21,7 +21,7 @@ from assess.fitting.fit import Fit
 from assess.fitting.methods import sample
 from assess.messages.checks import require_choice, require_count
 from assess.messages.errors import InputError
-from assess.model.base import Engine, Model
+from assess.model.base import BoundModel, Model
 
 FEWEST_YEARS = 5
 
@@ -72,7 +72,7 @@ def retrospective(
     )
 
 
-def _sampled(engine: Engine, model: Model, seed: int, chains: int) -> tuple[pd.DataFrame, bool]:
+def _sampled(engine: BoundModel, model: Model, seed: int, chains: int) -> tuple[pd.DataFrame, bool]:
     refit = sample(with_engine(model, engine), seed=seed, chains=chains)
     return _medians(refit), refit.convergence.converged
 

@@ -11,7 +11,7 @@ from assess.compute.runtime import jit
 from assess.diagnostics.refits import is_total_catch
 from assess.inference.objective import Objective
 from assess.messages.errors import InputError
-from assess.model.base import Engine
+from assess.model.base import BoundModel
 from assess.parameters.vector import unconstrain
 
 BATCH = 50
@@ -33,7 +33,7 @@ def _keys(generator: np.random.Generator) -> np.ndarray:
 
 
 @jit
-def _replicas(engine: Engine, points: Any, keys: Any) -> dict[str, Replica]:
+def _replicas(engine: BoundModel, points: Any, keys: Any) -> dict[str, Replica]:
     def replicate(point: Any, key: Any) -> dict[str, Replica]:
         result, found = engine.evaluate(point), {}
         for place, (name, real) in enumerate(result.engine.observations.items()):
@@ -47,7 +47,7 @@ def _replicas(engine: Engine, points: Any, keys: Any) -> dict[str, Replica]:
     return jax.lax.map(lambda pair: replicate(*pair), (points, keys))
 
 
-def replicas(engine: Engine, points: np.ndarray, seed: int) -> dict[str, Replica]:
+def replicas(engine: BoundModel, points: np.ndarray, seed: int) -> dict[str, Replica]:
     """A new set of data for each row of `points`."""
     generator = np.random.default_rng([seed, 0])
     padded = np.resize(points, (-(-len(points) // BATCH), BATCH, points.shape[1]))
@@ -56,11 +56,11 @@ def replicas(engine: Engine, points: np.ndarray, seed: int) -> dict[str, Replica
 
 
 @jit
-def _drawn(engine: Engine, keys: Any) -> Any:
+def _drawn(engine: BoundModel, keys: Any) -> Any:
     return jax.lax.map(lambda key: unconstrain(engine, engine.draw_prior(key)), keys)
 
 
-def prior_points(engine: Engine, count: int, seed: int) -> np.ndarray:
+def prior_points(engine: BoundModel, count: int, seed: int) -> np.ndarray:
     """Draws from the prior. Penalties, as on a catch that the stock cannot supply, act by rejection."""
     generator = np.random.default_rng([seed, 1])
     penalised, plain = (
@@ -83,7 +83,7 @@ def prior_points(engine: Engine, count: int, seed: int) -> np.ndarray:
     )
 
 
-def observing(engine: Engine, simulated: Mapping[str, Replica], draw: int) -> Engine:
+def observing(engine: BoundModel, simulated: Mapping[str, Replica], draw: int) -> BoundModel:
     """The engine with one draw of the `simulated` data in place of its own."""
     changed = {
         name: each.observing(simulated[name].values[draw])
@@ -93,7 +93,7 @@ def observing(engine: Engine, simulated: Mapping[str, Replica], draw: int) -> En
     return dataclasses.replace(engine, observations=engine.observations | changed)
 
 
-def require_same_design(truth: Engine, engine: Engine) -> None:
+def require_same_design(truth: BoundModel, engine: BoundModel) -> None:
     """Refuse a model that cannot be fitted to the data that `truth` simulates."""
     if len(truth.active) != len(engine.active):
         raise InputError("The two models cover different years. Give them the same stock.")

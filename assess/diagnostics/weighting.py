@@ -13,7 +13,7 @@ from assess.fitting.fit import Fit
 from assess.fitting.tables import predicted
 from assess.messages.checks import require_choice, require_count
 from assess.messages.errors import InputError
-from assess.model.base import Engine, Model
+from assess.model.base import BoundModel, Model
 from assess.model.over_draws import map_points
 from assess.observations.compositions import DirichletMultinomial, Multinomial
 from assess.observations.observation import Observation
@@ -61,7 +61,7 @@ def _used(observation: Observation, expected: np.ndarray) -> list[np.ndarray]:
     ]
 
 
-def weighable(engine: Engine) -> list[str]:
+def weighable(engine: BoundModel) -> list[str]:
     """Other likelihoods estimate their own spread."""
     return [
         name

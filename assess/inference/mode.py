@@ -10,7 +10,7 @@ from assess.inference.laplace import FIXED_STEP, Marginal
 from assess.inference.minimise import TOLERANCE, descend, inverse_root, minimise
 from assess.inference.objective import STEP, Objective
 from assess.messages.errors import InputError
-from assess.model.base import Engine
+from assess.model.base import BoundModel
 from assess.parameters.vector import Latent, entry_names
 
 NUDGE = 0.01
@@ -38,7 +38,7 @@ class Mode:
         return self.positive_definite and self.distance < 10 * TOLERANCE
 
 
-def find_mode(engine: Engine | Objective, start: Mode | np.ndarray | None = None) -> Mode:
+def find_mode(engine: BoundModel | Objective, start: Mode | np.ndarray | None = None) -> Mode:
     """Find the mode, from the priors' centres, a point, or the mode of a similar model.
 
     Where a variance is estimated the joint mode collapses it to zero, so the random effects are

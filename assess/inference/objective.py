@@ -11,7 +11,7 @@ import numpy as np
 
 from assess.compute.graph_rewriting import split, without_repeats
 from assess.compute.runtime import Skeleton, compiled
-from assess.model.base import Engine
+from assess.model.base import BoundModel
 from assess.parameters.vector import slots, unconstrain
 
 ROWS = 32
@@ -62,7 +62,7 @@ def _program(skeleton: Skeleton, shapes: tuple[Any, ...], size: int) -> Program:
 class Objective:
     """The negative log posterior density on the unconstrained scale, as a function of a NumPy vector."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: BoundModel) -> None:
         self.engine, self.slots = engine, slots(engine)
         self.size = self.slots[-1].span.stop if self.slots else 0
         skeleton, leaves = Skeleton.split(engine)

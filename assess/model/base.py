@@ -37,7 +37,7 @@ class Evaluation(eqx.Module):
         return self.log_prior + sum(pointwise.sum() for pointwise in self.log_likelihood.values())
 
 
-class Engine(eqx.Module):
+class BoundModel(eqx.Module):
     """A model and its data as one pytree. Engines that differ only in array values share compiled code."""
 
     observations: dict[str, Observation]
@@ -131,7 +131,7 @@ class Model(abc.ABC):
 
     stock: Stock
     settings: dict[str, Any]
-    engine: Engine
+    engine: BoundModel
     units: Mapping[str, str]
     """The unit of each quantity in `engine.series`."""
     warnings: tuple[str, ...] = ()

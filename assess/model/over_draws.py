@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from assess.compute.runtime import Work, jit
-from assess.model.base import Engine
+from assess.model.base import BoundModel
 
 BATCH = 100
 
@@ -41,7 +41,7 @@ def _stood_in(function: Callable[..., Any], *arguments: Any) -> Any:
 
 @functools.lru_cache(maxsize=64)
 def _batched(function: Callable[..., Any], work: Work | None = "model") -> Callable[..., Any]:
-    def at_points(engine: Engine, points: Any, arguments: tuple[Any, ...]) -> Any:
+    def at_points(engine: BoundModel, points: Any, arguments: tuple[Any, ...]) -> Any:
         static = []
 
         def at_point(point: Any) -> Any:
@@ -54,7 +54,7 @@ def _batched(function: Callable[..., Any], work: Work | None = "model") -> Calla
     return jit(at_points, work)
 
 
-def map_points(engine: Engine, function: Callable[..., Any], points: np.ndarray, *arguments: Any) -> Any:
+def map_points(engine: BoundModel, function: Callable[..., Any], points: np.ndarray, *arguments: Any) -> Any:
     """`function(evaluation, *arguments)` at each row of `points`, in NumPy, with the rows on a last axis.
 
     Compiled code is kept for each `function` object, so define it once rather than in a loop.

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from assess.data.stock import Stock
 from assess.messages.errors import InputError, suggest
-from assess.model.base import Engine, Model
+from assess.model.base import BoundModel, Model
 from assess.observations.amounts import Lognormal
 from assess.observations.likelihood import Likelihood
 from assess.observations.measure import Measure
@@ -57,7 +57,7 @@ class BiomassIndex(Measure):
         return self.sampled(history.biomass, observation)[:, None]
 
 
-class ProductionEngine(Engine):
+class ProductionEngine(BoundModel):
     """`process` holds log(B/BMSY) from the second year if `centred`, and else standardised process errors."""
 
     catch: Any

@@ -19,7 +19,7 @@ from assess.measures.kinds import LengthProportions
 from assess.measures.rows import TABLES, indexed_tables, kinds_of, rows_for, seen_by, table_for
 from assess.messages.checks import require_count
 from assess.messages.errors import InputError, suggest
-from assess.model.base import Engine, Model
+from assess.model.base import BoundModel, Model
 from assess.observations.amounts import Lognormal
 from assess.observations.compositions import LogisticNormal
 from assess.observations.likelihood import Likelihood, Prediction
@@ -116,12 +116,12 @@ def _require_same_axes(truth: Frame, design: Frame) -> None:
 
 
 @jit_once
-def _prior_point(engine: Engine, key: Any) -> Any:
+def _prior_point(engine: BoundModel, key: Any) -> Any:
     return unconstrain(engine, engine.draw_prior(key))
 
 
 @jit_once
-def _evaluate(engine: Engine, point: Any, tables: dict[str, Any]) -> Any:
+def _evaluate(engine: BoundModel, point: Any, tables: dict[str, Any]) -> Any:
     result = engine.evaluate(point)
     history = dataclasses.replace(result.engine, tables=tables).history()
     series = result.engine.series(result.history)
@@ -129,7 +129,7 @@ def _evaluate(engine: Engine, point: Any, tables: dict[str, Any]) -> Any:
 
 
 @jit_once
-def _draw(engine: Engine, history: Any, observations: list[Any], key: Any) -> list[Any]:
+def _draw(engine: BoundModel, history: Any, observations: list[Any], key: Any) -> list[Any]:
     """For each observation, the true values in its raw bins and simulated ones in its pooled bins."""
     drawn = []
     for place, (observation, catchability) in enumerate(observations):

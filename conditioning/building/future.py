@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from scipy.special import i0
 
-from assess.catch_at_age.equations import AgeEngine, layer_names
+from assess.catch_at_age.equations import BoundCatchAtAge, layer_names
 from assess.catch_at_age.model import CatchAtAge
 from assess.messages.checks import require_known
 from assess.messages.errors import InputError
@@ -126,12 +126,12 @@ def _recent(by_fleet: np.ndarray, weights: np.ndarray, fishery: Fishery) -> np.n
     return or_else(mean_over_years(by_fleet, weights), by_fleet, fishery)
 
 
-def _layers(engine: AgeEngine) -> dict[str, list[str]]:
+def _layers(engine: BoundCatchAtAge) -> dict[str, list[str]]:
     """The processes of each part that has any, innermost first."""
     return {part: layer_names(part, len(layers)) for part, layers in engine.varying().items()}
 
 
-def _carried(engine: AgeEngine, facts: Facts, settings: Future) -> dict[str, Process]:
+def _carried(engine: BoundCatchAtAge, facts: Facts, settings: Future) -> dict[str, Process]:
     """The fitted processes, other than recruitment, that go on. Those of one part go on or stop together."""
     parts = _layers(engine) | ({"survival": ["survival"]} if "survival" in facts.processes else {})
     running = {
@@ -156,7 +156,7 @@ def _continued(process: Process) -> Noise:
 
 
 def _varying(
-    engine: AgeEngine, facts: Facts, carried: Mapping[str, Process], weights: np.ndarray
+    engine: BoundCatchAtAge, facts: Facts, carried: Mapping[str, Process], weights: np.ndarray
 ) -> tuple[Varying, ...]:
     found, frame, layers = [], engine.frame, _layers(engine)
     for survey, names in ((False, frame.fleets), (True, frame.surveys)):

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from assess.catch_at_age.equations import AgeEngine
+from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.catch_at_age.first_year import opening_of
 from assess.catch_at_age.schedules import selectivity_at_age, yearly_rates
 from assess.messages.checks import require_number
@@ -74,7 +74,7 @@ class Facts(eqx.Module):
     """M or a gear's curve, keyed by process, without the deviations that run on to the last year."""
 
 
-def fishery_of(engine: AgeEngine) -> Fishery:
+def fishery_of(engine: BoundCatchAtAge) -> Fishery:
     frame = engine.frame
     masks = [engine.area_mask(engine.fleets[name]) for name in frame.fleets]
     areas = tuple(int(mask.argmax()) if mask.sum() == 1 else None for mask in masks)
@@ -165,7 +165,7 @@ def _facts(result: Evaluation, overrides: dict[int, Array]) -> Facts:
     )
 
 
-def _future_rates(result: Evaluation, future: AgeEngine) -> Rates:
+def _future_rates(result: Evaluation, future: BoundCatchAtAge) -> Rates:
     rates = yearly_rates(future)
     if rates.fecundity is None:
         return rates
@@ -198,7 +198,7 @@ def _fitted(observation: Observation, prediction: Prediction) -> FittedError:
     return FittedError(observation.likelihood, recent_mean(data.mask > 0), prediction.catchability, by_bin)
 
 
-def _steady(engine: AgeEngine) -> dict[str, Array]:
+def _steady(engine: BoundCatchAtAge) -> dict[str, Array]:
     varying, found = engine.varying(), {}
 
     def stilled(part: Any, process: str) -> Any:

@@ -13,7 +13,7 @@ import pandas as pd
 from jaxtyping import Array
 from numpyro.distributions.transforms import biject_to
 
-from assess.catch_at_age.equations import AgeEngine
+from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.catch_at_age.model import CatchAtAge
 from assess.compute.runtime import jit_once
 from assess.data.sheets import read_table
@@ -151,7 +151,7 @@ def _check_curves(model: Model, points: np.ndarray, place: str) -> None:
 
 
 @jit_once
-def _has_curve(engine: AgeEngine, points: np.ndarray) -> Array:
+def _has_curve(engine: BoundCatchAtAge, points: np.ndarray) -> Array:
     def at(point: Array) -> Array:
         return jnp.asarray(with_values(engine, constrain(engine, point)[0]).recruitment.possible())
 

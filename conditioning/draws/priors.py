@@ -15,7 +15,7 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array
 
-from assess.catch_at_age.equations import AgeEngine
+from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.catch_at_age.model import CatchAtAge
 from assess.compute.runtime import jit
 from assess.data.dimensions import Frame
@@ -101,7 +101,7 @@ def _limits(prior: dist.Distribution) -> np.ndarray:
 
 
 @jit
-def _trials(engine: AgeEngine, targets: tuple[Target, ...], key: Array) -> tuple[Array, Array, Array]:
+def _trials(engine: BoundCatchAtAge, targets: tuple[Target, ...], key: Array) -> tuple[Array, Array, Array]:
     """A batch of points from the prior, their values of the targets, and their log weights before those."""
 
     def trial(key: Array) -> tuple[Array, list[Array], Array]:
@@ -140,7 +140,7 @@ class _Weighted:
 
 
 def _weigh(
-    engine: AgeEngine,
+    engine: BoundCatchAtAge,
     targets: tuple[Target, ...],
     priors: dict[str, Any],
     wanted: float,

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import numpyro.distributions as dist
 
-from assess.catch_at_age.equations import AgeEngine
+from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.fitting.parameter_plots import MOST_PANELS, with_priors
 from assess.messages.language import local_digits, number, translate
 from assess.storage.prior_text import write_prior
@@ -21,7 +21,7 @@ _NUMBER = re.compile(r"\d+\.\d{5,}(e-?\d+)?")
 def blocks(results: Results) -> Blocks:
     if results.main is None:
         return
-    if isinstance(results.fit.model.engine, AgeEngine):
+    if isinstance(results.fit.model.engine, BoundCatchAtAge):
         yield from section(translate("Biology and recruitment"), _biology(results))
         yield from section(translate("Selectivity and retention"), _gear(results))
     yield from section(translate("Fixed values"), _fixed(results))

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from assess.catch_at_age.equations import AgeEngine
+from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.fitting.plots import plot_productivity
 from assess.messages.language import translate
 from assess.plots.history import plot_history, plot_kobe_models, plot_models
@@ -60,7 +60,7 @@ def _history(results: Results) -> Blocks:
 
 def _reference(results: Results) -> Blocks:
     fit, chosen = results.fit, results.reference()
-    if aged := isinstance(fit.model.engine, AgeEngine):
+    if aged := isinstance(fit.model.engine, BoundCatchAtAge):
         years = chosen.get("years") or [fit.model.stock.years[-1]]
         text = "Reference points are equilibria under the mean biology, selectivity and fleet mix of {years}."
         yield Paragraph(translate(text, years="–".join(dict.fromkeys(map(str, years)))))

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import stats
 
 import assess
-from assess.model.base import Engine, Model
+from assess.model.base import BoundModel, Model
 from assess.observations.measure import Measure
 from assess.observations.observation import Samples, observe
 from assess.parameters.vector import Latent, is_estimated, normal_log_density, traced
@@ -31,7 +31,7 @@ class Level(Measure):
         return self.sampled(history, observation)[:, None]
 
 
-class WalkEngine(Engine):
+class WalkEngine(BoundModel):
     first: Any
     second: Any
     bend: Any

@@ -10,13 +10,13 @@ from scipy import optimize, stats
 from assess.inference.laplace import Marginal
 from assess.inference.mode import find_mode
 from assess.inference.objective import Objective
-from assess.model.base import Engine
+from assess.model.base import BoundModel
 from assess.parameters.vector import Latent, normal_log_density, traced
 
 TRANSITION = np.array([[0.8, 0.0], [0.3, 0.5]])
 
 
-class LinearGaussian(Engine):
+class LinearGaussian(BoundModel):
     """Two states, which each year are `TRANSITION` times the last plus noise, seen with error."""
 
     seen: Any

@@ -8,11 +8,11 @@ from scipy import integrate
 
 from assess.inference.minimise import descend
 from assess.inference.mode import find_mode
-from assess.model.base import Engine
+from assess.model.base import BoundModel
 from assess.parameters.vector import Latent
 
 
-class Snagged(Engine):
+class Snagged(BoundModel):
     """A normal density about 3, with a narrow spike at the prior's centre."""
 
     value: Any

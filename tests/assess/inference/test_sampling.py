@@ -8,12 +8,12 @@ from scipy import stats
 
 import assess
 from assess.inference.convergence import judge_chains
-from assess.model.base import Engine, Model
+from assess.model.base import BoundModel, Model
 from assess.parameters.vector import Latent, traced
 from tests import made_up
 
 
-class Priors(Engine):
+class Priors(BoundModel):
     """No data, so the posterior is the prior; and one value with a flat top, whose Hessian is zero."""
 
     skewed: Any
