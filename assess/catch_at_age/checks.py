@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from assess.catch_at_age.equations import BoundCatchAtAge
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError, suggest
 from assess.parameters.vector import at_start, check_range, is_estimated
 from assess.parts.fishing import Fishing, Pulses
@@ -28,7 +28,7 @@ def check_kinds(**settings: tuple[Any, type]) -> None:
 
 
 def check_biology(
-    frame: Frame, tables: dict[str, np.ndarray], growth: Any, maturity: Maturity | None
+    frame: Dimensions, tables: dict[str, np.ndarray], growth: Any, maturity: Maturity | None
 ) -> None:
     """Refuse a model without weights or maturity."""
     if not growth and not any(f"weight:{source}" in tables for source in ("stock", "spawning", "catch")):

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.messages.language import translate
 from assess.plots import marks, style
 from assess.plots.names import sex_name
@@ -18,7 +18,7 @@ SPASMODIC = 20
 """A year class this many times the median puts recruitment on a log scale."""
 
 
-def _periods(medians: np.ndarray, frame: Frame) -> dict[str, int]:
+def _periods(medians: np.ndarray, frame: Dimensions) -> dict[str, int]:
     """A label and a year's position for each run of equal years or, with many runs, for a few years."""
     changes = np.flatnonzero(np.abs(np.diff(medians, axis=-1)).max(axis=(0, 1)) > 1e-9) + 1
     if not len(changes):
@@ -31,7 +31,7 @@ def _periods(medians: np.ndarray, frame: Frame) -> dict[str, int]:
     return {f"{frame.years[first]}–{frame.years[last]}": first for first, last in spans}
 
 
-def _curves(ax: Axes, x: Any, draws: np.ndarray, frame: Frame) -> None:
+def _curves(ax: Axes, x: Any, draws: np.ndarray, frame: Dimensions) -> None:
     """Curves with axes (sex, size, year, draw): a colour for each period, and dashes for males."""
     bands = marks.limits(draws)
     periods, sexed = _periods(bands[0], frame), not np.allclose(bands[:, 0], bands[:, -1])
@@ -59,7 +59,7 @@ def _curves(ax: Axes, x: Any, draws: np.ndarray, frame: Frame) -> None:
 
 def plot_gears(
     curves: Mapping[str, np.ndarray],
-    frame: Frame,
+    frame: Dimensions,
     quantity: str,
     ax: Any = None,
     lengths: np.ndarray | None = None,
@@ -83,7 +83,7 @@ def plot_gears(
     return panels
 
 
-def plot_biology(found: Mapping[str, Any], frame: Frame, ax: Any = None) -> list[Axes]:
+def plot_biology(found: Mapping[str, Any], frame: Dimensions, ax: Any = None) -> list[Axes]:
     """Length, weight, maturity and natural mortality at age."""
     names = {
         "length": ("Length", "cm"),
@@ -106,7 +106,7 @@ def plot_biology(found: Mapping[str, Any], frame: Frame, ax: Any = None) -> list
     return panels
 
 
-def plot_mortality(draws: np.ndarray, frame: Frame, ax: Axes | None = None) -> Axes:
+def plot_mortality(draws: np.ndarray, frame: Dimensions, ax: Axes | None = None) -> Axes:
     """M by year, for each sex and each group of ages that share it, or for a few ages if all differ."""
     ax, bands = style.axes(ax), marks.limits(draws)
     bands = np.broadcast_to(bands, (*bands.shape[:3], len(frame.years)))
@@ -144,7 +144,7 @@ def label_stock_recruit(ax: Axes, in_tonnes: bool) -> Axes:
 
 
 def plot_stock_recruit(
-    found: Mapping[str, Any], frame: Frame, in_tonnes: bool, ax: Axes | None = None
+    found: Mapping[str, Any], frame: Dimensions, in_tonnes: bool, ax: Axes | None = None
 ) -> Axes:
     """The curve with its 95% limits, and each year class against the spawners that produced it."""
     ax, lag = style.axes(ax), frame.ages[0]
@@ -167,7 +167,7 @@ def plot_stock_recruit(
     return ax
 
 
-def plot_recruitment(found: Mapping[str, Any], frame: Frame, ax: Any = None) -> list[Axes]:
+def plot_recruitment(found: Mapping[str, Any], frame: Dimensions, ax: Any = None) -> list[Axes]:
     """Deviations from the stock-recruit curve and, with several areas, each one's share of the recruits."""
     panels = style.panels(1 + (len(frame.areas) > 1), ax, height=2.6)
     median, lower, upper = marks.limits(found.get("deviations", np.zeros((len(frame.years), 1))))

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from assess.catch_at_age.first_year import Opening, opening_of
 from assess.catch_at_age.schedules import recruit_share, yearly_rates
 from assess.compute.elementary import log
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
 from assess.model.base import BoundModel
 from assess.parameters.deviations import Deviations, deviations_in
@@ -47,7 +47,7 @@ class BoundCatchAtAge(BoundModel):
     """Process errors enter as deviations, or, where `log_recruits` and `log_numbers` are set, as the states
     that they lead to. The two forms are one model; the second needs no loop through the spawners."""
 
-    frame: Frame = eqx.field(static=True)
+    frame: Dimensions = eqx.field(static=True)
     recruitment: Any
     mortality: Mortality
     fleets: dict[str, Fleet]

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.parameters.vector import at_start
 
 
@@ -21,7 +21,9 @@ class Guess:
     """A length in cm that hardly any fish exceeds, or zero without a growth curve."""
 
 
-def guess(frame: Frame, tables: dict[str, Any], growth: Any, catch: np.ndarray, counted: np.ndarray) -> Guess:
+def guess(
+    frame: Dimensions, tables: dict[str, Any], growth: Any, catch: np.ndarray, counted: np.ndarray
+) -> Guess:
     ages, longest = np.array(frame.ages, float), 0.0
     weights = [table.mean(axis=(0, 2)) for name, table in tables.items() if name.startswith("weight:")]
     if growth:

@@ -9,7 +9,7 @@ from assess.messages.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True)
-class Frame:
+class Dimensions:
     """The labels along each axis. Parts receive it to shape their parameters and results."""
 
     years: tuple[int, ...]

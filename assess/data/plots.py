@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
 from assess.messages.language import translate
 from assess.plots import marks, style
@@ -34,7 +34,7 @@ class Tables(Protocol):
     @property
     def tables(self) -> Mapping[str, pd.DataFrame]: ...
     @property
-    def dimensions(self) -> Frame: ...
+    def dimensions(self) -> Dimensions: ...
     def table(self, kind: str) -> pd.DataFrame: ...
     def grid(self, kind: str) -> np.ndarray | None: ...
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from assess.data import consistency, grids, limits, plausibility, totals
 from assess.data.consistency import FLEET_TABLES, SURVEY_TABLES
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.data.reshape import Span
 from assess.data.schema import FLAGS, KINDS, PLACE, TEXT_DEFAULTS, WHOLE_NUMBERS, Kind
 from assess.data.tables import Table, load_table
@@ -186,10 +186,10 @@ class Stock:
         return self.replace(years=(self.years[0], year), **tables)
 
     @property
-    def dimensions(self) -> Frame:
+    def dimensions(self) -> Dimensions:
         """The labels along each axis."""
         years, ages = tuple(map(int, self.years)), tuple(map(int, self.ages))
-        return Frame(years, ages, *map(tuple, (self.sexes, self.areas, self.fleets, self.surveys)))
+        return Dimensions(years, ages, *map(tuple, (self.sexes, self.areas, self.fleets, self.surveys)))
 
     @property
     def plot(self) -> "StockPlots":

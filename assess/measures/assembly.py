@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.data.stock import Stock
 from assess.measures import kinds
 from assess.measures.rows import ageing_error, kinds_of, length_edges, rows_for, seen_by
@@ -62,12 +62,14 @@ def _default(kind: str, rows: pd.DataFrame) -> Likelihood:
     return Lognormal(sd=CATCH_SD) if kind == "catch" and not tabulated else Lognormal()
 
 
-def observation_name(frame: Frame, name: str, gear: Gear, kind: str) -> str:
+def observation_name(frame: Dimensions, name: str, gear: Gear, kind: str) -> str:
     both = kind == "ages" and isinstance(gear, Survey) and name in frame.fleets
     return f"{name}.{'survey_ages' if both else kind}"
 
 
-def observations_of(stock: Stock, frame: Frame, name: str, gear: Gear) -> Iterator[tuple[str, Observation]]:
+def observations_of(
+    stock: Stock, frame: Dimensions, name: str, gear: Gear
+) -> Iterator[tuple[str, Observation]]:
     for kind in kinds_of(gear):
         if (likelihood := getattr(gear, kind)) is None:
             continue
@@ -79,7 +81,7 @@ def observations_of(stock: Stock, frame: Frame, name: str, gear: Gear) -> Iterat
 
 
 def _measured(
-    stock: Stock, frame: Frame, name: str, gear: Gear, kind: str, likelihood: Likelihood
+    stock: Stock, frame: Dimensions, name: str, gear: Gear, kind: str, likelihood: Likelihood
 ) -> tuple[Measure, Samples]:
     rows, survey = likelihood.chosen(rows_for(stock, name, gear, kind)), isinstance(gear, Survey)
     place = (frame.surveys if survey else frame.fleets).index(name)
@@ -121,7 +123,7 @@ def _measured(
 
 
 def composition_samples(
-    rows: pd.DataFrame, axis: str, labels: np.ndarray, frame: Frame, likelihood: Likelihood
+    rows: pd.DataFrame, axis: str, labels: np.ndarray, frame: Dimensions, likelihood: Likelihood
 ) -> Samples:
     keys, across = (["year"], ["sex", axis]) if likelihood.joint_sexes else (["sex", "year"], [axis])
     columns = pd.MultiIndex.from_product([frame.sexes, labels]) if likelihood.joint_sexes else labels
@@ -140,7 +142,7 @@ def composition_samples(
     )
 
 
-def _sex_ratios(rows: pd.DataFrame, lower: np.ndarray, frame: Frame) -> Samples:
+def _sex_ratios(rows: pd.DataFrame, lower: np.ndarray, frame: Dimensions) -> Samples:
     counts = rows.pivot(index=["year", "length"], columns="sex", values="value")
     if not {"female", "male"} <= set(counts.columns):
         raise InputError("it needs lengths of both females and males. Add them, or remove sex_ratio.")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.data.stock import Stock
 from assess.data.totals import whole_samples
 from assess.messages.errors import InputError
@@ -88,7 +88,7 @@ def indexed_tables(stock: Stock, surveys: dict[str, Survey]) -> dict[str, np.nda
     return tables
 
 
-def seen_by(gear: Gear, kind: str, rows: pd.DataFrame, frame: Frame) -> np.ndarray:
+def seen_by(gear: Gear, kind: str, rows: pd.DataFrame, frame: Dimensions) -> np.ndarray:
     """Which `rows` the gear can see: not ages beyond its range, or bins that a size limit cuts or closes."""
     seen = np.ones(len(rows), bool)
     if kind == "ages" and isinstance(gear, Survey) and gear.age_range is not None:
@@ -131,7 +131,7 @@ def next_sample(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def ageing_error(stock: Stock, frame: Frame, name: str) -> np.ndarray | None:
+def ageing_error(stock: Stock, frame: Dimensions, name: str) -> np.ndarray | None:
     """The chance of each read age (columns) for each true age (rows), or None if ages are read exactly."""
     rows = stock.table("ageing_error")
     rows = rows[rows["fleet"] == (name if name in set(rows["fleet"]) else "")]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError, suggest
 from assess.model.base import Evaluation, Model
 from assess.model.existence import (
@@ -33,12 +33,12 @@ _CURVES = {"landings": "t", "ssb": "t", "recruits": "thousands", "spr": "ratio",
 _UNITS = {"r0": "thousands", "umsy": "proportion of legal biomass", "bmsy_over_b0": "ratio"}
 
 
-def year_weights(frame: Frame, years: Years) -> np.ndarray:
+def year_weights(frame: Dimensions, years: Years) -> np.ndarray:
     """One for each of `years`, by default the last year alone, and zero for the rest."""
     return frame.year_mask(years or (frame.years[-1],) * 2).astype(float)
 
 
-def allocation_shares(frame: Frame, allocation: Allocation) -> np.ndarray | None:
+def allocation_shares(frame: Dimensions, allocation: Allocation) -> np.ndarray | None:
     """Each fleet's share of the landings, rescaled to sum to 1."""
     if allocation is None:
         return None
@@ -65,7 +65,7 @@ class Basis:
     def __post_init__(self) -> None:
         check_range("A spawning potential ratio", list(self.spr), 0.01, 0.99)
 
-    def weights(self, frame: Frame) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+    def weights(self, frame: Dimensions) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
         """The arguments of `Equilibrium.of` that follow the history."""
         mortality = year_weights(frame, self.mortality_years or self.years)
         return year_weights(frame, self.years), allocation_shares(frame, self.allocation), mortality
@@ -77,7 +77,7 @@ def _points(result: Evaluation, weights: tuple[Any, ...], spr: tuple[float, ...]
     return Equilibrium.of(result.history, *weights).reference_points(spr)
 
 
-def survey_point(frame: Frame, point: str, survey: str) -> str:
+def survey_point(frame: Dimensions, point: str, survey: str) -> str:
     """The name of a reference point on a survey's scale. An area of the same name keeps the plain one."""
     return (
         f"survey_{point}:{survey}" if len(frame.areas) > 1 and survey in frame.areas else f"{point}:{survey}"

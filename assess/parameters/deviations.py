@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
 from assess.parameters.part import Part
 from assess.parameters.process import Process
@@ -82,7 +82,7 @@ class Deviations(Part):
 
     def over(
         self,
-        frame: Frame,
+        frame: Dimensions,
         leading: dict[str, int] | None = None,
         *,
         first_age: int | None = None,
@@ -122,7 +122,7 @@ class Deviations(Part):
             layout=Layout((first, last), len(frame.years), ages, shape, *over),
         )
 
-    def _age_places(self, frame: Frame, first_age: int) -> tuple[int, ...]:
+    def _age_places(self, frame: Dimensions, first_age: int) -> tuple[int, ...]:
         low, high = frame.age_span(self.ages)
         position = np.arange(len(frame.ages))
         places = (np.minimum(position, high) - max(low, first_age)) * self.by_age

@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import equinox as eqx
 
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 
 
 class Part(eqx.Module):
     """An immutable piece of a model. Its fields are numbers, priors or other parts."""
 
-    def setup(self, frame: Frame) -> Self:
+    def setup(self, frame: Dimensions) -> Self:
         """This part, checked against a model's axes and with its internal fields filled in."""
         return self
 

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
 from assess.parameters.deviations import Deviations
 from assess.parameters.part import Part
@@ -19,7 +19,7 @@ class Apportionment(Part):
     log_ratios: dict[str, Parameter]
     deviations: Deviations | None = None
 
-    def setup(self, frame: Frame) -> Self:
+    def setup(self, frame: Dimensions) -> Self:
         if set(self.log_ratios) != set(frame.areas[1:]):
             raise InputError(
                 f"Apportionment has log_ratios for {', '.join(self.log_ratios) or 'no area'}. "
@@ -29,7 +29,7 @@ class Apportionment(Part):
             return self
         return self.replace(deviations=self.deviations.over(frame, {"ratio": len(frame.areas) - 1}))
 
-    def __call__(self, frame: Frame, deviate: bool = True) -> Float[Array, "_area _year"]:
+    def __call__(self, frame: Dimensions, deviate: bool = True) -> Float[Array, "_area _year"]:
         log_ratios = as_array([self.log_ratios[area] for area in frame.areas[1:]]).reshape(-1, 1)
         if deviate and self.deviations is not None:
             log_ratios = log_ratios + self.deviations.expanded()

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
 from assess.parameters.part import Part
 from assess.parameters.vector import (
@@ -50,7 +50,7 @@ class Initial(Part):
         """What `numbers` would be with the unfished `per_recruit` and `sustained`, in place of `fished`."""
         return self.numbers(per_recruit, sustained, unfished)[0]
 
-    def started(self, frame: Frame, guess: np.ndarray) -> Self:
+    def started(self, frame: Dimensions, guess: np.ndarray) -> Self:
         """This part, with any free numbers starting from the logs in `guess`."""
         return self
 
@@ -88,7 +88,7 @@ class FreeNumbers(Initial):
     def idle(self) -> dict[str, str]:
         return {} if self.centre is None else {"recruits": "no centre"}
 
-    def started(self, frame: Frame, guess: np.ndarray) -> Self:
+    def started(self, frame: Dimensions, guess: np.ndarray) -> Self:
         if self.centre is not None and len(self.centre) != len(guess) - 1:
             raise InputError(f"centre has {len(self.centre)} values. Give one for each age after the first.")
         return self.replace(log_numbers=Latent(guess[1:, None], 0, ("age", "year"), is_estimated(self.sd), 1))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
 from assess.parameters.deviations import Deviations
 from assess.parameters.part import Part
@@ -27,15 +27,15 @@ class Mortality(Part):
     """Natural mortality. Any rate may be a mapping from "female" and "male" to their own."""
 
     @abc.abstractmethod
-    def __call__(self, frame: Frame, table: Schedule | None) -> Schedule:
+    def __call__(self, frame: Dimensions, table: Schedule | None) -> Schedule:
         """M by sex, age and year. `table` is the stock's natural_mortality table, if it has one."""
 
-    def log_penalty(self, frame: Frame, active: Any) -> Array | float:
+    def log_penalty(self, frame: Dimensions, active: Any) -> Array | float:
         """Any log density beyond the priors and deviations. `active` is 1, or 0 in a peeled year."""
         return 0.0
 
 
-def _rate(rate: Parameter, frame: Frame) -> Schedule:
+def _rate(rate: Parameter, frame: Dimensions) -> Schedule:
     check_sexes("Natural mortality", rate, frame.sexes)
     return per_sex(rate, frame.sexes)[:, None, None]
 
@@ -52,7 +52,7 @@ class ConstantM(Mortality):
     def __check_init__(self) -> None:
         _check_rate(self.rate)
 
-    def __call__(self, frame: Frame, table: Schedule | None) -> Schedule:
+    def __call__(self, frame: Dimensions, table: Schedule | None) -> Schedule:
         return _rate(self.rate, frame)
 
 
@@ -64,7 +64,7 @@ class TabulatedM(Mortality):
     def __check_init__(self) -> None:
         _check_rate(self.scale)
 
-    def __call__(self, frame: Frame, table: Schedule | None) -> Schedule:
+    def __call__(self, frame: Dimensions, table: Schedule | None) -> Schedule:
         if table is None:
             raise InputError(
                 "The stock has no natural_mortality table. Add one, or set mortality, "
@@ -94,7 +94,7 @@ class BlockM(Mortality):
     def __check_init__(self) -> None:
         _check_rate(self.rate)
 
-    def setup(self, frame: Frame) -> Self:
+    def setup(self, frame: Dimensions) -> Self:
         holding = np.zeros((len(frame.ages), len(frame.years)), int)
         for place, block in enumerate(self.blocks, 1):
             holding[np.outer(frame.age_mask(block.ages), frame.year_mask(block.years))] = place
@@ -104,7 +104,7 @@ class BlockM(Mortality):
             cells=np.equal.outer(np.arange(len(self.blocks) + 1), holding).astype(float),
         )
 
-    def __call__(self, frame: Frame, table: Schedule | None) -> Schedule:
+    def __call__(self, frame: Dimensions, table: Schedule | None) -> Schedule:
         given = [self.rate, *(block.rate for block in self.blocks)]
         rates = jnp.broadcast_arrays(*(_rate(rate, frame)[:, 0, 0] for rate in given))
         return jnp.einsum("bs,bay->say", jnp.stack(rates), self.cells)
@@ -132,14 +132,14 @@ class RandomWalkM(Mortality):
     def idle(self) -> dict[str, str]:
         return {} if self.anchor is not None else {"anchor_sd": "an anchor"}
 
-    def setup(self, frame: Frame) -> Self:
+    def setup(self, frame: Dimensions) -> Self:
         walk = Deviations(
             self.step_sd, random_walk=True, years=self.years, ages=self.ages, by_age=False, centred=False
         )
         # The deviations now own the SD: left here too, it would be estimated twice.
         return self.replace(deviations=walk.over(frame, first_age=0, first_year=1), step_sd=1.0)
 
-    def __call__(self, frame: Frame, table: Schedule | None) -> Schedule:
+    def __call__(self, frame: Dimensions, table: Schedule | None) -> Schedule:
         walk = (
             self.deviations.expanded()
             if self.ages
@@ -147,7 +147,7 @@ class RandomWalkM(Mortality):
         )
         return _rate(self.mean, frame) * jnp.exp(walk)[None]
 
-    def log_penalty(self, frame: Frame, active: Any) -> Array | float:
+    def log_penalty(self, frame: Dimensions, active: Any) -> Array | float:
         if self.anchor is None:
             return 0.0
         walk = self(frame, None)[:, frame.age_span(self.ages)[1] if self.ages else 0]
@@ -161,11 +161,11 @@ class VaryingM(Mortality):
     base: Mortality
     deviations: Deviations
 
-    def setup(self, frame: Frame) -> Self:
+    def setup(self, frame: Dimensions) -> Self:
         return self.replace(base=self.base.setup(frame), deviations=self.deviations.over(frame, first_age=0))
 
-    def __call__(self, frame: Frame, table: Schedule | None) -> Schedule:
+    def __call__(self, frame: Dimensions, table: Schedule | None) -> Schedule:
         return self.base(frame, table) * jnp.exp(self.deviations.expanded())[None]
 
-    def log_penalty(self, frame: Frame, active: Any) -> Array | float:
+    def log_penalty(self, frame: Dimensions, active: Any) -> Array | float:
         return self.base.log_penalty(frame, active)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
 from assess.parameters.deviations import Deviations
 from assess.parameters.part import Part
@@ -76,7 +76,7 @@ class Recruitment(Part):
         """Whether the curve exists at these values. Where it does not, the model's density is 0."""
         return True
 
-    def setup(self, frame: Frame) -> Self:
+    def setup(self, frame: Dimensions) -> Self:
         frame.year_span(self.reference_years)
         return self if self.deviations is None else self.replace(deviations=self.deviations.over(frame))
 

@@ -10,7 +10,7 @@ import numpy as np
 from jax.scipy.special import ndtr
 from jaxtyping import Array
 
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
 from assess.parameters.part import Part
 from assess.parameters.vector import Parameter, as_array, check_range
@@ -108,7 +108,7 @@ class LogisticRetention(Retention):
         return as_array(self.asymptote) * logistic(length, self.half, self.spread)
 
 
-def rule_in_force(rules: Sequence[Retention], frame: Frame) -> np.ndarray:
+def rule_in_force(rules: Sequence[Retention], frame: Dimensions) -> np.ndarray:
     """For each year, the position of its rule, or -1 before the first."""
     starts = [frame.years[0] if rule.first_year is None else rule.first_year for rule in rules]
     if starts != sorted(set(starts)):
@@ -118,7 +118,9 @@ def rule_in_force(rules: Sequence[Retention], frame: Frame) -> np.ndarray:
     return np.searchsorted(starts, frame.years, side="right") - 1
 
 
-def retention_by_year(rules: Sequence[Retention], frame: Frame, kept: Callable[[Retention], Array]) -> Array:
+def retention_by_year(
+    rules: Sequence[Retention], frame: Dimensions, kept: Callable[[Retention], Array]
+) -> Array:
     """`kept` of each year's rule, along a new last axis. Before the first rule all fish are kept."""
     in_force = rule_in_force(rules, frame)
     if (in_force == 0).all():

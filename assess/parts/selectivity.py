@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError, suggest
 from assess.parameters.deviations import Deviations
 from assess.parameters.part import Part
@@ -42,7 +42,7 @@ class Selectivity(Part):
     def __call__(self, size: Curve) -> Curve:
         """Selectivity at each age, or length in cm."""
 
-    def over_years(self, size: Float[Array, "_sex bin"], frame: Frame) -> Float[Array, "_sex bin _year"]:
+    def over_years(self, size: Float[Array, "_sex bin"], frame: Dimensions) -> Float[Array, "_sex bin _year"]:
         curve = jax.vmap(self)(size)
         return (curve / curve.max(axis=1, keepdims=True) if self.normalise else curve)[:, :, None]
 
@@ -140,7 +140,7 @@ class FreeSelectivity(Selectivity):
         if self.by != "age" or not len(self.values):
             raise InputError('FreeSelectivity needs at least one value, and by = "age".')
 
-    def setup(self, frame: Frame) -> Self:
+    def setup(self, frame: Dimensions) -> Self:
         if len(self.values) > len(frame.ages):
             raise InputError(
                 f"FreeSelectivity has {len(self.values)} values for {len(frame.ages)} ages. "
@@ -168,7 +168,7 @@ class SelectivityBlocks(Selectivity):
     def _order(self) -> list[int]:
         return list(range(len(self.curves))) if self.use is None else list(self.use)
 
-    def setup(self, frame: Frame) -> Self:
+    def setup(self, frame: Dimensions) -> Self:
         years = list(self.first_years)
         if len(years) != len(self._order()) or set(self._order()) != set(range(len(self.curves))):
             raise InputError(
@@ -195,7 +195,7 @@ class SelectivityBlocks(Selectivity):
     def last_varying(self) -> list[Any]:
         return self.curves[self._order()[-1]].last_varying()
 
-    def over_years(self, size: Float[Array, "_sex bin"], frame: Frame) -> Float[Array, "_sex bin _year"]:
+    def over_years(self, size: Float[Array, "_sex bin"], frame: Dimensions) -> Float[Array, "_sex bin _year"]:
         in_use = np.array(self._order())[np.searchsorted(self.first_years, frame.years, side="right") - 1]
         parts = [
             curve.over_years(size, frame) * (in_use == i)[None, None] for i, curve in enumerate(self.curves)
@@ -212,7 +212,7 @@ class VaryingSelectivity(Selectivity):
     def idle(self) -> dict[str, str]:
         return {} if self.by == self.base.by else {"by": "to be set on the base"}
 
-    def setup(self, frame: Frame) -> Self:
+    def setup(self, frame: Dimensions) -> Self:
         base = self.base.setup(frame)
         if base.by == "length":
             raise InputError(
@@ -227,6 +227,6 @@ class VaryingSelectivity(Selectivity):
     def last_varying(self) -> list[Any]:
         return [*self.base.last_varying(), self]
 
-    def over_years(self, size: Float[Array, "_sex bin"], frame: Frame) -> Float[Array, "_sex bin _year"]:
+    def over_years(self, size: Float[Array, "_sex bin"], frame: Dimensions) -> Float[Array, "_sex bin _year"]:
         curves = self.base.over_years(size, frame) * jnp.exp(self.deviations.expanded())[None]
         return curves / curves.max(axis=1, keepdims=True) if self.normalise else curves

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.data.stock import Stock
 from assess.messages.errors import InputError, suggest
 
@@ -43,7 +43,7 @@ class Sampling:
         if self.kind == "lengths" and len(self.bins) < 2:
             raise InputError(f'The lengths of "{self.gear}" need bins. Give at least two lower edges, in cm.')
 
-    def rows(self, frame: Frame) -> pd.DataFrame:
+    def rows(self, frame: Dimensions) -> pd.DataFrame:
         """Its part of a table, with values that only hold the places."""
         known = frame.surveys if self.kind == "index" else (*frame.fleets, *frame.surveys)
         if self.gear not in known:

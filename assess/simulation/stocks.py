@@ -10,7 +10,7 @@ import pandas as pd
 
 from assess.catch_at_age.model import CatchAtAge
 from assess.compute.runtime import jit_once
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.data.schema import KINDS
 from assess.data.stock import Stock
 from assess.fitting.fit import Fit
@@ -105,7 +105,7 @@ def _truth_of(source: Any, draw: int, key: Any) -> tuple[CatchAtAge, Any]:
     return model, points[draw]
 
 
-def _require_same_axes(truth: Frame, design: Frame) -> None:
+def _require_same_axes(truth: Dimensions, design: Dimensions) -> None:
     for axis in ("years", "ages", "sexes", "areas"):
         if getattr(truth, axis) != getattr(design, axis):
             raise InputError(f"The design has other {axis} than the model to simulate from. Make them agree.")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from assess.catch_at_age.model import CatchAtAge
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.data.grids import to_grid
 from assess.data.stock import Stock
 from assess.measures.assembly import composition_samples, observation_name
@@ -23,7 +23,7 @@ from conditioning.inputs.sampling import AgeDesign, Sampler
 from conditioning.options import ObservationError
 
 
-def sampler_name(frame: Frame, name: str, survey: bool) -> str:
+def sampler_name(frame: Dimensions, name: str, survey: bool) -> str:
     """What a procedure calls a gear's samples."""
     return f"{name}:survey" if survey and name in frame.fleets else name
 
@@ -127,13 +127,13 @@ def _age_design(
     )
 
 
-def _every_age(frame: Frame, gear: Gear) -> pd.DataFrame:
+def _every_age(frame: Dimensions, gear: Gear) -> pd.DataFrame:
     cells = pd.MultiIndex.from_product([frame.sexes, frame.ages], names=["sex", "age"]).to_frame(index=False)
     rows = cells.assign(year=frame.years[-1], value=1.0, sample_size=1.0, plus_group=False)
     return rows[seen_by(gear, "ages", rows, frame)]
 
 
-def _over_sexes(bins: np.ndarray, label: str, frame: Frame) -> tuple[int, ...]:
+def _over_sexes(bins: np.ndarray, label: str, frame: Dimensions) -> tuple[int, ...]:
     """One sample's `bins` for the cells of every sex, with -1 for a sex that it leaves out."""
     if label == "joint":
         return tuple(bins.tolist())

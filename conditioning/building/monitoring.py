@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from assess.catch_at_age.model import CatchAtAge
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.measures.rows import rows_for
 from assess.messages.checks import require_known
 from assess.messages.errors import InputError
@@ -28,7 +28,7 @@ LAPSE = 5
 class Monitoring:
     """Arrays end in (year, draw), or in draws alone."""
 
-    frame: Frame
+    frame: Dimensions
     landings: np.ndarray
     """As reported, by fleet."""
     samplers: dict[str, Sampler]

@@ -18,7 +18,7 @@ from jaxtyping import Array
 from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.catch_at_age.model import CatchAtAge
 from assess.compute.runtime import jit
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.messages.checks import require_count, require_known
 from assess.messages.errors import InputError
 from assess.messages.progress import progress_bar
@@ -87,7 +87,7 @@ def from_priors(
     return Draws(model, found.points[rows], origin, tuple(warnings))
 
 
-def _target(name: str, prior: Any, frame: Frame) -> Target:
+def _target(name: str, prior: Any, frame: Dimensions) -> Target:
     if not isinstance(prior, dist.Distribution) or prior.shape() != ():
         raise InputError(f'"{name}" needs a prior on one number, such as LogNormal(median=0.4, sd=0.2).')
     if not (match := re.fullmatch(r"(\w+):(\d+)(?:-(\d+))?", name)):

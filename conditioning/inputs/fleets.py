@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
 from assess.population.catch_equation import TINY
 from assess.population.encounters import Encounters, Source, Timing
@@ -20,7 +20,7 @@ from assess.population.sums import ByFleet, cell_total
 
 
 class Fishery(eqx.Module):
-    frame: Frame = eqx.field(static=True)
+    frame: Dimensions = eqx.field(static=True)
     removals: Removals
     survey_timing: Timing = eqx.field(static=True)
     f_ages: FAges = eqx.field(static=True)

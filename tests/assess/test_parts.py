@@ -7,10 +7,10 @@ from scipy import stats
 
 import assess
 from assess.compute.runtime import jit
-from assess.data.dimensions import Frame
+from assess.data.dimensions import Dimensions
 from assess.parameters.vector import with_values
 
-FRAME = Frame(tuple(range(2000, 2006)), (1, 2, 3, 4))
+FRAME = Dimensions(tuple(range(2000, 2006)), (1, 2, 3, 4))
 SIZES = np.arange(1.0, 13.0)
 
 
