@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from assess.catch_at_age.equations import BoundCatchAtAge
-from assess.catch_at_age.first_year import opening_of
+from assess.catch_at_age.first_year import first_year_of
 from assess.model.base import Evaluation, Model
 from assess.model.over_draws import BATCH, map_points
 from assess.model.reference_points import Basis
@@ -28,7 +28,7 @@ def draw_warnings(model: Model, points: np.ndarray, basis: Basis) -> list[str]:
 
 
 def _first_recruits(result: Evaluation) -> Any:
-    opening = opening_of(result.engine, result.history.dynamics.rates)
+    opening = first_year_of(result.engine, result.history.dynamics.rates)
     return opening.sustained / opening.stock_recruit.unfished_recruits
 
 

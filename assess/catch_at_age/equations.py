@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from assess.catch_at_age.first_year import Opening, opening_of
+from assess.catch_at_age.first_year import FirstYear, first_year_of
 from assess.catch_at_age.schedules import recruit_share, yearly_rates
 from assess.compute.elementary import log
 from assess.data.dimensions import Dimensions
@@ -120,7 +120,7 @@ class BoundCatchAtAge(BoundModel):
             return 0.0
         return -0.5 * jnp.square(as_array(deviations.sd)) * deviations.active()
 
-    def _dynamics(self, rates: Rates, opening: Opening) -> Dynamics:
+    def _dynamics(self, rates: Rates, opening: FirstYear) -> Dynamics:
         """With the shocks that are parameters; those that states imply are zero."""
         deviations, recruitment, survival = (
             self.recruitment.deviations,
@@ -191,7 +191,7 @@ class BoundCatchAtAge(BoundModel):
 
     def history(self) -> History:
         rates = yearly_rates(self)
-        opening = opening_of(self, rates)
+        opening = first_year_of(self, rates)
         dynamics = self._dynamics(rates, opening)
         removals, shocks = dynamics.removals, dynamics.shocks
         numbers, fishing = self._numbers(dynamics)
@@ -296,7 +296,7 @@ class BoundCatchAtAge(BoundModel):
             structure,
             [node.drawn(next(keys)) if isinstance(node, Deviations | EstimatedF) else node for node in nodes],
         )
-        opening = opening_of(drawn, yearly_rates(drawn))
+        opening = first_year_of(drawn, yearly_rates(drawn))
         initial = drawn.initial.drawn(
             next(keys), opening.per_recruit, opening.stock_recruit.unfished_recruits
         )

@@ -19,7 +19,7 @@ FIRST_CATCHES = 3
 """The fleets shared the landings before the history as they do those of this many first years."""
 
 
-class Opening(NamedTuple):
+class FirstYear(NamedTuple):
     stock_recruit: StockRecruit
     unfished_biomass: Array
     per_recruit: AtAge
@@ -31,7 +31,7 @@ class Opening(NamedTuple):
     log_density: Array | float = 0.0
 
 
-def opening_of(engine: Any, rates: Rates) -> Opening:
+def first_year_of(engine: Any, rates: Rates) -> FirstYear:
     """The opening of an `BoundCatchAtAge`. It has no states while the initial numbers still lack their values."""
     frame, removals, part, initial = engine.frame, engine.removals(), engine.recruitment, engine.initial
     rates, first_year = (
@@ -56,7 +56,7 @@ def opening_of(engine: Any, rates: Rates) -> Opening:
         fishing = _initial_fishing(engine, first)
         per_recruit = numbers_per_recruit(first, removals, fishing)
         sustained = stock_recruit.equilibrium(spawn(per_recruit, first, removals, fishing)[1])
-    opening = Opening(stock_recruit, recruits * biomass, per_recruit, sustained)
+    opening = FirstYear(stock_recruit, recruits * biomass, per_recruit, sustained)
     if is_estimated(initial):
         return opening
 

@@ -87,7 +87,7 @@ class Removals(eqx.Module):
         """For each fleet, whether `solve` has held it back from its landings."""
 
     @abc.abstractmethod
-    def opening(self) -> float:
+    def start_time(self) -> float:
         """The time of year at which fishing starts."""
 
 
@@ -112,7 +112,7 @@ class Continuous(Removals):
     def f_at_age(self, rates: Rates, fishing: ByFleet) -> AtAge:
         return over_fleets(fishing, rates.killed)
 
-    def opening(self) -> float:
+    def start_time(self) -> float:
         return 0.0
 
     def ceiling(self, rates: Rates, max_f: ArrayLike) -> ByFleet:
@@ -203,7 +203,7 @@ class Pulsed(Removals):
         peak = self._peaks(rates, fishing) + TINY
         return fishing * -jnp.log1p(-peak) / peak
 
-    def opening(self) -> float:
+    def start_time(self) -> float:
         return self.pulses[0][0]
 
     def ceiling(self, rates: Rates, max_f: ArrayLike) -> ByFleet:

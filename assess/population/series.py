@@ -24,7 +24,7 @@ def reported_f(at_age: AtAge, numbers: AtAge, f_ages: FAges) -> Array:
 
 def legal_biomass(numbers: AtAge, rates: Rates, removals: Removals) -> Array:
     """Tonnes that some fleet may keep, at the time of year when fishing starts."""
-    biomass = numbers * jnp.exp(-removals.opening() * rates.natural_mortality) * rates.weight
+    biomass = numbers * jnp.exp(-removals.start_time() * rates.natural_mortality) * rates.weight
     if (legal := rates.legal) is None:
         return cell_total(biomass)
     if len(numbers) > 1:

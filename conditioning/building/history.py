@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array
 
 from assess.catch_at_age.equations import BoundCatchAtAge
-from assess.catch_at_age.first_year import opening_of
+from assess.catch_at_age.first_year import first_year_of
 from assess.catch_at_age.schedules import selectivity_at_age, yearly_rates
 from assess.messages.checks import require_number
 from assess.messages.errors import InputError, suggest
@@ -171,7 +171,7 @@ def _future_rates(result: Evaluation, future: BoundCatchAtAge) -> Rates:
         return rates
     # Another exponent gives spawning output another unit. Unfished output converts it to that of the curve.
     converted = dataclasses.replace(result.engine, fecundity_exponent=future.fecundity_exponent)
-    unfished = opening_of(converted, yearly_rates(converted)).stock_recruit.unfished_output
+    unfished = first_year_of(converted, yearly_rates(converted)).stock_recruit.unfished_output
     fitted = result.history.dynamics.stock_recruit.unfished_output
     return rates.replace(fecundity=rates.fecundity * fitted / unfished)
 
