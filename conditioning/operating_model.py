@@ -30,11 +30,11 @@ from assess.storage.toml_file import Place
 from assess.version import VERSION
 from conditioning.building import replay
 from conditioning.building.future import build_world, idle_fleets
-from conditioning.building.history import Facts, gather_facts
+from conditioning.building.history import FittedHistory, gather_facts
 from conditioning.draws.base import Draws, draws_of
-from conditioning.inputs.projection_inputs import World
+from conditioning.inputs.projection_inputs import ProjectionInputs
 from conditioning.options import (
-    Future,
+    Assumptions,
     FutureMortality,
     FutureRecruitment,
     ImplementationError,
@@ -50,7 +50,7 @@ class OperatingModel:
 
     draws: Draws
     replicates: int
-    future: Future
+    future: Assumptions
     seed: int = 1
 
     @property
@@ -66,7 +66,7 @@ class OperatingModel:
         return dict(vars(self.future))
 
     @cached_property
-    def facts(self) -> Facts:
+    def facts(self) -> FittedHistory:
         facts = gather_facts(dataclasses.replace(self.draws, model=self.model), self.future.overrides or {})
         if not (finite := np.isfinite(facts.series["ssb"] + facts.series["f"]).all(axis=0)).all():
             raise InputError(
@@ -91,7 +91,7 @@ class OperatingModel:
         return reference_draws(self.model, self.draws.points, self._basis)
 
     @cached_property
-    def world(self) -> World:
+    def world(self) -> ProjectionInputs:
         """The arrays that the projector reads. A reference point that most draws lack is missing in all."""
         facts = self.facts
         reference = {
@@ -208,12 +208,12 @@ def condition(
     years: tuple[int, int] | None = None,
     reference_years: tuple[int, int] | None = None,
     spr: Sequence[float] = (0.4,),
-    recruitment: FutureRecruitment = Future.recruitment,
-    mortality: FutureMortality = Future.mortality,
+    recruitment: FutureRecruitment = Assumptions.recruitment,
+    mortality: FutureMortality = Assumptions.mortality,
     processes: Sequence[str] | None = None,
     surveys: Sequence[str] | None = None,
-    observation: ObservationError | Mapping[str, ObservationError] = Future.observation,
-    implementation: ImplementationError = Future.implementation,
+    observation: ObservationError | Mapping[str, ObservationError] = Assumptions.observation,
+    implementation: ImplementationError = Assumptions.implementation,
     allocation: Mapping[str, float] | None = None,
     max_f: float = 3.0,
     last_tac: float | None = None,
@@ -233,7 +233,7 @@ def condition(
     "trawl.release_mortality" or "*.release_mortality", another value in the future.
     """
     given = locals()
-    future = Future(**{field.name: given[field.name] for field in dataclasses.fields(Future)})
+    future = Assumptions(**{field.name: given[field.name] for field in dataclasses.fields(Assumptions)})
     available = draws_of(source)
     require_count("replicates", replicates)
     require_count("seed", seed, 0)
@@ -256,7 +256,7 @@ def load(path: str | Path, parts: Sequence[type] = ()) -> OperatingModel:
         (model, moved), points = model_of(groups, release, path, parts), groups["draws"]["points"].to_numpy()
         points = points if moved is None else moved.points(points)
         draws = Draws(model, points, record["origin"], tuple(record["warnings"]))
-        future = build(Future, record["settings"], Place("operating model", str(path)))
+        future = build(Assumptions, record["settings"], Place("operating model", str(path)))
         loaded = OperatingModel(draws, record["replicates"], future, record["seed"])
         saved = groups["draws"]["last_ssb"].to_numpy()
     # Processors differ in rounding; a changed equation differs by far more.

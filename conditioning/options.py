@@ -133,7 +133,7 @@ class ImplementationError:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Future:
+class Assumptions:
     """The arguments of `condition` that describe the future."""
 
     years: tuple[int, int] | None = None

@@ -18,8 +18,8 @@ from assess.observations.likelihood import Likelihood
 from assess.observations.observation import pooled_bins
 from assess.parts.gear import Gear, Survey
 from assess.population.encounters import Source
-from conditioning.building.history import RECENT_SAMPLES, Facts
-from conditioning.inputs.sampling import AgeDesign, Sampler
+from conditioning.building.history import RECENT_SAMPLES, FittedHistory
+from conditioning.inputs.sampling import AgeDesign, CompositionSampler
 from conditioning.options import ObservationError
 
 
@@ -29,8 +29,8 @@ def sampler_name(frame: Dimensions, name: str, survey: bool) -> str:
 
 
 def samplers_of(
-    model: CatchAtAge, facts: Facts, errors: Mapping[str, ObservationError]
-) -> dict[str, Sampler]:
+    model: CatchAtAge, facts: FittedHistory, errors: Mapping[str, ObservationError]
+) -> dict[str, CompositionSampler]:
     """A name that is both a fleet and a survey means the fleet, unless only the survey has ages."""
     frame, fleets, surveys, found = model.frame, model.settings["fleets"], model.settings["surveys"], {}
     for name in dict.fromkeys((*frame.fleets, *frame.surveys)):
@@ -46,8 +46,14 @@ def samplers_of(
 
 
 def _sampler(
-    model: CatchAtAge, facts: Facts, label: str, name: str, aged: Gear, measured: Gear, size: int | None
-) -> Sampler:
+    model: CatchAtAge,
+    facts: FittedHistory,
+    label: str,
+    name: str,
+    aged: Gear,
+    measured: Gear,
+    size: int | None,
+) -> CompositionSampler:
     stock, frame = model.stock, model.frame
 
     def source(gear: Gear) -> Source:
@@ -58,7 +64,7 @@ def _sampler(
     ages = ages[seen_by(aged, "ages", ages, frame)] if len(ages) else ages
     counts, edges, usual_size = _past_lengths(stock, rows_for(stock, name, measured, "lengths"))
     fish_measured = size or usual_size
-    return Sampler(
+    return CompositionSampler(
         name=label,
         aged=source(aged),
         measured=source(measured),
@@ -71,7 +77,7 @@ def _sampler(
 
 
 def _age_design(
-    model: CatchAtAge, facts: Facts, name: str, gear: Gear, rows: pd.DataFrame, size: int | None
+    model: CatchAtAge, facts: FittedHistory, name: str, gear: Gear, rows: pd.DataFrame, size: int | None
 ) -> AgeDesign | None:
     frame, key = model.frame, observation_name(model.frame, name, gear, "ages")
     if size is None and key not in facts.fitted:

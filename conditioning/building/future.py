@@ -18,12 +18,12 @@ from assess.parameters.process import Process
 from assess.population.rates import Rates, Values
 from assess.population.removals import Continuous
 from assess.population.step import Shock, StockRecruit
-from conditioning.building.history import Facts, compact, fishery_of
+from conditioning.building.history import FittedHistory, compact, fishery_of
 from conditioning.building.monitoring import Monitoring, monitoring
-from conditioning.inputs.fleets import Fishery
+from conditioning.inputs.fleets import FleetLayout
 from conditioning.inputs.noise import Noise, autoregression, estimated, moments
-from conditioning.inputs.projection_inputs import Conditions, Varying, World
-from conditioning.options import Cycle, Future, FutureRecruitment
+from conditioning.inputs.projection_inputs import Conditions, ProjectionInputs, Varying
+from conditioning.options import Assumptions, Cycle, FutureRecruitment
 
 ONE = np.ones(1)
 RATIO_YEARS = 10
@@ -31,8 +31,8 @@ RATIO_YEARS = 10
 
 
 def build_world(
-    model: CatchAtAge, facts: Facts, reference: Mapping[str, np.ndarray], settings: Future
-) -> World:
+    model: CatchAtAge, facts: FittedHistory, reference: Mapping[str, np.ndarray], settings: Assumptions
+) -> ProjectionInputs:
     fishery = fishery_of(model.engine)
     frame, weights = fishery.frame, year_weights(fishery.frame, settings.years)
     carried = _carried(model.engine, facts, settings)
@@ -58,7 +58,7 @@ def build_world(
     }
     aimed = implementation.bias * np.exp(-(implementation.sd**2) / 2) * ONE
     scale = facts.dynamics.stock_recruit
-    world = World(
+    world = ProjectionInputs(
         fishery=fishery,
         first_year=frame.years[-1] + 1,
         start=facts.end,
@@ -89,7 +89,7 @@ def build_world(
     return compact(world)
 
 
-def idle_fleets(world: World) -> list[str]:
+def idle_fleets(world: ProjectionInputs) -> list[str]:
     """Warn of fleets that kill fish in the years that the future copies, but have no share of a TAC."""
     usual = world.usual
     idle = (usual.mix > 1e-6) & (usual.allocation < 1e-9) & (not world.shares_landings)
@@ -112,7 +112,7 @@ def mean_over_years(tree: Any, weights: np.ndarray) -> Any:
     return jax.tree.map(mean, tree)
 
 
-def or_else(by_fleet: np.ndarray, history: np.ndarray, fishery: Fishery) -> np.ndarray:
+def or_else(by_fleet: np.ndarray, history: np.ndarray, fishery: FleetLayout) -> np.ndarray:
     """`by_fleet`, except that an area without fishing gets a trace, shared as in its whole `history`.
 
     The trace does not draw on a total TAC, but lets the area be reopened by advice of its own.
@@ -122,7 +122,7 @@ def or_else(by_fleet: np.ndarray, history: np.ndarray, fishery: Fishery) -> np.n
     return np.where(np.tensordot(together, by_fleet, 1) > 0, by_fleet, 1e-12 * (usual + 1e-6))
 
 
-def _recent(by_fleet: np.ndarray, weights: np.ndarray, fishery: Fishery) -> np.ndarray:
+def _recent(by_fleet: np.ndarray, weights: np.ndarray, fishery: FleetLayout) -> np.ndarray:
     return or_else(mean_over_years(by_fleet, weights), by_fleet, fishery)
 
 
@@ -131,7 +131,7 @@ def _layers(engine: BoundCatchAtAge) -> dict[str, list[str]]:
     return {part: layer_names(part, len(layers)) for part, layers in engine.varying().items()}
 
 
-def _carried(engine: BoundCatchAtAge, facts: Facts, settings: Future) -> dict[str, Process]:
+def _carried(engine: BoundCatchAtAge, facts: FittedHistory, settings: Assumptions) -> dict[str, Process]:
     """The fitted processes, other than recruitment, that go on. Those of one part go on or stop together."""
     parts = _layers(engine) | ({"survival": ["survival"]} if "survival" in facts.processes else {})
     running = {
@@ -156,7 +156,7 @@ def _continued(process: Process) -> Noise:
 
 
 def _varying(
-    engine: BoundCatchAtAge, facts: Facts, carried: Mapping[str, Process], weights: np.ndarray
+    engine: BoundCatchAtAge, facts: FittedHistory, carried: Mapping[str, Process], weights: np.ndarray
 ) -> tuple[Varying, ...]:
     found, frame, layers = [], engine.frame, _layers(engine)
     for survey, names in ((False, frame.fleets), (True, frame.surveys)):
@@ -175,7 +175,11 @@ def _varying(
 
 
 def _usual_rates(
-    facts: Facts, settings: Future, mortality_varies: bool, varying: tuple[Varying, ...], fishery: Fishery
+    facts: FittedHistory,
+    settings: Assumptions,
+    mortality_varies: bool,
+    varying: tuple[Varying, ...],
+    fishery: FleetLayout,
 ) -> Rates:
     """The mean rates of the chosen years, without the deviations that will be drawn afresh."""
     yearly = (facts.future_rates or facts.dynamics.rates).replace(recruit_share=facts.usual_share)
@@ -192,7 +196,7 @@ def _usual_rates(
     return rates.replace(natural_mortality=mortality * future.scale * np.exp(-(future.sd**2) / 2))
 
 
-def _check_rates(rates: Rates, fishery: Fishery) -> None:
+def _check_rates(rates: Rates, fishery: FleetLayout) -> None:
     for name, values in vars(rates).items():
         if (
             eqx.is_array(values)
@@ -208,7 +212,7 @@ def _check_rates(rates: Rates, fishery: Fishery) -> None:
         )
 
 
-def _history_of_recruits(facts: Facts, future: FutureRecruitment, fishery: Fishery) -> np.ndarray:
+def _history_of_recruits(facts: FittedHistory, future: FutureRecruitment, fishery: FleetLayout) -> np.ndarray:
     process = facts.processes.get("recruitment")
     used = fishery.frame.year_mask(future.years) & (process is not None and process.active[:, 0])
     if used.sum() < 3:
@@ -219,7 +223,9 @@ def _history_of_recruits(facts: Facts, future: FutureRecruitment, fishery: Fishe
     return used
 
 
-def _recruitment(facts: Facts, future: FutureRecruitment, fishery: Fishery) -> tuple[Values, Noise | None]:
+def _recruitment(
+    facts: FittedHistory, future: FutureRecruitment, fishery: FleetLayout
+) -> tuple[Values, Noise | None]:
     """The constant part of the log multiplier on the curve, and the deviations."""
     offset = np.log(future.scale) * ONE - (np.log(i0(future.cycle.amplitude)) if future.cycle else 0.0)
     if future.resample:
@@ -241,7 +247,7 @@ def _recruitment(facts: Facts, future: FutureRecruitment, fishery: Fishery) -> t
     return offset - mean_one * sd**2 / 2, autoregression(last, sd, correlation)
 
 
-def _resampled(facts: Facts, future: FutureRecruitment, fishery: Fishery) -> np.ndarray | None:
+def _resampled(facts: FittedHistory, future: FutureRecruitment, fishery: FleetLayout) -> np.ndarray | None:
     if not future.resample:
         return None
     return np.asarray(facts.dynamics.shocks.recruitment)[_history_of_recruits(facts, future, fishery)]
@@ -255,7 +261,7 @@ def _cycle(future: FutureRecruitment, first_year: int) -> np.ndarray:
 
 
 def _baseline(
-    facts: Facts, reference: Mapping[str, np.ndarray], watched: Monitoring, fishery: Fishery
+    facts: FittedHistory, reference: Mapping[str, np.ndarray], watched: Monitoring, fishery: FleetLayout
 ) -> dict[str, np.ndarray]:
     """What the assessment tells managers: medians over the draws."""
     found = dict(reference)

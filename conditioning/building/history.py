@@ -28,7 +28,7 @@ from assess.population.dynamics import Dynamics
 from assess.population.rates import Rates, Values
 from assess.population.step import State
 from conditioning.draws.base import Draws
-from conditioning.inputs.fleets import Fishery
+from conditioning.inputs.fleets import FleetLayout
 
 RECENT_SAMPLES = 5
 """An error that differs from sample to sample goes on at its mean over this many of the last."""
@@ -54,7 +54,7 @@ class FittedError(eqx.Module):
     """For ages, by the sex of the samples and by age."""
 
 
-class Facts(eqx.Module):
+class FittedHistory(eqx.Module):
     dynamics: Dynamics
     fishing: Values
     fleet_f: Values
@@ -74,15 +74,15 @@ class Facts(eqx.Module):
     """M or a gear's curve, keyed by process, without the deviations that run on to the last year."""
 
 
-def fishery_of(engine: BoundCatchAtAge) -> Fishery:
+def fishery_of(engine: BoundCatchAtAge) -> FleetLayout:
     frame = engine.frame
     masks = [engine.area_mask(engine.fleets[name]) for name in frame.fleets]
     areas = tuple(int(mask.argmax()) if mask.sum() == 1 else None for mask in masks)
     timing = tuple(engine.surveys[name].timing for name in frame.surveys)
-    return Fishery(frame, engine.removals(), timing, engine.f_ages, areas)
+    return FleetLayout(frame, engine.removals(), timing, engine.f_ages, areas)
 
 
-def gather_facts(draws: Draws, overrides: Mapping[str, float]) -> Facts:
+def gather_facts(draws: Draws, overrides: Mapping[str, float]) -> FittedHistory:
     engine = draws.model.engine
     leaves = _overridden_leaves(engine, overrides)
     if leaves:
@@ -144,10 +144,10 @@ def _check_parts(engine: Any) -> None:
     jax.tree.leaves(engine, is_leaf=rebuild)
 
 
-def _facts(result: Evaluation, overrides: dict[int, Array]) -> Facts:
+def _facts(result: Evaluation, overrides: dict[int, Array]) -> FittedHistory:
     history, engine = result.history, result.engine
     fishery, encounters, future = fishery_of(engine), history.encounters, _overridden(engine, overrides)
-    return Facts(
+    return FittedHistory(
         dynamics=history.dynamics,
         fishing=history.fishing,
         fleet_f=history.fleet_f,

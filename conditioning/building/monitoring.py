@@ -14,11 +14,11 @@ from assess.messages.errors import InputError
 from assess.observations.amounts import StudentT
 from assess.parameters.process import Process
 from conditioning.building.designs import samplers_of
-from conditioning.building.history import Facts
+from conditioning.building.history import FittedHistory
 from conditioning.inputs.noise import Noise, autoregression, estimated, moments
 from conditioning.inputs.projection_inputs import Past
-from conditioning.inputs.sampling import Sampler
-from conditioning.options import Future, ObservationError
+from conditioning.inputs.sampling import CompositionSampler
+from conditioning.options import Assumptions, ObservationError
 
 LAPSE = 5
 """Unless told otherwise, a survey has ended if it has no value in this many of the last years."""
@@ -31,7 +31,7 @@ class Monitoring:
     frame: Dimensions
     landings: np.ndarray
     """As reported, by fleet."""
-    samplers: dict[str, Sampler]
+    samplers: dict[str, CompositionSampler]
     index: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     expected: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     assessed: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
@@ -42,7 +42,7 @@ class Monitoring:
     drifts: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     intervals: tuple[tuple[str, int, int], ...] = ()
 
-    def past(self, facts: Facts, years: int, last_tac: float | None = None) -> Past:
+    def past(self, facts: FittedHistory, years: int, last_tac: float | None = None) -> Past:
         """What is known after the first `years` years."""
         landed = facts.landings[:, :, :years] + 1e-30
         landings = self.landings[:, :years]
@@ -61,7 +61,7 @@ class Monitoring:
 
 
 def monitoring(
-    model: CatchAtAge, facts: Facts, settings: Future, carried: Mapping[str, Process]
+    model: CatchAtAge, facts: FittedHistory, settings: Assumptions, carried: Mapping[str, Process]
 ) -> Monitoring:
     engine, frame = model.engine, model.engine.frame
     errors = settings.observation
@@ -98,7 +98,7 @@ def _observed_index(model: CatchAtAge, survey: str) -> tuple[np.ndarray, np.ndar
     return values[:, None], (values > 0) & (years >= first) & (years <= last)
 
 
-def _fitted_sd(facts: Facts, name: str) -> np.ndarray | None:
+def _fitted_sd(facts: FittedHistory, name: str) -> np.ndarray | None:
     fitted = facts.fitted.get(name)
     if fitted is None or fitted.sd is None or isinstance(fitted.likelihood, StudentT):
         return None
@@ -107,7 +107,7 @@ def _fitted_sd(facts: Facts, name: str) -> np.ndarray | None:
 
 def _add_survey(
     found: Monitoring,
-    facts: Facts,
+    facts: FittedHistory,
     name: str,
     abundance: np.ndarray,
     used: np.ndarray,
@@ -155,7 +155,7 @@ def _add_survey(
         found.intervals += ((name, error.interval, found.frame.years[latest]),)
 
 
-def _add_fleet(found: Monitoring, facts: Facts, name: str, error: ObservationError) -> None:
+def _add_fleet(found: Monitoring, facts: FittedHistory, name: str, error: ObservationError) -> None:
     usual = ObservationError()
     for setting in ("interval", "catchability", "drift", "simulate_history"):
         if getattr(error, setting) != getattr(usual, setting):

@@ -15,17 +15,17 @@ from assess.parts.recruitment import MeanRecruitment
 from assess.population.removals import Continuous
 from assess.population.step import Shock, State, StockRecruit, Year
 from conditioning.building.future import or_else
-from conditioning.building.history import Facts, compact
+from conditioning.building.history import FittedHistory, compact
 from conditioning.building.monitoring import monitoring
-from conditioning.inputs.projection_inputs import Conditions, World
-from conditioning.options import Future
+from conditioning.inputs.projection_inputs import Conditions, ProjectionInputs
+from conditioning.options import Assumptions
 
 REPLAY_STEPS = 12
 """Newton steps for F in a replay: enough for several fleets to take their catches to ten digits."""
 
 
 @jit
-def rerun(facts: Facts, draws: int, years: int) -> tuple[State, Year]:
+def rerun(facts: FittedHistory, draws: int, years: int) -> tuple[State, Year]:
     """The first `years` years at the fitted F, stepped as the projector does, with draws as the batch."""
     dynamics = facts.dynamics
 
@@ -38,7 +38,7 @@ def rerun(facts: Facts, draws: int, years: int) -> tuple[State, Year]:
     return dataclasses.replace(dynamics, start=start, rates=rates, shocks=shocks).fished_at(fishing)
 
 
-def replay_error(facts: Facts, draws: int) -> float:
+def replay_error(facts: FittedHistory, draws: int) -> float:
     """The largest relative difference from the fit in any year's SSB, or in the final numbers at age."""
     end, years = jax.device_get(rerun(facts, draws, facts.fishing.shape[1]))
     pairs = (years.spawning_biomass.sum(axis=0).T, facts.series["ssb"]), (end.survivors, facts.end.survivors)
@@ -46,8 +46,13 @@ def replay_error(facts: Facts, draws: int) -> float:
 
 
 def past_world(
-    model: CatchAtAge, facts: Facts, world: World, draws: int, first_year: int, same_recruits: bool
-) -> World:
+    model: CatchAtAge,
+    facts: FittedHistory,
+    world: ProjectionInputs,
+    draws: int,
+    first_year: int,
+    same_recruits: bool,
+) -> ProjectionInputs:
     """`world` as it stood in `first_year`, with every later year's real conditions and observation errors."""
     fishery, dynamics, frame = world.fishery, facts.dynamics, world.fishery.frame
     if first_year not in frame.years[1:]:
@@ -55,7 +60,7 @@ def past_world(
             f"A replay cannot start in {first_year!r}. Give one from {frame.years[1]} to {frame.years[-1]}."
         )
     years = frame.years.index(first_year)
-    watched = monitoring(model, facts, Future(surveys=()), {})
+    watched = monitoring(model, facts, Assumptions(surveys=()), {})
     landings = facts.landings.sum(axis=1)
     allocation = or_else(landings, landings, fishery)
     stock_recruit, shocks = dynamics.stock_recruit, dynamics.shocks

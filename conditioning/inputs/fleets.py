@@ -19,7 +19,7 @@ from assess.population.step import Year
 from assess.population.sums import ByFleet, cell_total
 
 
-class Fishery(eqx.Module):
+class FleetLayout(eqx.Module):
     frame: Dimensions = eqx.field(static=True)
     removals: Removals
     survey_timing: Timing = eqx.field(static=True)

@@ -14,10 +14,10 @@ from jaxtyping import Array, Float, Int
 
 from assess.population.rates import Rates, Values
 from assess.population.step import Shock, State, StockRecruit
-from conditioning.inputs.fleets import Fishery
+from conditioning.inputs.fleets import FleetLayout
 from conditioning.inputs.noise import Noise
 from conditioning.inputs.random import Randomness
-from conditioning.inputs.sampling import Sampler
+from conditioning.inputs.sampling import CompositionSampler
 
 
 class Conditions(eqx.Module):
@@ -74,8 +74,8 @@ class Varying(eqx.Module):
         return rates.replace(**{field: jnp.stack(jnp.broadcast_arrays(*rows))})
 
 
-class World(eqx.Module):
-    fishery: Fishery
+class ProjectionInputs(eqx.Module):
+    fishery: FleetLayout
     first_year: int = eqx.field(static=True)
     start: State
     stock_recruit: StockRecruit
@@ -83,7 +83,7 @@ class World(eqx.Module):
     """The conditions when every deviation is zero."""
     max_f: Values
     past: Past
-    samplers: dict[str, Sampler]
+    samplers: dict[str, CompositionSampler]
     reference: dict[str, Values]
     baseline: dict[str, Values]
     noises: dict[str, Noise] = eqx.field(default_factory=dict)

@@ -65,7 +65,7 @@ class AgeDesign(eqx.Module):
         return jax.vmap(one, (-1, 0, -1), -1)(cells, keys, settings).reshape(fish.shape)
 
 
-class Sampler(eqx.Module):
+class CompositionSampler(eqx.Module):
     """One gear's sampling, past and future. What it has never had, and has no sample size for, is None."""
 
     name: str = eqx.field(static=True)

@@ -11,12 +11,12 @@ from assess.population.removals import Continuous, largest_f
 from assess.population.series import reported_f
 from assess.population.sharing import TRACE, shared_f
 from assess.population.sums import ByFleet, over_fleets
-from conditioning.inputs.fleets import Fishery
-from conditioning.inputs.projection_inputs import Conditions, World
+from conditioning.inputs.fleets import FleetLayout
+from conditioning.inputs.projection_inputs import Conditions, ProjectionInputs
 from mse.procedures.base import Advice
 
 
-def allocate(tac: Array, conditions: Conditions, fishery: Fishery) -> ByFleet:
+def allocate(tac: Array, conditions: Conditions, fishery: FleetLayout) -> ByFleet:
     """Each fleet's part of a TAC that has the axes (replicate,) or (area, replicate)."""
     if tac.ndim == 1 or len(tac) == 1:
         return conditions.allocation * tac.reshape(1, -1)
@@ -32,7 +32,7 @@ def aim(advice: Advice, conditions: Conditions) -> Array:
     return target * conditions.implementation.reshape((1,) * (target.ndim - 1) + (-1,))
 
 
-def fishing_for(numbers: AtAge, advice: Advice, conditions: Conditions, world: World) -> ByFleet:
+def fishing_for(numbers: AtAge, advice: Advice, conditions: Conditions, world: ProjectionInputs) -> ByFleet:
     """Each fleet's intensity, within the cap."""
     fishery, rates, target = world.fishery, conditions.rates, aim(advice, conditions)
     if advice.tac is None:
@@ -48,7 +48,7 @@ def fishing_for(numbers: AtAge, advice: Advice, conditions: Conditions, world: W
     return fishery.removals.solve(numbers, rates, wanted, landed, world.max_f, ceiling)
 
 
-def _f_for(numbers: AtAge, target: Array, conditions: Conditions, world: World) -> ByFleet:
+def _f_for(numbers: AtAge, target: Array, conditions: Conditions, world: ProjectionInputs) -> ByFleet:
     """The F of each fleet that makes the reported F `target`, in all or in each area."""
     fishery, rates, removals = world.fishery, conditions.rates, world.fishery.removals
     by_area, cap = target.ndim > 1 and len(target) > 1, largest_f(rates, world.max_f)
@@ -84,7 +84,9 @@ def _f_for(numbers: AtAge, target: Array, conditions: Conditions, world: World) 
     return jnp.where(target > 0, f, 0.0)
 
 
-def at_cap(fishing: ByFleet, advice: Advice, rates: Rates, world: World) -> Bool[Array, " replicate"]:
+def at_cap(
+    fishing: ByFleet, advice: Advice, rates: Rates, world: ProjectionInputs
+) -> Bool[Array, " replicate"]:
     """Whether the cap held back any fleet."""
     removals = world.fishery.removals
     if advice.tac is None:

@@ -12,12 +12,14 @@ from assess.population.encounters import Encounters, Source
 from assess.population.equilibrium import Equilibrium
 from assess.population.rates import Rates
 from assess.population.step import State, step
-from conditioning.inputs.projection_inputs import Conditions, World
+from conditioning.inputs.projection_inputs import Conditions, ProjectionInputs
 from conditioning.inputs.random import Randomness
 from mse.procedures.base import Data, Needs, Truth
 
 
-def observed_history(world: World, needs: Needs, random: Randomness) -> tuple[Data, dict[str, Array]]:
+def observed_history(
+    world: ProjectionInputs, needs: Needs, random: Randomness
+) -> tuple[Data, dict[str, Array]]:
     """The data before the first simulated year, and where each of the world's noises then stands."""
     past, frame = world.past, world.fishery.frame
     require_known(needs.ages | needs.mean_length, world.samplers, "A procedure needs samples from")
@@ -44,7 +46,7 @@ def observed_history(world: World, needs: Needs, random: Randomness) -> tuple[Da
 
 
 def observe(
-    world: World, needs: Needs, encounters: Encounters, conditions: Conditions, random: Randomness
+    world: ProjectionInputs, needs: Needs, encounters: Encounters, conditions: Conditions, random: Randomness
 ) -> Data:
     """One year's data."""
     frame = world.fishery.frame
@@ -75,7 +77,7 @@ def observe(
 
 
 def truth_of(
-    world: World, needs: Needs, state: State, conditions: Conditions, random: Randomness
+    world: ProjectionInputs, needs: Needs, state: State, conditions: Conditions, random: Randomness
 ) -> Truth | None:
     """The state of the stock before the year's fishing, if the procedure is a benchmark."""
     if not needs.truth:
@@ -91,7 +93,7 @@ def truth_of(
     return Truth(unfished.spawning_biomass.sum(axis=0), world.reference | real, random.normal("truth"), f_spr)
 
 
-def _f_at_ratio(world: World, rates: Rates, mix: Array, share: float) -> Array:
+def _f_at_ratio(world: ProjectionInputs, rates: Rates, mix: Array, share: float) -> Array:
     fishery = world.fishery
     shares = world.usual.allocation if world.shares_landings else None
     stocks = Equilibrium(rates, fishery.removals, world.stock_recruit, mix, shares, f_ages=fishery.f_ages)
@@ -104,7 +106,7 @@ def _f_at_ratio(world: World, rates: Rates, mix: Array, share: float) -> Array:
     return jax.vmap(solve, -1)(jax.tree.map(lambda x: jnp.broadcast_to(x, (*x.shape[:-1], count)), arrays))
 
 
-def _recent(world: World, year: Any, years: int) -> tuple[Rates, Array]:
+def _recent(world: ProjectionInputs, year: Any, years: int) -> tuple[Rates, Array]:
     """The mean rates and fleet mix of the `years` before `year`. In the future they are the usual ones."""
     if world.yearly is None:
         return world.usual.rates, world.usual.mix

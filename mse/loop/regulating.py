@@ -12,7 +12,7 @@ from assess.parts.retention import SizeLimit
 from assess.population.catch_equation import TINY
 from assess.population.rates import AtAge, Rates
 from assess.population.sizes import GearSizes, Key, age_length_key, over_bins, product
-from conditioning.inputs.projection_inputs import Conditions, World
+from conditioning.inputs.projection_inputs import Conditions, ProjectionInputs
 from mse.procedures.base import Regulations
 
 
@@ -26,7 +26,7 @@ class _Keeping(NamedTuple):
     sizes: GearSizes
 
 
-def regulated(world: World, regulations: Regulations | None) -> World:
+def regulated(world: ProjectionInputs, regulations: Regulations | None) -> ProjectionInputs:
     """`world` with the `regulations` in force in every year."""
     if regulations is None:
         return world

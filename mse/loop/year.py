@@ -14,7 +14,7 @@ from jaxtyping import Array, ArrayLike, Int
 from assess.population.rates import AtAge
 from assess.population.step import State, Year, step
 from assess.population.sums import ByFleet, side_by_side
-from conditioning.inputs.projection_inputs import Conditions, World
+from conditioning.inputs.projection_inputs import Conditions, ProjectionInputs
 from conditioning.inputs.random import Randomness, word
 from mse.loop import harvest, management
 from mse.loop.management import Context, Management
@@ -37,7 +37,7 @@ class Outcome(eqx.Module):
 
 @side_by_side()
 def simulate(
-    world: World,
+    world: ProjectionInputs,
     procedure: Procedure,
     replicates: Int[ArrayLike, " replicate"],
     *,
@@ -93,7 +93,9 @@ def simulate(
     return Outcome(Trajectories(first, series, whole(previous), whole(world.reference)), end[-1])
 
 
-def _fish(state: State, advice: Advice, conditions: Conditions, world: World) -> tuple[State, Year]:
+def _fish(
+    state: State, advice: Advice, conditions: Conditions, world: ProjectionInputs
+) -> tuple[State, Year]:
     def fishing(numbers: AtAge) -> ByFleet:
         return harvest.fishing_for(numbers, advice, conditions, world)
 
@@ -103,7 +105,7 @@ def _fish(state: State, advice: Advice, conditions: Conditions, world: World) ->
 
 
 def _events(
-    catch: Array, happened: Year, advice: Advice, conditions: Conditions, world: World
+    catch: Array, happened: Year, advice: Advice, conditions: Conditions, world: ProjectionInputs
 ) -> dict[str, Array]:
     aim = catch
     if advice.tac is not None:
@@ -118,7 +120,7 @@ def _events(
 
 
 def _advised(
-    advice: Advice, series: dict[str, Array], conditions: Conditions, world: World
+    advice: Advice, series: dict[str, Array], conditions: Conditions, world: ProjectionInputs
 ) -> dict[str, Array]:
     """The TAC and the stages as series. Where the advice is an F, the catch stands for the TAC."""
     fishery, areas = world.fishery, world.fishery.frame.areas

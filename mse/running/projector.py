@@ -17,7 +17,7 @@ from assess.messages.errors import InputError
 from assess.messages.progress import progress_bar
 from assess.parameters.vector import traced
 from assess.storage.settings import described
-from conditioning.inputs.projection_inputs import World
+from conditioning.inputs.projection_inputs import ProjectionInputs
 from conditioning.inputs.random import word
 from conditioning.operating_model import OperatingModel
 from conditioning.reference_set import Models, ReferenceSet, as_reference_set
@@ -134,7 +134,7 @@ def prepared(
 def run(
     models: ReferenceSet,
     procedures: dict[str, Procedure],
-    world_of: Callable[[str, str], World],
+    world_of: Callable[[str, str], ProjectionInputs],
     years: int,
     options: Options,
 ) -> Projection:
@@ -176,7 +176,7 @@ def run(
     ]
     calendar = {"year": first_year + np.arange(years)}
 
-    def by_replicate(get: Callable[[World], Mapping[str, Any]], key: str) -> Any:
+    def by_replicate(get: Callable[[ProjectionInputs], Mapping[str, Any]], key: str) -> Any:
         tables = [
             {
                 name: np.resize(values, min(len(kept), counts[model]))
@@ -194,7 +194,7 @@ def run(
             [each.quantiles for each in collectors], outer, "quantity", calendar | {"quantile": list(LEVELS)}
         ),
         history=history_of([model.history() for model in models.models.values()], list(models.models)),
-        previous=by_replicate(World.previous, "quantity"),
+        previous=by_replicate(ProjectionInputs.previous, "quantity"),
         reference=by_replicate(lambda world: world.reference, "point"),
         counts=labelled(events, outer, "event", {}),
         values={
@@ -215,7 +215,7 @@ def run(
     )
 
 
-def _chunk(world: World, replicates: int, options: Options) -> int:
+def _chunk(world: ProjectionInputs, replicates: int, options: Options) -> int:
     """Equal chunks that suit the cache, and at least two, so that a single job can use a second core."""
     if ((options.execution and options.execution.device) or jax.default_backend()) != "cpu":
         return min(replicates, BLOCK)

@@ -8,7 +8,7 @@ from jaxtyping import PyTree
 from assess.messages.checks import require_count
 from assess.messages.errors import InputError
 from conditioning.building.replay import past_world
-from conditioning.inputs.projection_inputs import World
+from conditioning.inputs.projection_inputs import ProjectionInputs
 from conditioning.reference_set import Models, as_reference_set
 from mse.procedures.base import Advice, Benchmark, Observed, Procedure
 from mse.running.projection import Projection
@@ -46,7 +46,7 @@ def replay(
     if len(ends := {world.fishery.frame.years[-1] for world in worlds.values()}) > 1:
         raise InputError(f"The operating models end in {sorted(ends)}. Give them the same last fitted year.")
 
-    def world_of(model: str, procedure: str) -> World:
+    def world_of(model: str, procedure: str) -> ProjectionInputs:
         world = worlds[model]
         if procedure == HISTORY:
             return world.replace(max_f=0 * world.max_f + UNCAPPED)

@@ -16,7 +16,7 @@ from jaxtyping import Array
 from assess.compute.execution import find_devices
 from assess.compute.runtime import Skeleton, compiled
 from assess.messages.checks import require_known
-from conditioning.inputs.projection_inputs import World
+from conditioning.inputs.projection_inputs import ProjectionInputs
 from mse.loop.year import simulate
 from mse.metrics.base import Metric
 from mse.procedures.base import Procedure
@@ -32,7 +32,7 @@ Results = dict[str, np.ndarray]
 class Job(eqx.Module):
     """One procedure in one operating model."""
 
-    world: World
+    world: ProjectionInputs
     procedure: Procedure
     metrics: dict[str, Metric]
     seed: Any

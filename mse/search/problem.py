@@ -35,7 +35,7 @@ CHUNK = 256
 
 
 @dataclasses.dataclass(frozen=True)
-class Trial:
+class TuningProblem:
     """Points are in the unit box: 0 is the low end of a setting's range, and 1 the high end."""
 
     models: ReferenceSet

@@ -20,7 +20,7 @@ from mse.procedures.base import Procedure
 from mse.procedures.variation import settings_of
 from mse.results.decision import Objective, select_model
 from mse.search.optimiser import Score, maximise
-from mse.search.problem import Ranges, Trial, Values
+from mse.search.problem import Ranges, TuningProblem, Values
 
 FRESH = 1_000_003
 """Added to the seed for scoring, so that the score shares no future with a run on a nearby seed."""
@@ -56,7 +56,7 @@ class Tuned:
 class _Search:
     """A trial that remembers the points it has visited, and counts them with `advance`."""
 
-    def __init__(self, trial: Trial, advance: Callable[[int], None]) -> None:
+    def __init__(self, trial: TuningProblem, advance: Callable[[int], None]) -> None:
         self.trial, self.advance = trial, advance
         self.rows: list[dict[str, Any]] = []
         self.seen: dict[bytes, Values] = {}
@@ -94,13 +94,13 @@ class _Search:
         return Tuned(trial.at(point), trial.settings(point), table, pd.DataFrame(self.rows), notes)
 
 
-def _column(trial: Trial, metric: str) -> str:
+def _column(trial: TuningProblem, metric: str) -> str:
     """A metric's name in a table that also holds the settings."""
     return f"metric:{metric}" if metric in (*trial.ranges, "gradient", "level", "feasible") else metric
 
 
 @contextmanager
-def _searching(trial: Trial) -> Iterator[_Search]:
+def _searching(trial: TuningProblem) -> Iterator[_Search]:
     with progress_bar("Tuning, projections so far:") as advance:
         yield _Search(trial, advance)
 
@@ -125,7 +125,9 @@ def tune_to_target(
         raise InputError("A target fixes one setting. Give one range and one target, or tune under limits.")
     require_known(target, metrics, "The target is for the metric")
     metric, wanted = next(iter(target.items()))
-    trial = Trial(as_reference_set(models), procedure, ranges, metrics, years, replicates, seed, execution)
+    trial = TuningProblem(
+        as_reference_set(models), procedure, ranges, metrics, years, replicates, seed, execution
+    )
     with _searching(trial) as search:
         return _solve(search, metric, wanted)
 
@@ -167,7 +169,9 @@ def tune(
     The other `objectives` are limits, on the weighted results or with `every_model` on each reference model.
     The search follows gradients through the closed loop, so it finds a local optimum.
     """
-    trial = Trial(as_reference_set(models), procedure, ranges, metrics, years, replicates, seed, execution)
+    trial = TuningProblem(
+        as_reference_set(models), procedure, ranges, metrics, years, replicates, seed, execution
+    )
     with _searching(trial) as search:
         best = _optimise(search, objectives, every_model, _start(trial))
         if not best.shortfall > 0:
@@ -206,7 +210,9 @@ def frontier(
     moving = next((each for each in objectives if each.bounds), None)
     if moving is None or len(moving.bounds) > 1 or not len(levels):
         raise InputError("A frontier moves the first limit. Give it a single bound, and give some levels.")
-    trial = Trial(as_reference_set(models), procedure, ranges, metrics, years, replicates, seed, execution)
+    trial = TuningProblem(
+        as_reference_set(models), procedure, ranges, metrics, years, replicates, seed, execution
+    )
     start, rows = _start(trial), []
     with _searching(trial) as search:
         for level in sorted(levels):
@@ -225,7 +231,7 @@ def frontier(
     return pd.DataFrame(rows, columns=["level", "feasible", *columns])
 
 
-def _start(trial: Trial) -> np.ndarray:
+def _start(trial: TuningProblem) -> np.ndarray:
     """The procedure as given, brought within the ranges."""
     given = settings_of(trial.procedure)
     return np.array([np.interp(given[name], ends, (0, 1)) for name, ends in trial.ranges.items()])

@@ -6,7 +6,7 @@ import mse
 from assess import InputError
 from mse.procedures.variation import settings_of, with_settings
 from mse.search.optimiser import Score, maximise
-from mse.search.problem import Trial
+from mse.search.problem import TuningProblem
 from tests.made_up import QUIET, simple
 
 METRICS = {
@@ -45,7 +45,9 @@ def test_settings_are_found_and_changed_by_dotted_name():
 
 
 def test_the_gradient_through_the_closed_loop_equals_finite_differences():
-    trial = Trial(conditioning.ReferenceSet({"base": simple()}), RAMP, RANGES, METRICS, 60, None, 1, None)
+    trial = TuningProblem(
+        conditioning.ReferenceSet({"base": simple()}), RAMP, RANGES, METRICS, 60, None, 1, None
+    )
     point = np.array([0.4, 0.4])
     values, slopes = trial.values_and_slopes(point)
     assert values == pytest.approx(trial.values(point), rel=1e-9)
