@@ -13,7 +13,7 @@ from assess.catch_at_age.equations import SHORTFALL_SD
 from assess.catch_at_age.schedules import yearly_rates
 from assess.data.examples import example_folder
 from assess.fitting.stored_model import model_from_settings
-from assess.parameters.vector import Latent, at_start, slots
+from assess.parameters.vector import RandomEffect, at_start, slots
 from assess.population.sizes import age_length_key
 from baranov.study.file import read_study
 
@@ -67,7 +67,7 @@ def r_code(value: Any) -> str:
     return numbers if array.ndim < 2 else f"array({numbers}, c{array.shape})"
 
 
-def _scalars(engine: Any, parameters: list[Any], vectors: dict[str, Latent]) -> Inputs:
+def _scalars(engine: Any, parameters: list[Any], vectors: dict[str, RandomEffect]) -> Inputs:
     spans = {id(slot.free): np.arange(slot.span.start, slot.span.stop) for slot in slots(engine)}
     rows = np.array([_prior(each) for each in parameters], float)
     free = np.concatenate([spans[id(each)] for each in parameters if isinstance(each, dist.Distribution)])

@@ -23,7 +23,12 @@ from assess.messages.notebook import summary_html
 from assess.messages.progress import progress_bar
 from assess.model.existence import divisor, mostly_missing, quantiles_of_existing, warn_if_left_out
 from assess.model.intervals import LEVELS
-from assess.model.reference_points import Basis, reference_draws, reference_table, reference_warnings
+from assess.model.reference_points import (
+    ReferenceConditions,
+    reference_draws,
+    reference_table,
+    reference_warnings,
+)
 from assess.storage.netcdf import read_groups, undamaged, write_groups
 from assess.storage.settings import build, to_settings
 from assess.storage.toml_file import Place
@@ -76,9 +81,9 @@ class OperatingModel:
         return facts
 
     @property
-    def _basis(self) -> Basis:
+    def _basis(self) -> ReferenceConditions:
         future = self.future
-        return Basis(
+        return ReferenceConditions(
             years=future.reference_years or future.years,
             allocation=future.allocation,
             spr=future.spr,

@@ -9,7 +9,7 @@ from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.catch_at_age.first_year import first_year_of
 from assess.model.base import Evaluation, Model
 from assess.model.over_draws import BATCH, map_points
-from assess.model.reference_points import Basis
+from assess.model.reference_points import ReferenceConditions
 from assess.parts.initial import LEAST_RECRUITS, FishedEquilibrium
 from assess.parts.mortality import ConstantM
 from assess.parts.recruitment import MeanRecruitment
@@ -20,7 +20,7 @@ LARGE_FACTOR = 1.25
 LEAST_SHIFT = 0.02
 
 
-def draw_warnings(model: Model, points: np.ndarray, basis: Basis) -> list[str]:
+def draw_warnings(model: Model, points: np.ndarray, basis: ReferenceConditions) -> list[str]:
     if not isinstance(model.engine, BoundCatchAtAge) or isinstance(model.engine.recruitment, MeanRecruitment):
         return []
     some = points[:: -(-len(points) // BATCH)]
@@ -56,7 +56,7 @@ def _steepness(result: Evaluation, weights: tuple[Any, ...]) -> tuple[Any, Any, 
     return ratio, relation.curve.relative_recruitment(jnp.asarray(0.2)), jnp.maximum(effective, 0.2)
 
 
-def _shifted_steepness(engine: BoundCatchAtAge, points: np.ndarray, basis: Basis) -> list[str]:
+def _shifted_steepness(engine: BoundCatchAtAge, points: np.ndarray, basis: ReferenceConditions) -> list[str]:
     """Warn if the curve is tied to a biology far from that of the reference points, at the median draw."""
     if isinstance(engine.mortality, ConstantM) and all(
         np.shape(table)[-1] == 1 for table in engine.tables.values()

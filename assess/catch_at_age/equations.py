@@ -31,7 +31,7 @@ from assess.population.dynamics import Dynamics, History
 from assess.population.encounters import Encounters
 from assess.population.rates import AtAge, ByGear, Rates
 from assess.population.removals import Removals
-from assess.population.step import Shock, State, StockRecruit, grow_older, spawn, with_recruits
+from assess.population.step import ProcessError, State, StockRecruit, grow_older, spawn, with_recruits
 from assess.population.sums import ByFleet
 
 SHORTFALL_SD = 0.01
@@ -132,7 +132,7 @@ class BoundCatchAtAge(BoundModel):
         if self.survival is not None and self.survival.latent is not None:
             survival = self.survival.expanded()
         timing = tuple(self.surveys[name].timing for name in self.frame.surveys)
-        shocks = Shock(recruitment, survival)
+        shocks = ProcessError(recruitment, survival)
         assert opening.state is not None
         return Dynamics(
             opening.state, rates, shocks, opening.stock_recruit, self.removals(), timing, self.f_ages
@@ -180,7 +180,7 @@ class BoundCatchAtAge(BoundModel):
             return dynamics.cohorts(jnp.exp(self.log_recruits), fishing), fishing
         if self.log_recruits is not None:
             given = StockRecruit(MeanRecruitment(deviations=None), jnp.ones(()), jnp.ones(()))
-            shocks = Shock(self.log_recruits, dynamics.shocks.survival)
+            shocks = ProcessError(self.log_recruits, dynamics.shocks.survival)
             dynamics = dataclasses.replace(dynamics, stock_recruit=given, shocks=shocks)
         if not known:
             years = dynamics.run(solve, controls)[1]
@@ -204,7 +204,7 @@ class BoundCatchAtAge(BoundModel):
         if self.log_numbers is not None:
             implied = self.log_numbers - log(following[:, :, 1:, :-1])
             survival = jnp.pad(implied, [(0, 0), (0, 0), (1, 0), (1, 0)])
-        shocks = Shock(recruitment, survival)
+        shocks = ProcessError(recruitment, survival)
         encounters = Encounters.of(numbers, rates, removals, fishing, dynamics.survey_timing)
         assert opening.unfished_state is not None
         return History(
@@ -234,7 +234,7 @@ class BoundCatchAtAge(BoundModel):
                 found[self.selectivity_process(name, survey)] = [each.deviations for each in layers]
         return {name: layers for name, layers in found.items() if layers}
 
-    def _processes(self, shocks: Shock) -> dict[str, Process]:
+    def _processes(self, shocks: ProcessError) -> dict[str, Process]:
         processes = {
             name: deviations.process()
             for part, layers in self.varying().items()

@@ -21,8 +21,8 @@ from assess.messages.quantities import UNITS
 from assess.model.base import Model
 from assess.parameters.deviations import Deviations
 from assess.parameters.vector import (
-    Latent,
     Parameter,
+    RandomEffect,
     check_range,
     check_sexes,
     check_start,
@@ -284,7 +284,7 @@ class CatchAtAge(Model):
         hierarchical = deviations.latent.hierarchical or is_estimated(recruitment.free_sd)
         changes = {
             "recruitment": recruitment.replace(deviations=deviations.replace(latent=None)),
-            "log_recruits": Latent(np.full(years, rough.log_numbers[0]), 0, ("year",), hierarchical),
+            "log_recruits": RandomEffect(np.full(years, rough.log_numbers[0]), 0, ("year",), hierarchical),
         }
         if state_space and survival is not None:
             start = np.broadcast_to(

@@ -11,7 +11,7 @@ from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.messages.errors import InputError
 from assess.model.base import Model
 from assess.model.over_draws import map_points
-from assess.model.reference_points import Basis
+from assess.model.reference_points import ReferenceConditions
 from assess.parameters.vector import unconstrain
 from assess.population.sizes import even_edges
 
@@ -27,9 +27,11 @@ class ModelPlots:
         engine = self._model.engine
         if not isinstance(engine, BoundCatchAtAge):
             raise InputError("This plot needs an age-structured model. Use a CatchAtAge.")
-        if (key := repr(Basis(**basis))) not in self._found:
+        if (key := repr(ReferenceConditions(**basis))) not in self._found:
             points = np.asarray(unconstrain(engine, {}))[None] if self._points is None else self._points
-            self._found[key] = map_points(engine, schedules, points, *Basis(**basis).weights(self._frame))
+            self._found[key] = map_points(
+                engine, schedules, points, *ReferenceConditions(**basis).weights(self._frame)
+            )
         return self._found[key]
 
     @property

@@ -16,7 +16,7 @@ from assess.messages.checks import require_choice, require_count
 from assess.messages.errors import InputError
 from assess.model.base import BoundModel, Model
 from assess.model.over_draws import map_points
-from assess.parameters.vector import Latent, slots
+from assess.parameters.vector import RandomEffect, slots
 
 RANKED = 99
 """Draws among which the truth is ranked, so that ranks run from 0 to 99."""
@@ -77,7 +77,9 @@ def _quantities(engine: BoundModel, points: np.ndarray) -> dict[str, np.ndarray]
         for name in ("ssb", "f", "recruitment")
         if name in found["derived"]
     }
-    scalars = [slot.name for slot in slots(engine) if not slot.shape and not isinstance(slot.free, Latent)]
+    scalars = [
+        slot.name for slot in slots(engine) if not slot.shape and not isinstance(slot.free, RandomEffect)
+    ]
     return final | {name: found["parameters"][name] for name in scalars}
 
 

@@ -10,7 +10,7 @@ from numpyro.distributions import constraints
 from assess.diagnostics.result import Check, Diagnostic, graded
 from assess.fitting.fit import Fit
 from assess.inference.convergence import MAX_DIVERGENT
-from assess.parameters.vector import Latent, entry_names, slots
+from assess.parameters.vector import RandomEffect, entry_names, slots
 
 FLAT_SD = 3.0
 """On the log or logit scale: a 95% interval that spans a factor of 100,000."""
@@ -91,13 +91,13 @@ def _flat(fit: Fit, names: np.ndarray) -> Iterator[Finding]:
         root = (fit.flat_points - fit.flat_points.mean(axis=0)).T / np.sqrt(len(fit.flat_points))
     sds = np.linalg.norm(root, axis=1)
     for slot in found:
-        on_log_scale = isinstance(slot.free, Latent) or slot.free.support is not constraints.real
+        on_log_scale = isinstance(slot.free, RandomEffect) or slot.free.support is not constraints.real
         if on_log_scale and sds[slot.span].max() > FLAT_SD:
             yield _finding("Hardly bounded", names, names == slot.name, "A tighter prior would bound it.")
     places = [
         place
         for slot in found
-        if not isinstance(slot.free, Latent)
+        if not isinstance(slot.free, RandomEffect)
         for place in range(slot.span.start, slot.span.stop)
         if sds[place] > 0
     ]

@@ -29,7 +29,7 @@ from assess.model.base import BoundModel
 from assess.model.over_draws import map_points
 from assess.observations.likelihood import Prediction
 from assess.observations.observation import Observation
-from assess.parameters.vector import Latent, is_estimated, slots, with_values
+from assess.parameters.vector import RandomEffect, is_estimated, slots, with_values
 
 STEP = 1e-5
 FEWEST = 8
@@ -83,7 +83,7 @@ def one_step_residuals(fit: Fit, *, seed: int = 1) -> Diagnostic:
     engine = _held(fit.model.engine, point)
     valued = with_values(engine, parameters_at(fit.model.engine, point)).observations
     observations = {name: each for name, each in valued.items() if supported(each)}
-    has_latents = any(isinstance(slot.free, Latent) for slot in slots(engine))
+    has_latents = any(isinstance(slot.free, RandomEffect) for slot in slots(engine))
     found = {name: np.full(each.data.mask.shape, np.nan) for name, each in observations.items()}
     generator, converged = np.random.default_rng(seed), []
     free_f = not is_estimated(getattr(getattr(engine, "fishing", None), "step_sd", None))

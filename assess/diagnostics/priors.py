@@ -13,7 +13,7 @@ from assess.diagnostics.result import Check, Diagnostic, graded
 from assess.fitting.fit import Fit
 from assess.fitting.posterior import flattened
 from assess.messages.errors import InputError
-from assess.parameters.vector import Latent, slots
+from assess.parameters.vector import RandomEffect, slots
 
 DRAWS = 20_000
 SHARES = (0.5, 0.025, 0.975)
@@ -33,7 +33,7 @@ def prior_shift(fit: Fit) -> Diagnostic:
     variance that the data removed, on the unconstrained scale: near zero, the prior decides the estimate.
     Other columns: parameter, prior_median, prior_lower, prior_upper, median, lower, upper (95%).
     """
-    found = [slot for slot in slots(fit.model.engine) if not isinstance(slot.free, Latent)]
+    found = [slot for slot in slots(fit.model.engine) if not isinstance(slot.free, RandomEffect)]
     if not found:
         raise InputError("The model estimates only yearly quantities. Give some parameter a prior.")
     draws = jax.device_get(_prior_draws([slot.free for slot in found], np.zeros(2, np.uint32)))

@@ -19,7 +19,7 @@ from assess.inference.objective import Objective
 from assess.messages.errors import InputError, suggest
 from assess.model.base import BoundModel, Model
 from assess.model.over_draws import map_points
-from assess.parameters.vector import Latent, is_free, slots
+from assess.parameters.vector import RandomEffect, is_free, slots
 
 SCALES = ("recruitment.unfished_recruits", "recruitment.unfished_biomass", "msy", "unfished_biomass")
 GRID = np.linspace(-1, 1, 7)
@@ -99,7 +99,7 @@ def _unconstrained(
     slot = next(slot for slot in slots(fit.model.engine) if slot.span.start <= place < slot.span.stop)
     error = np.linalg.norm(fit.mode.factor[place])
     raw = fit.mode.point[place] + 3 * error * GRID if values is None else np.array(values, dtype=float)
-    if isinstance(slot.free, Latent):
+    if isinstance(slot.free, RandomEffect):
         return raw, raw
     transform = biject_to(slot.free.support)
     converted = [(transform if values is None else transform.inv)(np.full(slot.shape, each)) for each in raw]

@@ -10,7 +10,7 @@ from assess.catch_at_age.model import CatchAtAge
 from assess.compute.runtime import jit_once
 from assess.measures.rows import kinds_of, rows_for, seen_by
 from assess.model.base import Model
-from assess.parameters.vector import Latent, entry_names, slots, unconstrain
+from assess.parameters.vector import RandomEffect, entry_names, slots, unconstrain
 from assess.parts.fishing import Pulses
 from assess.parts.gear import Fleet, Survey
 from assess.parts.initial import Unfished
@@ -73,7 +73,7 @@ class Rearrangement:
         for slot in slots(model.engine):
             if (end := places.get((slot.name, slot.shape))) is not None:
                 source[slot.span] = np.arange(end - slot.size, end)
-            elif isinstance(slot.free, Latent):
+            elif isinstance(slot.free, RandomEffect):
                 raise KeyError(slot.name)
         return cls(source, np.asarray(jax.device_get(jit_once(unconstrain)(model.engine, {}))))
 

@@ -11,7 +11,7 @@ from assess.fitting.posterior import flattened
 from assess.fitting.tables import FitTables
 from assess.messages.errors import InputError, suggest
 from assess.messages.language import translate
-from assess.parameters.vector import Latent, slots
+from assess.parameters.vector import RandomEffect, slots
 from assess.plots import style
 
 MOST_PANELS = 12
@@ -20,7 +20,9 @@ _FIRST = ("recruitment", "mortality", "growth", "initial")
 
 def with_priors(fit: FitTables) -> dict[str, Any]:
     """Each single parameter's prior, first those of the stock's productivity and then selectivity."""
-    found = [slot for slot in slots(fit.model.engine) if not isinstance(slot.free, Latent) and not slot.shape]
+    found = [
+        slot for slot in slots(fit.model.engine) if not isinstance(slot.free, RandomEffect) and not slot.shape
+    ]
     found.sort(key=lambda slot: (not slot.name.startswith(_FIRST), "selectivity" not in slot.name))
     return {slot.name: slot.free for slot in found}
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from assess.model.base import Evaluation, Model
-from assess.parameters.vector import Latent, Slot, slots
+from assess.parameters.vector import ParameterSpan, RandomEffect, slots
 
 
 def outputs(result: Evaluation) -> dict[str, Any]:
@@ -22,9 +22,9 @@ def outputs(result: Evaluation) -> dict[str, Any]:
     return {"parameters": result.parameters, "derived": derived, "log_likelihood": result.log_likelihood}
 
 
-def _axes(slot: Slot, model: Model) -> dict[str, Any]:
+def _axes(slot: ParameterSpan, model: Model) -> dict[str, Any]:
     """Each axis of a parameter, with its labels. An axis that covers only some of the model's is its own."""
-    if not isinstance(slot.free, Latent):
+    if not isinstance(slot.free, RandomEffect):
         return {f"{slot.name}_dim_{axis}": np.arange(size) for axis, size in enumerate(slot.shape)}
     stock, axes = model.stock, {}
     known = {

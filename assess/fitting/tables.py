@@ -20,8 +20,8 @@ from assess.model.base import Evaluation, Model
 from assess.model.existence import quantiles_of_existing, warn_if_left_out
 from assess.model.intervals import SHRINK, limits, linearised
 from assess.model.over_draws import map_points
-from assess.model.reference_points import Basis
-from assess.parameters.vector import Latent, entry_names, slots
+from assess.model.reference_points import ReferenceConditions
+from assess.parameters.vector import RandomEffect, entry_names, slots
 from assess.population.equilibrium import MAX_F
 from assess.production.model import GUARD, SurplusProduction
 
@@ -117,7 +117,7 @@ class FitTables:
     def warnings_under(self, **basis: Any) -> list[str]:
         """`warnings`, with steepness judged under the `basis` of `reference_points` and not the last year."""
         found = [*self.model.warnings, *self.notes]
-        found += draw_warnings(self.model, self.flat_points, Basis(**basis))
+        found += draw_warnings(self.model, self.flat_points, ReferenceConditions(**basis))
         data = self.posterior.posterior
         if "catch_shortfall" in data and (share := float((data["catch_shortfall"] > 0.01).mean())) > 0.05:
             found.append(
@@ -176,7 +176,7 @@ class FitTables:
     def summary(self) -> pd.DataFrame:
         """The parameters, except yearly ones, with analytic catchabilities and SDs."""
         data = self.posterior.posterior
-        latent = {slot.name for slot in slots(self.model.engine) if isinstance(slot.free, Latent)}
+        latent = {slot.name for slot in slots(self.model.engine) if isinstance(slot.free, RandomEffect)}
         names = [str(name) for name in data if name not in latent and "year" not in data[name].dims]
         tables = [
             pd.DataFrame({"parameter": flattened(data, [name])[1]} | self._limits_of(name)) for name in names
@@ -210,7 +210,7 @@ class FitTables:
     def _references(self) -> dict[str, xr.Dataset]:
         return {}
 
-    def _reference(self, basis: Basis) -> xr.Dataset:
+    def _reference(self, basis: ReferenceConditions) -> xr.Dataset:
         """The reference points of every draw, followed by those at the mode."""
         if (key := repr(basis)) not in self._references:
             points = np.vstack([self.flat_points, self.mode.point])
@@ -219,7 +219,7 @@ class FitTables:
                 warnings.warn(message, stacklevel=2)
         return self._references[key]
 
-    def _reference_spread(self, basis: Basis) -> xr.Dataset:
+    def _reference_spread(self, basis: ReferenceConditions) -> xr.Dataset:
         """`_reference`, with the draws of the delta method for a fit at the mode."""
         if self.method == "nuts":
             return self._reference(basis)
@@ -238,24 +238,24 @@ class FitTables:
         Draws in which a point does not exist are left out, with a Python warning. If they are over half, or
         a fit at the mode lacks it there, the point and all that rests on it are NaN.
         """
-        spread = self._reference_spread(Basis(**basis))
+        spread = self._reference_spread(ReferenceConditions(**basis))
         draws = spread.isel(draw=slice(-1))
         warn_if_left_out({str(name): values.to_numpy() for name, values in draws.items()})
         return reference.reference_table(draws, spread.isel(draw=-1) if self.method == "mode" else None)
 
     def reference_draws(self, **basis: Any) -> xr.Dataset:
         """Each draw's reference points, with NaN for those that do not exist."""
-        return self._reference(Basis(**basis)).isel(draw=slice(-1))
+        return self._reference(ReferenceConditions(**basis)).isel(draw=slice(-1))
 
     def status(self, **basis: Any) -> pd.DataFrame:
         """The last year against each draw's own reference points: median ratios, and probabilities."""
-        points = self._reference_spread(Basis(**basis)).isel(draw=slice(-1))
+        points = self._reference_spread(ReferenceConditions(**basis)).isel(draw=slice(-1))
         warn_if_left_out({name: ratio[:, -1] for name, ratio in self.status_draws(**basis).items()})
         return reference.status_table(self._spread("ssb")[:, -1], self._spread("f")[:, -1], points)
 
     def status_draws(self, **basis: Any) -> dict[str, np.ndarray]:
         """The ratios behind `status`, with axes (draw, year)."""
-        points = self._reference_spread(Basis(**basis)).isel(draw=slice(-1))
+        points = self._reference_spread(ReferenceConditions(**basis)).isel(draw=slice(-1))
         return reference.status_ratios(self._spread("ssb"), self._spread("f"), points)
 
     def status_by_year(self, **basis: Any) -> pd.DataFrame:
@@ -274,4 +274,6 @@ class FitTables:
             fmsy = quantiles_of_existing(self.reference_draws(**basis)["fmsy"].to_numpy(), 0.5)
             f = np.linspace(0, np.fmin(4 * fmsy, MAX_F), 60).tolist()
         points = self.flat_points[self.thinned(draws)]
-        return reference.yield_curves(self.model, points, np.asarray(f, dtype=float), Basis(**basis))
+        return reference.yield_curves(
+            self.model, points, np.asarray(f, dtype=float), ReferenceConditions(**basis)
+        )

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from assess.inference.objective import Objective
-from assess.parameters.vector import Latent
+from assess.parameters.vector import RandomEffect
 
 THIRD_STEP = 1e-3
 """For second differences of the gradient."""
@@ -75,7 +75,7 @@ class Marginal:
         self.objective, self.point = objective, point.copy()
         years = np.full(objective.size, -1)
         for slot in objective.slots:
-            if isinstance(slot.free, Latent):
+            if isinstance(slot.free, RandomEffect):
                 years[slot.span] = np.broadcast_to(
                     slot.free.first_year + np.arange(slot.shape[-1]), slot.shape
                 ).ravel()

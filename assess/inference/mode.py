@@ -11,7 +11,7 @@ from assess.inference.minimise import TOLERANCE, descend, inverse_root, minimise
 from assess.inference.objective import STEP, Objective
 from assess.messages.errors import InputError
 from assess.model.base import BoundModel
-from assess.parameters.vector import Latent, entry_names
+from assess.parameters.vector import RandomEffect, entry_names
 
 NUDGE = 0.01
 """How far a second search starts from the first, in each parameter on the unconstrained scale."""
@@ -55,7 +55,7 @@ def find_mode(engine: BoundModel | Objective, start: Mode | np.ndarray | None = 
         )
     # The matrices are small, and BLAS threads would only fight JAX's for the cores.
     with threadpool_limits(1):
-        if any(isinstance(slot.free, Latent) and slot.free.hierarchical for slot in objective.slots):
+        if any(isinstance(slot.free, RandomEffect) and slot.free.hierarchical for slot in objective.slots):
             return _marginal_mode(objective, point, start if isinstance(start, Mode) else None)
         best = minimise(
             objective, objective.hessian, point, start.factor if isinstance(start, Mode) else None

@@ -16,7 +16,7 @@ from assess.messages.errors import InputError, suggest
 from assess.messages.notebook import flat_settings, summary_html
 from assess.observations.likelihood import Prediction
 from assess.observations.observation import Observation
-from assess.parameters.vector import Latent, constrain, entry_names, slots, with_values
+from assess.parameters.vector import RandomEffect, constrain, entry_names, slots, with_values
 from assess.storage.settings import to_settings
 
 
@@ -51,7 +51,7 @@ class BoundModel(eqx.Module):
 
     @abc.abstractmethod
     def process_log_density(self, history: Any) -> Array:
-        """Log density of every `Latent`, and any penalty."""
+        """Log density of every `RandomEffect`, and any penalty."""
 
     @abc.abstractmethod
     def series(self, history: Any) -> dict[str, Array]:
@@ -59,7 +59,7 @@ class BoundModel(eqx.Module):
 
     @abc.abstractmethod
     def draw_latents(self, key: Array) -> Self:
-        """This engine with each `Latent` replaced by a draw from its process."""
+        """This engine with each `RandomEffect` replaced by a draw from its process."""
 
     def evaluate(self, point: Float[Array, " parameter"]) -> Evaluation:
         """Everything at an unconstrained `point`. Compilation drops whatever the caller does not use."""
@@ -83,14 +83,14 @@ class BoundModel(eqx.Module):
         values = {
             slot.name: slot.free.sample(each)
             for slot, each in zip(found, keys, strict=True)
-            if not isinstance(slot.free, Latent)
+            if not isinstance(slot.free, RandomEffect)
         }
         unfinished = with_values(self, values)
         structure: Any
-        nodes, structure = jax.tree.flatten(unfinished, is_leaf=lambda node: isinstance(node, Latent))
+        nodes, structure = jax.tree.flatten(unfinished, is_leaf=lambda node: isinstance(node, RandomEffect))
         drawn = structure.flatten_up_to(unfinished.draw_latents(latent_key))
-        latents = [value for node, value in zip(nodes, drawn, strict=True) if isinstance(node, Latent)]
-        names = [slot.name for slot in found if isinstance(slot.free, Latent)]
+        latents = [value for node, value in zip(nodes, drawn, strict=True) if isinstance(node, RandomEffect)]
+        names = [slot.name for slot in found if isinstance(slot.free, RandomEffect)]
         return values | dict(zip(names, latents, strict=True))
 
     def simulate(self, point: Float[Array, " parameter"], key: Array) -> Self:

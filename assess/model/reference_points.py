@@ -54,7 +54,7 @@ def allocation_shares(frame: Dimensions, allocation: Allocation) -> np.ndarray |
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Basis:
+class ReferenceConditions:
     """The conditions under which reference points hold."""
 
     years: Years = None
@@ -84,7 +84,7 @@ def survey_point(frame: Dimensions, point: str, survey: str) -> str:
     )
 
 
-def reference_draws(model: Model, points: np.ndarray, basis: Basis) -> xr.Dataset:
+def reference_draws(model: Model, points: np.ndarray, basis: ReferenceConditions) -> xr.Dataset:
     """Reference points at each row of `points`, along the dimension "draw". NaN where one does not exist."""
     frame, draws, units = model.stock.dimensions, dict[str, np.ndarray](), dict[str, str]()
     found = map_points(model.engine, _points, points, basis.weights(frame), tuple(map(float, basis.spr)))
@@ -113,7 +113,7 @@ def reference_draws(model: Model, points: np.ndarray, basis: Basis) -> xr.Datase
 
 
 def _is_set(name: str, value: Any) -> bool:
-    return tuple(value) != Basis.spr if name == "spr" else value is not None
+    return tuple(value) != ReferenceConditions.spr if name == "spr" else value is not None
 
 
 def basis_warnings(draws: xr.Dataset) -> list[str]:
@@ -161,7 +161,7 @@ def _curve(result: Evaluation, weights: tuple[Any, ...], fishing: Any) -> dict[s
     return {name: getattr(points, name) for name in _CURVES}
 
 
-def yield_curves(model: Model, points: np.ndarray, f: np.ndarray, basis: Basis) -> xr.Dataset:
+def yield_curves(model: Model, points: np.ndarray, f: np.ndarray, basis: ReferenceConditions) -> xr.Dataset:
     found = map_points(model.engine, _curve, points, basis.weights(model.stock.dimensions), f)
     return xr.Dataset(
         {name: (("f", "draw"), found[name], {"units": unit}) for name, unit in _CURVES.items()}, {"f": f}

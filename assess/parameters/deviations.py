@@ -13,8 +13,8 @@ from assess.messages.errors import InputError
 from assess.parameters.part import Part
 from assess.parameters.process import Process
 from assess.parameters.vector import (
-    Latent,
     Parameter,
+    RandomEffect,
     as_array,
     check_range,
     internal,
@@ -116,7 +116,7 @@ class Deviations(Part):
                 raise InputError(f"The deviations span {shape[-1]} years. Give near and within for each.")
         over = _varies(self.correlation), _varies(self.age_correlation)
         return self.replace(
-            latent=Latent(
+            latent=RandomEffect(
                 np.zeros(shape), first, (*sizes, "year"), hierarchical, ages.index(0) if ages else 0
             ),
             layout=Layout((first, last), len(frame.years), ages, shape, *over),

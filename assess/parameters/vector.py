@@ -32,7 +32,7 @@ def internal() -> Any:
     return eqx.field(default=None, repr=False, kw_only=True, metadata={"internal": True})
 
 
-class Latent(eqx.Module):
+class RandomEffect(eqx.Module):
     """Unbounded values, years last, whose density comes from the part that holds them."""
 
     start: Array | np.ndarray
@@ -46,7 +46,7 @@ class Latent(eqx.Module):
 
 
 def is_free(node: Any) -> bool:
-    return isinstance(node, dist.Distribution | Latent)
+    return isinstance(node, dist.Distribution | RandomEffect)
 
 
 def is_estimated(*parameters: Any) -> bool:
@@ -81,14 +81,14 @@ def check_range(name: str, parameter: Any, low: float = -math.inf, high: float =
 
 
 @dataclasses.dataclass(frozen=True)
-class Slot:
+class ParameterSpan:
     """Where one estimated parameter lies in the unconstrained vector."""
 
     name: str
     shape: tuple[int, ...]
     offset: int
     free: Any = dataclasses.field(compare=False)
-    """Its prior, or its `Latent`."""
+    """Its prior, or its `RandomEffect`."""
 
     @property
     def size(self) -> int:
@@ -117,14 +117,16 @@ def leaf_names(tree: Any) -> list[str]:
     return [_name(path, _UNSPOKEN) for path, _ in jax.tree.leaves_with_path(tree, is_leaf=is_free)]
 
 
-def slots(tree: Any) -> list[Slot]:
+def slots(tree: Any) -> list[ParameterSpan]:
     """The estimated parameters of `tree`, named by their place in it, such as "trawl.selectivity.half"."""
     free = [(path, leaf) for path, leaf in jax.tree.leaves_with_path(tree, is_leaf=is_free) if is_free(leaf)]
     names = [_name(path, _UNSPOKEN) for path, _ in free]
     found, offset = [], 0
     for name, (path, leaf) in zip(names, free, strict=True):
-        shape = leaf.start.shape if isinstance(leaf, Latent) else leaf.shape()
-        found.append(Slot(name if names.count(name) == 1 else _name(path, {"latent"}), shape, offset, leaf))
+        shape = leaf.start.shape if isinstance(leaf, RandomEffect) else leaf.shape()
+        found.append(
+            ParameterSpan(name if names.count(name) == 1 else _name(path, {"latent"}), shape, offset, leaf)
+        )
         offset += math.prod(shape)
     return found
 
@@ -150,7 +152,7 @@ def constrain(tree: Any, point: Float[Array, " parameter"]) -> tuple[dict[str, A
     # The gradient of one split is a join. That of many slices is a sum of as many padded vectors.
     for slot, piece in zip(found, jnp.split(point, [slot.offset for slot in found[1:]]), strict=False):
         value = piece.reshape(slot.shape)
-        if not isinstance(slot.free, Latent):
+        if not isinstance(slot.free, RandomEffect):
             transform, raw = biject_to(slot.free.support), value
             value = transform(raw)
             log_prior += slot.free.log_prob(value).sum() + transform.log_abs_det_jacobian(raw, value).sum()
@@ -167,14 +169,16 @@ def unconstrain(tree: Any, values: Mapping[str, Any]) -> Float[Array, " paramete
             as_array(values[slot.name] if slot.name in values else centre(slot.free)), slot.shape
         )
         pieces.append(
-            (value if isinstance(slot.free, Latent) else biject_to(slot.free.support).inv(value)).ravel()
+            (
+                value if isinstance(slot.free, RandomEffect) else biject_to(slot.free.support).inv(value)
+            ).ravel()
         )
     return jnp.concatenate(pieces)
 
 
 def check_start(tree: Any) -> None:
     """Refuse a starting value in `tree.start` that no estimated parameter can take."""
-    priors = {slot.name: slot.free for slot in slots(tree) if not isinstance(slot.free, Latent)}
+    priors = {slot.name: slot.free for slot in slots(tree) if not isinstance(slot.free, RandomEffect)}
     for name, value in (tree.start or {}).items():
         if name not in priors:
             raise InputError(f'start names "{name}", which has no prior. {suggest(name, priors)}')
@@ -184,7 +188,7 @@ def check_start(tree: Any) -> None:
 
 def centre(free: Any) -> Array:
     """A central value of a prior, where estimation starts."""
-    if isinstance(free, Latent):
+    if isinstance(free, RandomEffect):
         return as_array(free.start)
     if isinstance(free, dist.ExpandedDistribution | dist.Independent):
         return jnp.broadcast_to(centre(free.base_dist), free.shape())

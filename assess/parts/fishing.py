@@ -11,8 +11,8 @@ from jaxtyping import Array, Float
 from assess.messages.errors import InputError
 from assess.parameters.part import Part
 from assess.parameters.vector import (
-    Latent,
     Parameter,
+    RandomEffect,
     as_array,
     check_range,
     internal,
@@ -55,7 +55,9 @@ class EstimatedF(Fishing):
                 raise InputError(
                     f"EstimatedF lists {len(setting)} values for {len(guess)} fleets. Give one each."
                 )
-        return self.replace(log_f=Latent(np.log(guess), 0, ("fleet", "year"), is_estimated(self.step_sd)))
+        return self.replace(
+            log_f=RandomEffect(np.log(guess), 0, ("fleet", "year"), is_estimated(self.step_sd))
+        )
 
     def log_density(self) -> Array:
         centred = self.log_f - jnp.log(_by_fleet(self.median))

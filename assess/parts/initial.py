@@ -12,8 +12,8 @@ from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
 from assess.parameters.part import Part
 from assess.parameters.vector import (
-    Latent,
     Parameter,
+    RandomEffect,
     as_array,
     check_range,
     internal,
@@ -91,7 +91,9 @@ class FreeNumbers(Initial):
     def started(self, frame: Dimensions, guess: np.ndarray) -> Self:
         if self.centre is not None and len(self.centre) != len(guess) - 1:
             raise InputError(f"centre has {len(self.centre)} values. Give one for each age after the first.")
-        return self.replace(log_numbers=Latent(guess[1:, None], 0, ("age", "year"), is_estimated(self.sd), 1))
+        return self.replace(
+            log_numbers=RandomEffect(guess[1:, None], 0, ("age", "year"), is_estimated(self.sd), 1)
+        )
 
     def _expected(self, per_recruit: AtAge, unfished: Array) -> AtAge:
         expected = per_recruit * (unfished if self.recruits is None else as_array(self.recruits))

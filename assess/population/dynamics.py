@@ -14,7 +14,7 @@ from assess.population.encounters import Encounters, Timing
 from assess.population.rates import AtAge, Rates
 from assess.population.removals import Removals
 from assess.population.series import FAges, described
-from assess.population.step import Shock, State, StockRecruit, Year, step
+from assess.population.step import ProcessError, State, StockRecruit, Year, step
 from assess.population.sums import ByFleet
 
 Carry = TypeVar("Carry")
@@ -40,7 +40,7 @@ class Dynamics(eqx.Module):
 
     start: State
     rates: Rates
-    shocks: Shock
+    shocks: ProcessError
     stock_recruit: StockRecruit
     removals: Removals
     survey_timing: Timing = eqx.field(static=True, default=())
@@ -49,7 +49,7 @@ class Dynamics(eqx.Module):
     def run(self, fish: Callable[[AtAge, Rates, Any], ByFleet] | None, controls: Any) -> tuple[State, Year]:
         """Run every year, with intensities from `fish(numbers, rates, that year's controls)`."""
 
-        def one_year(state: State, inputs: tuple[Rates, Shock, Any]) -> tuple[State, Year]:
+        def one_year(state: State, inputs: tuple[Rates, ProcessError, Any]) -> tuple[State, Year]:
             rates, shock, control = inputs
             fishing = control if fish is None else lambda numbers: fish(numbers, rates, control)
             return step(state, rates, shock, self.stock_recruit, self.removals, fishing)

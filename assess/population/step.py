@@ -44,7 +44,7 @@ class State(eqx.Module):
     """Spawning output in as many past years as the age of a recruit, oldest first."""
 
 
-class Shock(eqx.Module):
+class ProcessError(eqx.Module):
     """A year's process errors, as logs of multipliers."""
 
     recruitment: Array
@@ -95,7 +95,7 @@ def grow_older(alive: AtAge, rates: Rates) -> AtAge:
 def step(
     state: State,
     rates: Rates,
-    shock: Shock,
+    shock: ProcessError,
     stock_recruit: StockRecruit,
     removals: Removals,
     fish: Callable[[AtAge], ByFleet] | ByFleet,

@@ -19,8 +19,8 @@ from assess.observations.likelihood import Likelihood
 from assess.observations.measure import Measure
 from assess.observations.observation import Samples, observe
 from assess.parameters.vector import (
-    Latent,
     Parameter,
+    RandomEffect,
     as_array,
     check_range,
     is_estimated,
@@ -198,7 +198,7 @@ class SurplusProduction(Model):
             catch,
             **parameters,
             catchability=dict(catchability or {}),
-            process=Latent(np.zeros(len(catch) - 1), 1, ("year",), centred or is_estimated(process_sd)),
+            process=RandomEffect(np.zeros(len(catch) - 1), 1, ("year",), centred or is_estimated(process_sd)),
             centred=centred,
         )
         self.engine = traced(engine)

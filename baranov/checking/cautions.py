@@ -8,7 +8,7 @@ from typing import Any
 import assess
 from assess.data.schema import KINDS
 from assess.data.text import locate
-from assess.model.reference_points import Basis
+from assess.model.reference_points import ReferenceConditions
 from assess.storage.settings import defaults, to_settings
 from baranov.analyses.analysis import Analysis
 from baranov.runs.operating import Role
@@ -50,7 +50,7 @@ def _of_fits(plan: Plan) -> Iterator[Idle]:
                     names.append(f"{section}.{key}" if name == BASE else f"variants.{name}.{section}.{key}")
         return names
 
-    sampler, basis = defaults(assess.sample, ["seed", "progress"]), defaults(Basis)
+    sampler, basis = defaults(assess.sample, ["seed", "progress"]), defaults(ReferenceConditions)
     yield (
         unused("sampler", sampler, fitted) + unused("reference_points", basis, fitted),
         "A variant that only lends its priors to an operating model is not fitted.",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from assess.fitting.fit import Fit
 from assess.messages.language import current_language, translate_name
-from assess.model.reference_points import Basis
+from assess.model.reference_points import ReferenceConditions
 from assess.population.equilibrium import MAX_F
 from assess.storage.settings import arguments, from_settings
 from baranov.analyses import Analysis
@@ -53,7 +53,7 @@ class Results:
     def reference(self, model: str | None = None) -> dict[str, Any]:
         """The arguments that choose a fit's reference points."""
         table = self.variants[model or str(self.main)]["reference_points"]
-        return arguments(Basis, table, self.study.place("reference_points"))
+        return arguments(ReferenceConditions, table, self.study.place("reference_points"))
 
     def equilibrium(self, model: str | None = None) -> dict[str, Any]:
         """Those of them that choose its equilibria."""

@@ -14,7 +14,7 @@ from assess.messages.checks import require_count
 from assess.messages.errors import InputError, suggest
 from assess.messages.progress import progress_bar
 from assess.model.base import Model
-from assess.model.reference_points import Basis
+from assess.model.reference_points import ReferenceConditions
 from assess.storage.settings import arguments, build, defaults, from_settings, require_keys
 from assess.storage.toml_file import NONE, NOWHERE, Place
 from baranov.runs.operating import read_entry
@@ -87,7 +87,7 @@ def _sampler(table: dict[str, Any], place: Place) -> dict[str, Any]:
 
 def _basis(table: dict[str, Any], place: Place, stock: Stock) -> dict[str, Any]:
     """The arguments of `Fit.reference_points`."""
-    basis = build(Basis, table, place)
+    basis = build(ReferenceConditions, table, place)
     with place.blamed(table):
         basis.weights(stock.dimensions)
     return vars(basis)

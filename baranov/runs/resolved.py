@@ -10,7 +10,7 @@ from typing import Any
 from assess.data.section import write_stock
 from assess.data.stock import Stock
 from assess.fitting.stored_model import model_to_settings
-from assess.model.reference_points import Basis
+from assess.model.reference_points import ReferenceConditions
 from assess.storage.files import atomic
 from assess.storage.settings import defaults, to_settings
 from assess.storage.toml_file import NONE, difference
@@ -87,7 +87,7 @@ def _variant(variant: Variant, stock: Table) -> Table:
         "stock": stock,
         "model": model_to_settings(variant.model),
         "sampler": to_settings(variant.sampler),
-        "reference_points": to_settings(defaults(Basis) | variant.reference_points),
+        "reference_points": to_settings(defaults(ReferenceConditions) | variant.reference_points),
         "description": variant.description,
         "simulate_from": variant.simulate_from or NONE,
     }

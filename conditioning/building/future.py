@@ -17,7 +17,7 @@ from assess.model.reference_points import allocation_shares, survey_point, year_
 from assess.parameters.process import Process
 from assess.population.rates import Rates, Values
 from assess.population.removals import Continuous
-from assess.population.step import Shock, StockRecruit
+from assess.population.step import ProcessError, StockRecruit
 from conditioning.building.history import FittedHistory, compact, fishery_of
 from conditioning.building.monitoring import Monitoring, monitoring
 from conditioning.inputs.fleets import FleetLayout
@@ -65,7 +65,7 @@ def build_world(
         stock_recruit=StockRecruit(facts.future_curve, scale.unfished_recruits, scale.unfished_output),
         usual=Conditions(
             rates=rates,
-            shock=Shock(offset),
+            shock=ProcessError(offset),
             allocation=allocation,
             mix=mix / mix.sum(axis=0),
             catchability=watched.catchability,

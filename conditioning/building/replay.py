@@ -13,7 +13,7 @@ from assess.compute.runtime import jit
 from assess.messages.errors import InputError
 from assess.parts.recruitment import MeanRecruitment
 from assess.population.removals import Continuous
-from assess.population.step import Shock, State, StockRecruit, Year
+from assess.population.step import ProcessError, State, StockRecruit, Year
 from conditioning.building.future import or_else
 from conditioning.building.history import FittedHistory, compact
 from conditioning.building.monitoring import monitoring
@@ -66,7 +66,7 @@ def past_world(
     stock_recruit, shocks = dynamics.stock_recruit, dynamics.shocks
     if same_recruits:
         stock_recruit = StockRecruit(MeanRecruitment(deviations=None), jnp.ones(1), jnp.ones(1))
-        shocks = Shock(np.log(facts.series["recruitment"]), shocks.survival)
+        shocks = ProcessError(np.log(facts.series["recruitment"]), shocks.survival)
     reported = np.where(landings > 0, watched.landings / np.where(landings > 0, landings, 1), 1.0)
     yearly = Conditions(
         rates=dynamics.rates,

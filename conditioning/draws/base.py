@@ -21,7 +21,7 @@ from assess.fitting.fit import Fit
 from assess.messages.checks import require_known
 from assess.messages.errors import InputError, suggest
 from assess.model.base import Model
-from assess.parameters.vector import Latent, Slot, constrain, entry_names, slots, with_values
+from assess.parameters.vector import ParameterSpan, RandomEffect, constrain, entry_names, slots, with_values
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -158,12 +158,12 @@ def _has_curve(engine: BoundCatchAtAge, points: np.ndarray) -> Array:
     return jax.vmap(at)(jnp.asarray(points))
 
 
-def _labels(slot: Slot) -> list[str]:
+def _labels(slot: ParameterSpan) -> list[str]:
     return [f"{slot.name}[{index}]" for index in range(slot.size)] if slot.shape else [slot.name]
 
 
-def _unconstrained(slot: Slot, index: int, values: np.ndarray) -> np.ndarray:
-    if isinstance(slot.free, Latent):
+def _unconstrained(slot: ParameterSpan, index: int, values: np.ndarray) -> np.ndarray:
+    if isinstance(slot.free, RandomEffect):
         return values
     spread = np.broadcast_to(values.reshape(-1, *(1,) * len(slot.shape)), (len(values), *slot.shape))
     inverse: Any = biject_to(slot.free.support).inv

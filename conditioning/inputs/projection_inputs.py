@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from assess.population.rates import Rates, Values
-from assess.population.step import Shock, State, StockRecruit
+from assess.population.step import ProcessError, State, StockRecruit
 from conditioning.inputs.fleets import FleetLayout
 from conditioning.inputs.noise import Noise
 from conditioning.inputs.random import Randomness
@@ -24,7 +24,7 @@ class Conditions(eqx.Module):
     """All that holds in one year, whatever the advice."""
 
     rates: Rates
-    shock: Shock
+    shock: ProcessError
     allocation: Values
     """Each fleet's share of a TAC."""
     mix: Values
@@ -149,7 +149,7 @@ class ProjectionInputs(eqx.Module):
             implementation=with_error(usual.implementation, "implementation"),
         )
 
-    def _shock(self, deviations: dict[str, Array], random: Randomness) -> Shock:
+    def _shock(self, deviations: dict[str, Array], random: Randomness) -> ProcessError:
         recruitment = self.usual.shock.recruitment + deviations.get("recruitment", 0.0)
         if self.resampled is not None:
             chosen = (random.uniform("resampling", (1,)) * len(self.resampled)).astype(int)
@@ -160,7 +160,7 @@ class ProjectionInputs(eqx.Module):
         survival = self.usual.shock.survival
         if "survival" in deviations:
             survival = self.noises["survival"].at_age(deviations["survival"])
-        return Shock(recruitment, survival)
+        return ProcessError(recruitment, survival)
 
     def _rates(self, deviations: dict[str, Array]) -> Rates:
         def multiplier(noise: str) -> Array:

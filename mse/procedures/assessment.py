@@ -17,7 +17,7 @@ from assess.messages.checks import require_count, require_known
 from assess.messages.errors import InputError
 from assess.observations.compositions import Composition, Multinomial
 from assess.observations.observation import Observation
-from assess.parameters.vector import Latent, slots
+from assess.parameters.vector import RandomEffect, slots
 from assess.parts.gear import Fleet, Survey
 from assess.parts.mortality import Mortality
 from assess.parts.recruitment import Recruitment
@@ -97,7 +97,7 @@ def _check(model: CatchAtAge, operating: CatchAtAge) -> None:
             "Make them agree."
         )
     require_known(ours.surveys, theirs.surveys, "The estimator fits survey")
-    if any(isinstance(slot.free, Latent) and slot.free.hierarchical for slot in slots(model.engine)):
+    if any(isinstance(slot.free, RandomEffect) and slot.free.hierarchical for slot in slots(model.engine)):
         raise InputError(
             "The estimator has deviations whose SD or correlation is estimated, so it has no joint mode. "
             "Fix them at their fitted values."

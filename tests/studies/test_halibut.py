@@ -14,7 +14,7 @@ import pytest
 import assess
 from assess.data.examples import example_folder
 from assess.fitting.stored_model import model_from_settings
-from assess.model.reference_points import Basis, reference_draws
+from assess.model.reference_points import ReferenceConditions, reference_draws
 from assess.parameters.vector import at_start, unconstrain
 from baranov.checking.study_plan import StudyPlan
 from baranov.study.file import read_study
@@ -36,7 +36,7 @@ def published(study):
 def test_equilibria_are_those_computed_independently_from_the_documents_equations(study, published):
     point = jax.jit(lambda: unconstrain(published.engine, {}))()
     found = reference_draws(
-        published, np.asarray(point)[None], Basis(**study.section("reference_points"))
+        published, np.asarray(point)[None], ReferenceConditions(**study.section("reference_points"))
     ).isel(draw=0)
     assert found["b0"] == pytest.approx(48360)
     assert found["b0"] / found["r0"] == pytest.approx(51.05, rel=0.02)

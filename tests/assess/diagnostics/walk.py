@@ -14,7 +14,7 @@ import assess
 from assess.model.base import BoundModel, Model
 from assess.observations.measure import Measure
 from assess.observations.observation import Samples, observe
-from assess.parameters.vector import Latent, is_estimated, normal_log_density, traced
+from assess.parameters.vector import RandomEffect, is_estimated, normal_log_density, traced
 
 COUNT, STEP_SD, SD = 25, 0.2, 0.15
 STOCK = assess.Stock(
@@ -72,7 +72,7 @@ class Walk(Model):
             dist.Normal(0.0, prior_sd),
             bend,
             step_sd,
-            Latent(np.zeros(COUNT), 0, ("year",), is_estimated(step_sd)),
+            RandomEffect(np.zeros(COUNT), 0, ("year",), is_estimated(step_sd)),
         )
         self.engine = traced(engine)
 

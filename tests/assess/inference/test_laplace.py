@@ -11,7 +11,7 @@ from assess.inference.laplace import Marginal
 from assess.inference.mode import find_mode
 from assess.inference.objective import Objective
 from assess.model.base import BoundModel
-from assess.parameters.vector import Latent, normal_log_density, traced
+from assess.parameters.vector import RandomEffect, normal_log_density, traced
 
 TRANSITION = np.array([[0.8, 0.0], [0.3, 0.5]])
 
@@ -44,7 +44,7 @@ def engine_of(years):
     for _ in range(years):
         states.append(TRANSITION @ states[-1] + 0.5 * random.standard_normal(2))
     seen = np.transpose(states[1:]) + 0.3 * random.standard_normal((2, years))
-    latent = Latent(np.zeros((2, years)), 0, ("age", "year"), True)
+    latent = RandomEffect(np.zeros((2, years)), 0, ("age", "year"), True)
     return traced(
         LinearGaussian({}, np.ones(years), seen, dist.LogNormal(0.0, 1.0), dist.LogNormal(0.0, 1.0), latent)
     )

@@ -9,7 +9,7 @@ from scipy import integrate
 from assess.inference.minimise import descend
 from assess.inference.mode import find_mode
 from assess.model.base import BoundModel
-from assess.parameters.vector import Latent
+from assess.parameters.vector import RandomEffect
 
 
 class Snagged(BoundModel):
@@ -56,7 +56,7 @@ class Creased(Snagged):
         return effects - jnp.abs(history[0] - history[1]) + 0.3 * history[0]
 
 
-@pytest.mark.parametrize("effects", [None, Latent(np.zeros(3), 0, ("year",), True)])
+@pytest.mark.parametrize("effects", [None, RandomEffect(np.zeros(3), 0, ("year",), True)])
 def test_a_mode_on_a_kink_has_the_spread_of_the_density(effects):
     engine = Creased({}, np.ones(3), dist.Normal(jnp.array([0.5, 0.0, 0.0]), 1.0), effects)
     mode = find_mode(engine)

@@ -9,7 +9,7 @@ from scipy import stats
 import assess
 from assess.inference.convergence import judge_chains
 from assess.model.base import BoundModel, Model
-from assess.parameters.vector import Latent, traced
+from assess.parameters.vector import RandomEffect, traced
 from tests import made_up
 
 
@@ -38,7 +38,7 @@ class Bare(Model):
 
     def __init__(self, skewed=None):
         self.stock, self.settings = made_up.simple_stock(), {}
-        flat = Latent(np.zeros(1), 0, ("year",))
+        flat = RandomEffect(np.zeros(1), 0, ("year",))
         self.engine = traced(
             Priors({}, np.ones(20), skewed or dist.Gamma(3.0, 0.01), dist.Beta(2.0, 5.0), flat)
         )
