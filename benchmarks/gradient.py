@@ -111,10 +111,10 @@ def compare(name: str) -> dict[str, float]:
     import peer_inputs
 
     from assess.inference.mode import find_mode
-    from assess.inference.objective import Objective
+    from assess.inference.objective import NegativeLogDensity
 
     model, started = peer_inputs.base_model(name), time.perf_counter()
-    objective = Objective(model.engine)
+    objective = NegativeLogDensity(model.engine)
     objective(objective.start)
     found = {f"gradient_{name}_compile_s": time.perf_counter() - started}
     inputs = getattr(peer_inputs, name)(model)

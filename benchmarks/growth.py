@@ -27,7 +27,7 @@ def objective_of(years: int, ages: int, fleets: int, **settings: Any) -> Any:
     import pandas as pd
 
     import assess
-    from assess.inference.objective import Objective
+    from assess.inference.objective import NegativeLogDensity
 
     names, span = [f"fleet {each}" for each in range(fleets)], np.arange(1600, 1600 + years)
     cells = pd.MultiIndex.from_product([span, names, range(1, ages + 1)], names=["year", "fleet", "age"])
@@ -44,7 +44,7 @@ def objective_of(years: int, ages: int, fleets: int, **settings: Any) -> Any:
         maturity=assess.LogisticMaturity(ages / 3, ages / 10),
         **settings,
     )
-    return Objective(model.engine)
+    return NegativeLogDensity(model.engine)
 
 
 def seconds(work: Callable[[], Any]) -> float:

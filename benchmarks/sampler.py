@@ -85,9 +85,9 @@ def stan_inputs(model: Any) -> tuple[Path, Any, Any]:
     import peer_inputs
 
     from assess.inference.mode import find_mode
-    from assess.inference.objective import Objective
+    from assess.inference.objective import NegativeLogDensity
 
-    inputs, objective = peer_inputs.pollock(model), Objective(model.engine)
+    inputs, objective = peer_inputs.pollock(model), NegativeLogDensity(model.engine)
     points, data = peer_inputs.points_near(find_mode(objective), 10), inputs.data
     counted = {
         "A": "ages",

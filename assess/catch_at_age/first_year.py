@@ -32,7 +32,7 @@ class FirstYear(NamedTuple):
 
 
 def first_year_of(engine: Any, rates: Rates) -> FirstYear:
-    """The opening of an `BoundCatchAtAge`. It has no states while the initial numbers still lack their values."""
+    """It has no states while the initial numbers still lack their values."""
     frame, removals, part, initial = engine.frame, engine.removals(), engine.recruitment, engine.initial
     rates, first_year = (
         rates.replace(recruit_share=recruit_share(engine, deviate=False)),

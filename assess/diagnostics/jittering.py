@@ -8,7 +8,7 @@ from assess.diagnostics.refits import each, series_at
 from assess.diagnostics.result import Check, Diagnostic, graded
 from assess.fitting.fit import Fit
 from assess.inference.mode import Mode, find_mode
-from assess.inference.objective import Objective
+from assess.inference.objective import NegativeLogDensity
 from assess.messages.checks import require_count
 from assess.messages.errors import InputError
 from assess.model.base import BoundModel
@@ -50,7 +50,7 @@ def jitter(
 
 
 def _restart(offset: np.ndarray, engine: BoundModel, centre: np.ndarray) -> Mode:
-    objective = Objective(engine)
+    objective = NegativeLogDensity(engine)
     for _ in range(30):
         if np.isfinite(objective(centre + offset)[0]):
             break

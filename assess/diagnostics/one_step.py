@@ -22,7 +22,7 @@ from assess.diagnostics.result import Check, Diagnostic, failed_refits, tested
 from assess.fitting.fit import Fit
 from assess.fitting.tables import predicted
 from assess.inference.laplace import Marginal
-from assess.inference.objective import Objective
+from assess.inference.objective import NegativeLogDensity
 from assess.messages.checks import require_count
 from assess.messages.progress import progress_bar
 from assess.model.base import BoundModel
@@ -54,12 +54,15 @@ class Forecaster(Marginal):
     """The yearly quantities given only the earlier data, with the other parameters at the mode."""
 
     def __init__(self, engine: BoundModel, mode: np.ndarray) -> None:
-        super().__init__(Objective(engine), mode)
+        super().__init__(NegativeLogDensity(engine), mode)
         self.engine, self.mode = engine, mode
 
     def forecast(self, predictors: np.ndarray, year: int) -> tuple[np.ndarray, np.ndarray] | None:
         """Mean and covariance of `predictors`, taken as linear about the mode, from data before `year`."""
-        self.objective, self.factor = Objective(self.engine.peeled(len(self.engine.active) - year)), None
+        self.objective, self.factor = (
+            NegativeLogDensity(self.engine.peeled(len(self.engine.active) - year)),
+            None,
+        )
         try:
             found = self.inner_mode(self.point) or self.inner_mode(self.mode)
         except np.linalg.LinAlgError:

@@ -15,7 +15,7 @@ from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
 from assess.fitting.fit import Fit
 from assess.fitting.posterior import flattened, outputs
 from assess.inference.mode import Mode, find_mode
-from assess.inference.objective import Objective
+from assess.inference.objective import NegativeLogDensity
 from assess.messages.errors import InputError, suggest
 from assess.model.base import BoundModel, Model
 from assess.model.over_draws import map_points
@@ -26,7 +26,7 @@ GRID = np.linspace(-1, 1, 7)
 TOTAL, PRIORS = "total", "priors"
 
 
-class Pinned(Objective):
+class Pinned(NegativeLogDensity):
     """The density with one coordinate held. A standard normal takes its place, so the mode stays unique."""
 
     def __init__(self, engine: BoundModel, place: int, value: float) -> None:
@@ -128,8 +128,8 @@ def _pinned_mode(value: float, engine: BoundModel, place: int, mode: Mode) -> Mo
     return _mode_from(objective, dataclasses.replace(mode, point=point, factor=factor))
 
 
-def _mode_from(target: BoundModel | Objective, start: Mode) -> Mode | None:
-    objective = target if isinstance(target, Objective) else Objective(target)
+def _mode_from(target: BoundModel | NegativeLogDensity, start: Mode) -> Mode | None:
+    objective = target if isinstance(target, NegativeLogDensity) else NegativeLogDensity(target)
     return find_mode(objective, start) if np.isfinite(objective(start.point)[0]) else None
 
 

@@ -9,7 +9,7 @@ from assess.diagnostics.result import Check, Diagnostic, failed_refits, graded
 from assess.diagnostics.simulation import observing, replicas, require_same_design
 from assess.fitting.fit import Fit
 from assess.inference.mode import Mode, find_mode
-from assess.inference.objective import Objective
+from assess.inference.objective import NegativeLogDensity
 from assess.messages.checks import require_count
 from assess.messages.errors import InputError
 from assess.model.base import Model
@@ -54,7 +54,7 @@ def _recover(
     point = mode_of(truth).point
     simulated = replicas(truth.model.engine, np.tile(point, (simulations, 1)), seed)
     engines = [observing(model.engine, simulated, draw) for draw in range(simulations)]
-    if not all(np.isfinite(Objective(engine)(start.point)[0]) for engine in engines):
+    if not all(np.isfinite(NegativeLogDensity(engine)(start.point)[0]) for engine in engines):
         raise InputError(
             "The model cannot fit the simulated data, as when a logistic-normal meets a multinomial's zeros. "
             "Give the two models the same kind of likelihood."

@@ -9,7 +9,7 @@ import numpy as np
 
 from assess.compute.runtime import jit
 from assess.diagnostics.refits import is_total_catch
-from assess.inference.objective import Objective
+from assess.inference.objective import NegativeLogDensity
 from assess.messages.errors import InputError
 from assess.model.base import BoundModel
 from assess.parameters.vector import unconstrain
@@ -64,8 +64,8 @@ def prior_points(engine: BoundModel, count: int, seed: int) -> np.ndarray:
     """Draws from the prior. Penalties, as on a catch that the stock cannot supply, act by rejection."""
     generator = np.random.default_rng([seed, 1])
     penalised, plain = (
-        Objective(engine.without(*engine.observations)),
-        Objective(engine.peeled(len(engine.active))),
+        NegativeLogDensity(engine.without(*engine.observations)),
+        NegativeLogDensity(engine.peeled(len(engine.active))),
     )
     points, penalties, margins = list[np.ndarray](), list[float](), list[float]()
     while len(points) < MOST_TRIES * count:

@@ -11,7 +11,7 @@ from assess.fitting.fit import Fit
 from assess.inference.convergence import MAX_DIVERGENT, MIN_ESS
 from assess.inference.mode import Mode, find_mode
 from assess.inference.nuts import Chains, Transitions, compile_transitions
-from assess.inference.objective import Objective
+from assess.inference.objective import NegativeLogDensity
 from assess.messages.checks import require_count
 from assess.messages.errors import InputError
 from assess.messages.progress import progress_bar
@@ -64,7 +64,7 @@ def sample(
     if not 0.5 <= target_acceptance < 1:
         raise InputError(f"target_acceptance is {target_acceptance}. Give a number from 0.5 to below 1.")
     with progress_bar(_FINDING, show=progress), ThreadPoolExecutor(1) as background:
-        objective = Objective(model.engine)
+        objective = NegativeLogDensity(model.engine)
         compiling = background.submit(compile_transitions, objective)
         mode = find_mode(objective)
         compiling.result()
@@ -86,7 +86,7 @@ def warm_up(runner: Chains, windows: list[int], target: float, advance: Callable
 
 def sample_from(
     model: Model,
-    objective: Objective,
+    objective: NegativeLogDensity,
     mode: Mode,
     seed: int,
     chains: int,

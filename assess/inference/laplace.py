@@ -10,7 +10,7 @@ import itertools
 import numpy as np
 import scipy.linalg
 
-from assess.inference.objective import Objective
+from assess.inference.objective import NegativeLogDensity
 from assess.parameters.vector import RandomEffect
 
 THIRD_STEP = 1e-3
@@ -71,7 +71,7 @@ class Factor:
 class Marginal:
     """The negative log marginal density of the other parameters, with its gradient."""
 
-    def __init__(self, objective: Objective, point: np.ndarray) -> None:
+    def __init__(self, objective: NegativeLogDensity, point: np.ndarray) -> None:
         self.objective, self.point = objective, point.copy()
         years = np.full(objective.size, -1)
         for slot in objective.slots:

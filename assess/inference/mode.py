@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from assess.inference.kinks import past_kink
 from assess.inference.laplace import FIXED_STEP, Marginal
 from assess.inference.minimise import TOLERANCE, descend, inverse_root, minimise
-from assess.inference.objective import STEP, Objective
+from assess.inference.objective import STEP, NegativeLogDensity
 from assess.messages.errors import InputError
 from assess.model.base import BoundModel
 from assess.parameters.vector import RandomEffect, entry_names
@@ -38,13 +38,13 @@ class Mode:
         return self.positive_definite and self.distance < 10 * TOLERANCE
 
 
-def find_mode(engine: BoundModel | Objective, start: Mode | np.ndarray | None = None) -> Mode:
+def find_mode(engine: BoundModel | NegativeLogDensity, start: Mode | np.ndarray | None = None) -> Mode:
     """Find the mode, from the priors' centres, a point, or the mode of a similar model.
 
     Where a variance is estimated the joint mode collapses it to zero, so the random effects are
     integrated out. Engines of one structure share their compiled gradient.
     """
-    objective = engine if isinstance(engine, Objective) else Objective(engine)
+    objective = engine if isinstance(engine, NegativeLogDensity) else NegativeLogDensity(engine)
     if not objective.size:
         raise InputError("The model has nothing to estimate. Give at least one parameter a prior.")
     point = objective.start if start is None else np.array(start.point if isinstance(start, Mode) else start)
@@ -68,7 +68,7 @@ def find_mode(engine: BoundModel | Objective, start: Mode | np.ndarray | None = 
     return Mode(best.point, best.factor, -best.value, best.positive_definite, best.distance, kink=kink)
 
 
-def _marginal_mode(objective: Objective, point: np.ndarray, similar: Mode | None) -> Mode:
+def _marginal_mode(objective: NegativeLogDensity, point: np.ndarray, similar: Mode | None) -> Mode:
     if similar is None:
         # Start from the joint mode with the variances held, which cannot collapse.
         held = [
@@ -96,7 +96,7 @@ def _marginal_mode(objective: Objective, point: np.ndarray, similar: Mode | None
     return Mode(marginal.point, joint, -best.value, best.positive_definite, best.distance, True, place)
 
 
-def _diagonal(objective: Objective, point: np.ndarray) -> np.ndarray:
+def _diagonal(objective: NegativeLogDensity, point: np.ndarray) -> np.ndarray:
     """The size of the Hessian's rows, from a few random directions: enough to scale by."""
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (8, objective.size))
     return np.sqrt(np.square(objective.curvature(point, signs)).mean(axis=0))

@@ -12,7 +12,7 @@ import numpy as np
 from numpyro.infer.hmc_util import IntegratorState, build_tree
 
 from assess.compute.runtime import compiled, cores
-from assess.inference.objective import Objective, Program
+from assess.inference.objective import NegativeLogDensity, Program
 
 BATCH = 25
 """Transitions between two returns to Python, where progress is shown and Ctrl-C is heard."""
@@ -86,7 +86,7 @@ def transitions(program: Program) -> Callable[..., Any]:
     return compiled(advance)
 
 
-def compile_transitions(objective: Objective) -> None:
+def compile_transitions(objective: NegativeLogDensity) -> None:
     """Compile the sampler ahead of need, as on another core while the mode is being found."""
     zeros, size = np.zeros(objective.size), objective.size
     chain = Chain(zeros, np.float64(0), zeros, *np.zeros(5))
@@ -110,7 +110,7 @@ class Chains:
     """Independent chains that share a preconditioner, each with its own stream of random numbers."""
 
     def __init__(
-        self, objective: Objective, centre: np.ndarray, factor: np.ndarray, count: int, seed: int
+        self, objective: NegativeLogDensity, centre: np.ndarray, factor: np.ndarray, count: int, seed: int
     ) -> None:
         self.objective, self.centre, self.factor = objective, centre, factor
         self.generators = [np.random.default_rng([seed, chain]) for chain in range(count)]

@@ -59,7 +59,7 @@ def _program(skeleton: Skeleton, shapes: tuple[Any, ...], size: int) -> Program:
     return Program(compiled(prepare, "once"), evaluate, compiled(evaluate_rows))
 
 
-class Objective:
+class NegativeLogDensity:
     """The negative log posterior density on the unconstrained scale, as a function of a NumPy vector."""
 
     def __init__(self, engine: BoundModel) -> None:

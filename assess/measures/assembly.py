@@ -15,7 +15,7 @@ from assess.observations.amounts import Lognormal, StudentT
 from assess.observations.compositions import LogisticNormal, Multinomial
 from assess.observations.likelihood import Likelihood
 from assess.observations.measure import Measure
-from assess.observations.observation import Observation, Samples, observe
+from assess.observations.observation import Observation, RawSamples, observe
 from assess.parameters.vector import is_estimated
 from assess.parts.gear import Fleet, Gear, Survey
 from assess.parts.retention import SizeLimit
@@ -82,7 +82,7 @@ def observations_of(
 
 def _measured(
     stock: Stock, frame: Dimensions, name: str, gear: Gear, kind: str, likelihood: Likelihood
-) -> tuple[Measure, Samples]:
+) -> tuple[Measure, RawSamples]:
     rows, survey = likelihood.chosen(rows_for(stock, name, gear, kind)), isinstance(gear, Survey)
     place = (frame.surveys if survey else frame.fleets).index(name)
     who: dict[str, Any] = {"gear": name, "source": Source(place, survey, kind.startswith("release"))}
@@ -116,7 +116,7 @@ def _measured(
         spread = spread / values
     elif kind != "mean_weight" and isinstance(likelihood, StudentT):
         spread = spread * values
-    totals = Samples(rows[["value"]].to_numpy(float), rows["year"].to_numpy() - frame.years[0], spread)
+    totals = RawSamples(rows[["value"]].to_numpy(float), rows["year"].to_numpy() - frame.years[0], spread)
     if kind == "mean_weight":
         return kinds.MeanWeight(**who), totals
     return kinds.Total(**who, in_numbers=not survey and rows["unit"].iloc[0] == "thousands"), totals
@@ -124,7 +124,7 @@ def _measured(
 
 def composition_samples(
     rows: pd.DataFrame, axis: str, labels: np.ndarray, frame: Dimensions, likelihood: Likelihood
-) -> Samples:
+) -> RawSamples:
     keys, across = (["year"], ["sex", axis]) if likelihood.joint_sexes else (["sex", "year"], [axis])
     columns = pd.MultiIndex.from_product([frame.sexes, labels]) if likelihood.joint_sexes else labels
     values = rows.pivot(index=keys, columns=across, values="value").reindex(columns=columns)
@@ -132,7 +132,7 @@ def composition_samples(
     plus, sizes = None, rows.groupby(keys)["sample_size"].max().to_numpy(float)
     if "plus_group" in rows:
         plus = rows[axis].where(rows["plus_group"]).groupby([rows[key] for key in keys]).max().to_numpy(float)
-    return Samples(
+    return RawSamples(
         values.to_numpy(float),
         samples["year"].to_numpy() - frame.years[0],
         sizes if likelihood.proportions else np.full(len(sizes), np.nan),
@@ -142,11 +142,11 @@ def composition_samples(
     )
 
 
-def _sex_ratios(rows: pd.DataFrame, lower: np.ndarray, frame: Dimensions) -> Samples:
+def _sex_ratios(rows: pd.DataFrame, lower: np.ndarray, frame: Dimensions) -> RawSamples:
     counts = rows.pivot(index=["year", "length"], columns="sex", values="value")
     if not {"female", "male"} <= set(counts.columns):
         raise InputError("it needs lengths of both females and males. Add them, or remove sex_ratio.")
     ratios = (counts["female"] / (counts["female"] + counts["male"])).unstack("length").reindex(columns=lower)
-    return Samples(
+    return RawSamples(
         ratios.to_numpy(float), ratios.index.to_numpy() - frame.years[0], np.full(len(ratios), np.nan), lower
     )

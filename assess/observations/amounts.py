@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from assess.compute.elementary import log
 from assess.messages.errors import InputError
-from assess.observations.likelihood import Cells, Data, Likelihood, Pointwise, Prediction
+from assess.observations.likelihood import Cells, Likelihood, Pointwise, Prediction, Samples
 from assess.parameters.vector import Parameter, as_array, check_range, internal, normal_log_density
 
 SMALLEST_SD = 0.01
@@ -41,7 +41,7 @@ class Lognormal(Likelihood):
     def regroup(self, values: np.ndarray) -> np.ndarray:
         return np.where(values > 0, np.arange(len(values)), -1)
 
-    def prepared(self, data: Data, labels: np.ndarray) -> tuple[Self, Data]:
+    def prepared(self, data: Samples, labels: np.ndarray) -> tuple[Self, Samples]:
         if self.sd is None and data.spread is None:
             return self.replace(sd=dist.LogNormal(np.log(0.4), 0.7)), data
         if isinstance(self.sd, str) and data.mask.sum() < 3:
@@ -56,7 +56,7 @@ class Lognormal(Likelihood):
         places = np.maximum(np.searchsorted(starts, labels, side="right") - 1, 0)[data.bin]
         return self.replace(places=np.equal.outer(np.arange(len(starts)), places).astype(float)), data
 
-    def _sd(self, data: Data) -> Cells:
+    def _sd(self, data: Samples) -> Cells:
         if self.sd is None:
             sd = data.spread[:, None]
         elif self.places is not None:
@@ -65,7 +65,7 @@ class Lognormal(Likelihood):
             sd = as_array(1.0 if isinstance(self.sd, str) else self.sd).reshape(1, 1)
         return sd + as_array(self.extra_sd)
 
-    def predict(self, data: Data, expected: Cells, scaled: bool = False) -> Prediction:
+    def predict(self, data: Samples, expected: Cells, scaled: bool = False) -> Prediction:
         sd, catchability, logs = self._sd(data), None, log(expected)
         residuals = jnp.log(data.observed) - logs
         if scaled:
@@ -78,16 +78,16 @@ class Lognormal(Likelihood):
             sd = (jnp.sqrt(jnp.maximum(variance, SMALLEST_SD**2)) + as_array(self.extra_sd)).reshape(1, 1)
         return Prediction(expected, sd, catchability, logs)
 
-    def log_likelihood(self, data: Data, prediction: Prediction) -> Pointwise:
+    def log_likelihood(self, data: Samples, prediction: Prediction) -> Pointwise:
         observed = jnp.log(data.observed)
         density = normal_log_density(observed - prediction.log_expected, as_array(prediction.sd))
         return (data.mask * (density - observed)).sum(axis=1)
 
-    def simulate(self, key: Array, data: Data, prediction: Prediction) -> Cells:
+    def simulate(self, key: Array, data: Samples, prediction: Prediction) -> Cells:
         noise = jax.random.normal(key, data.observed.shape)
         return prediction.expected * jnp.exp(as_array(prediction.sd) * noise / jnp.sqrt(self.weight))
 
-    def residuals(self, data: Data, prediction: Prediction) -> Cells:
+    def residuals(self, data: Samples, prediction: Prediction) -> Cells:
         return jnp.log(data.observed / prediction.expected) * jnp.sqrt(self.weight) / as_array(prediction.sd)
 
 
@@ -101,27 +101,27 @@ class StudentT(Likelihood):
         check_range("A Student-t sd", self.sd, low=1e-9)
         check_range("degrees_of_freedom", self.degrees_of_freedom, low=1)
 
-    def prepared(self, data: Data, labels: np.ndarray) -> tuple[Self, Data]:
+    def prepared(self, data: Samples, labels: np.ndarray) -> tuple[Self, Samples]:
         if self.sd is None and data.spread is None:
             raise InputError("A Student-t likelihood needs an sd: set it, or fill the table's sd column.")
         return self, data
 
-    def predict(self, data: Data, expected: Cells, scaled: bool = False) -> Prediction:
+    def predict(self, data: Samples, expected: Cells, scaled: bool = False) -> Prediction:
         if scaled:
             raise InputError(
                 "A Student-t likelihood has no analytic catchability. Give catchability a prior."
             )
         return Prediction(expected, as_array(data.spread if self.sd is None else self.sd).reshape(-1, 1))
 
-    def log_likelihood(self, data: Data, prediction: Prediction) -> Pointwise:
+    def log_likelihood(self, data: Samples, prediction: Prediction) -> Pointwise:
         density = jax.scipy.stats.t.logpdf(
             data.observed, self.degrees_of_freedom, prediction.expected, as_array(prediction.sd)
         )
         return (data.mask * density).sum(axis=1)
 
-    def simulate(self, key: Array, data: Data, prediction: Prediction) -> Cells:
+    def simulate(self, key: Array, data: Samples, prediction: Prediction) -> Cells:
         noise = jax.random.t(key, self.degrees_of_freedom, data.observed.shape)
         return prediction.expected + as_array(prediction.sd) * noise / jnp.sqrt(self.weight)
 
-    def residuals(self, data: Data, prediction: Prediction) -> Cells:
+    def residuals(self, data: Samples, prediction: Prediction) -> Cells:
         return (data.observed - prediction.expected) * jnp.sqrt(self.weight) / as_array(prediction.sd)

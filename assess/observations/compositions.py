@@ -14,7 +14,7 @@ from jaxtyping import Array, ArrayLike
 from assess.compute.elementary import log
 from assess.messages.errors import InputError, suggest
 from assess.observations.amounts import SMALLEST_SD
-from assess.observations.likelihood import Cells, Data, Likelihood, Pointwise, Prediction
+from assess.observations.likelihood import Cells, Likelihood, Pointwise, Prediction, Samples
 from assess.parameters.vector import Parameter, as_array, check_range, check_sexes, per_sex
 
 
@@ -59,12 +59,12 @@ class Composition(Likelihood):
     def for_every_sample(self) -> Self:
         return self.replace(years=None, constant=0.0)
 
-    def prepared(self, data: Data, labels: np.ndarray) -> tuple[Self, Data]:
+    def prepared(self, data: Samples, labels: np.ndarray) -> tuple[Self, Samples]:
         observed = _closed(_closed(data.observed, data.mask) + self.constant, data.mask)
         settled = self.replace(constant=_settled(self.constant))
         return settled, dataclasses.replace(data, observed=observed)
 
-    def predict(self, data: Data, expected: Cells, scaled: bool = False) -> Prediction:
+    def predict(self, data: Samples, expected: Cells, scaled: bool = False) -> Prediction:
         bins = data.mask.sum(axis=1, keepdims=True)
         proportions = (_closed(expected, data.mask) + self.constant) / (1 + bins * self.constant)
         return Prediction(jnp.where(data.mask > 0, proportions, 1.0))
@@ -78,7 +78,7 @@ class Multinomial(Composition):
     def __check_init__(self) -> None:
         check_range("sample_size", self.sample_size, low=1e-6)
 
-    def prepared(self, data: Data, labels: np.ndarray) -> tuple[Self, Data]:
+    def prepared(self, data: Samples, labels: np.ndarray) -> tuple[Self, Samples]:
         if self.sample_size is not None:
             data = dataclasses.replace(data, spread=np.full(len(data.active), float(self.sample_size)))
         if data.spread is None:
@@ -88,25 +88,25 @@ class Multinomial(Composition):
             )
         return super().prepared(data, labels)
 
-    def _arrangements(self, data: Data) -> tuple[Cells, Pointwise]:
+    def _arrangements(self, data: Samples) -> tuple[Cells, Pointwise]:
         counts = data.mask * data.observed * data.spread[:, None]
         return counts, gammaln(data.spread + 1) - gammaln(counts + 1).sum(axis=1)
 
-    def log_likelihood(self, data: Data, prediction: Prediction) -> Pointwise:
+    def log_likelihood(self, data: Samples, prediction: Prediction) -> Pointwise:
         counts, arrangements = self._arrangements(data)
         return arrangements + (counts * log(prediction.expected)).sum(axis=1)
 
-    def effective_size(self, data: Data) -> Pointwise:
+    def effective_size(self, data: Samples) -> Pointwise:
         return data.spread * self.weight
 
-    def _sample(self, key: Array, data: Data, proportions: Cells) -> Cells:
+    def _sample(self, key: Array, data: Samples, proportions: Cells) -> Cells:
         size = jnp.maximum(jnp.round(data.spread * self.weight), 1)
         return _closed(jax.random.multinomial(key, size, data.mask * proportions), data.mask)
 
-    def simulate(self, key: Array, data: Data, prediction: Prediction) -> Cells:
+    def simulate(self, key: Array, data: Samples, prediction: Prediction) -> Cells:
         return self._sample(key, data, prediction.expected)
 
-    def residuals(self, data: Data, prediction: Prediction) -> Cells:
+    def residuals(self, data: Samples, prediction: Prediction) -> Cells:
         expected = prediction.expected
         variance = expected * (1 - data.mask * expected) / self.effective_size(data)[:, None]
         return (data.observed - expected) / jnp.sqrt(variance)
@@ -129,17 +129,17 @@ class DirichletMultinomial(Multinomial):
         """The sum of the Dirichlet's parameters, for samples of `size` fish."""
         return as_array(self.theta) * (jnp.ones_like(size) if self.saturating else size)
 
-    def log_likelihood(self, data: Data, prediction: Prediction) -> Pointwise:
+    def log_likelihood(self, data: Samples, prediction: Prediction) -> Pointwise:
         counts, arrangements = self._arrangements(data)
         total = self.concentration(data.spread)
         cells = data.mask * _log_rising(total[:, None] * prediction.expected, counts)
         return arrangements - _log_rising(total, data.spread) + cells.sum(axis=1)
 
-    def effective_size(self, data: Data) -> Pointwise:
+    def effective_size(self, data: Samples) -> Pointwise:
         size = data.spread * self.weight
         return size * (1 + self.concentration(size)) / (size + self.concentration(size))
 
-    def simulate(self, key: Array, data: Data, prediction: Prediction) -> Cells:
+    def simulate(self, key: Array, data: Samples, prediction: Prediction) -> Cells:
         first, second = jax.random.split(key)
         shapes = self.concentration(data.spread * self.weight)[:, None] * prediction.expected
         logs = jnp.where(data.mask > 0, jax.random.loggamma(first, shapes), -jnp.inf)
@@ -181,7 +181,7 @@ class LogisticNormal(Composition):
             return np.where(large, places, -1)
         return places[large][np.minimum(np.searchsorted(places[large], places), large.sum() - 1)]
 
-    def prepared(self, data: Data, labels: np.ndarray) -> tuple[Self, Data]:
+    def prepared(self, data: Samples, labels: np.ndarray) -> tuple[Self, Samples]:
         check_sexes("The logistic-normal sd", self.sd, data.sexes)
         if self.year_weights and data.spread is None:
             raise InputError(
@@ -192,7 +192,7 @@ class LogisticNormal(Composition):
         settled, data = super().prepared(data, labels)
         return settled.replace(correlation=_settled(self.correlation)), data
 
-    def _contrasts(self, data: Data, logs: Cells) -> tuple[Pointwise, Pointwise]:
+    def _contrasts(self, data: Samples, logs: Cells) -> tuple[Pointwise, Pointwise]:
         """Each sample's quadratic form in its log ratios, and the log determinant of their correlation.
 
         Whitening the AR(1) errors and removing their generalised mean gives both without a matrix.
@@ -209,7 +209,7 @@ class LogisticNormal(Composition):
         squares = jnp.square(first) + jnp.square(later).sum(axis=1) / remainder
         return squares - jnp.square(total) / information, ratios * jnp.log(remainder) + jnp.log(information)
 
-    def predict(self, data: Data, expected: Cells, scaled: bool = False) -> Prediction:
+    def predict(self, data: Samples, expected: Cells, scaled: bool = False) -> Prediction:
         proportions = super().predict(data, expected).expected
         logs = log(expected if _is_zero(self.constant) else proportions)
         member = as_array(jnp.arange(len(data.sexes))[:, None] == data.series[None])
@@ -230,7 +230,7 @@ class LogisticNormal(Composition):
             sd = as_array(self.sd)
         return Prediction(proportions, (sd * jnp.sqrt(variance)).reshape(-1, 1), logs=logs)
 
-    def log_likelihood(self, data: Data, prediction: Prediction) -> Pointwise:
+    def log_likelihood(self, data: Samples, prediction: Prediction) -> Pointwise:
         squares, log_determinant = self._contrasts(data, prediction.log_expected)
         sd, ratios = as_array(prediction.sd)[:, 0], data.mask.sum(axis=1) - 1
         normalising = ratios * (jnp.log(sd) + 0.5 * np.log(2 * np.pi)) + jnp.log(data.observed).sum(axis=1)
@@ -240,12 +240,12 @@ class LogisticNormal(Composition):
         powers = jnp.cumprod(jnp.full(bins, as_array(self.correlation)).at[0].set(1.0))
         return powers[np.abs(np.subtract.outer(np.arange(bins), np.arange(bins)))]
 
-    def simulate(self, key: Array, data: Data, prediction: Prediction) -> Cells:
+    def simulate(self, key: Array, data: Samples, prediction: Prediction) -> Cells:
         factor = jnp.linalg.cholesky(self._correlations(data.mask.shape[1]))
         errors = jax.random.normal(key, data.mask.shape) @ factor.T * as_array(prediction.sd)
         return _closed(prediction.expected * jnp.exp(errors / jnp.sqrt(self.weight)), data.mask)
 
-    def residuals(self, data: Data, prediction: Prediction) -> Cells:
+    def residuals(self, data: Samples, prediction: Prediction) -> Cells:
         share = data.mask / data.mask.sum(axis=1, keepdims=True)
         errors = jnp.log(data.observed / prediction.expected)
         with_mean = share @ self._correlations(data.mask.shape[1])

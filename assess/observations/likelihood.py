@@ -16,7 +16,7 @@ Cells = Float[Array, "_sample _bin"]
 Pointwise = Float[Array, " _sample"]
 
 
-class Data(eqx.Module):
+class Samples(eqx.Module):
     """Samples, one to a row. A total has one bin. A composition's pooled bins are packed to the left."""
 
     observed: Any
@@ -93,22 +93,22 @@ class Likelihood(Part):
         """For one sample's bins, the bin that each joins, or -1 to leave it out."""
         return np.arange(len(values))
 
-    def prepared(self, data: Data, labels: np.ndarray) -> tuple[Self, Data]:
+    def prepared(self, data: Samples, labels: np.ndarray) -> tuple[Self, Samples]:
         """Check the likelihood against its data, whose bins have these `labels`, and settle its defaults."""
         return self, data
 
     @abc.abstractmethod
-    def predict(self, data: Data, expected: Cells, scaled: bool = False) -> Prediction:
+    def predict(self, data: Samples, expected: Cells, scaled: bool = False) -> Prediction:
         """The prediction from `expected` values, which if `scaled` are known only up to a factor."""
 
     @abc.abstractmethod
-    def log_likelihood(self, data: Data, prediction: Prediction) -> Pointwise:
+    def log_likelihood(self, data: Samples, prediction: Prediction) -> Pointwise:
         """Each sample's log density, before `weight`."""
 
     @abc.abstractmethod
-    def simulate(self, key: Array, data: Data, prediction: Prediction) -> Cells:
+    def simulate(self, key: Array, data: Samples, prediction: Prediction) -> Cells:
         """New observations, with the variance that `weight` implies."""
 
     @abc.abstractmethod
-    def residuals(self, data: Data, prediction: Prediction) -> Cells:
+    def residuals(self, data: Samples, prediction: Prediction) -> Cells:
         """Residuals with mean 0 and SD 1 under the model."""

@@ -11,14 +11,14 @@ import pandas as pd
 from jaxtyping import Array
 
 from assess.messages.errors import InputError
-from assess.observations.likelihood import Cells, Data, Likelihood, Pointwise, Prediction
+from assess.observations.likelihood import Cells, Likelihood, Pointwise, Prediction, Samples
 from assess.observations.measure import Measure
 
 
 class Observation(eqx.Module):
     measure: Measure
     likelihood: Likelihood
-    data: Data
+    data: Samples
     year: Any
     """(sample,); positions among the model's years."""
     group: Any
@@ -89,7 +89,7 @@ class Observation(eqx.Module):
 
 
 @dataclasses.dataclass(frozen=True)
-class Samples:
+class RawSamples:
     """A table's samples before pooling, one to a row, with NaN where a value is missing."""
 
     values: np.ndarray
@@ -101,7 +101,7 @@ class Samples:
     """Each sample's plus group, as a label; NaN if its last bin is not one."""
 
 
-def pooled_bins(samples: Samples, row: int, likelihood: Likelihood) -> np.ndarray:
+def pooled_bins(samples: RawSamples, row: int, likelihood: Likelihood) -> np.ndarray:
     """The raw bin that each raw bin of one sample joins, or -1."""
     values, labels = samples.values[row], samples.labels
     width = len(labels) // 2 if likelihood.joint_sexes else len(labels)
@@ -131,7 +131,7 @@ def pooled_bins(samples: Samples, row: int, likelihood: Likelihood) -> np.ndarra
     return np.where(target >= 0, np.where(joined >= 0, kept[joined], -1)[np.searchsorted(kept, target)], -1)
 
 
-def observe(measure: Measure, likelihood: Likelihood, samples: Samples) -> Observation:
+def observe(measure: Measure, likelihood: Likelihood, samples: RawSamples) -> Observation:
     """Pool the samples as the likelihood asks. Those left with nothing to fit are dropped."""
     targets = [pooled_bins(samples, row, likelihood) for row in range(len(samples.year))]
     bins = [np.unique(target[target >= 0]) for target in targets]
@@ -158,7 +158,7 @@ def observe(measure: Measure, likelihood: Likelihood, samples: Samples) -> Obser
     labels = np.full(len(rows), "combined") if samples.sex is None else samples.sex[rows]
     sexes, series = np.unique(labels, return_inverse=True)
     complete = spread if (spread > 0).all() else None
-    data = Data(observed, mask, np.ones(len(rows)), complete, named, series, tuple(map(str, sexes)))
+    data = Samples(observed, mask, np.ones(len(rows)), complete, named, series, tuple(map(str, sexes)))
     likelihood, data = likelihood.prepared(data, samples.labels)
     unpooled = np.array_equal(group, np.broadcast_to(np.arange(group.shape[1]), group.shape))
     years = samples.year[rows].astype(int)

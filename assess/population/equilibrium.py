@@ -45,7 +45,7 @@ def unfished_per_recruit(rates: Rates) -> tuple[AtAge, Array, Array]:
     return numbers, biomass.sum(axis=0), output
 
 
-class Point(eqx.Module):
+class EquilibriumState(eqx.Module):
     """The stock in equilibrium at one level of fishing. Biomasses and yields are in tonnes."""
 
     f: Array
@@ -118,14 +118,14 @@ class Equilibrium(eqx.Module):
         f = shared_f(self.allocation, landings, lambda mix, _: positive * at_level_one(mix))
         return removals.from_f(rates, f * level / positive)
 
-    def at_level(self, level: Array | float) -> Point:
+    def at_level(self, level: Array | float) -> EquilibriumState:
         rates, removals, fishing = self.rates, self.removals, self._fishing(level)
         numbers = numbers_per_recruit(rates, removals, fishing)
         biomass, output = spawn(numbers, rates, removals, fishing)
         encounters = Encounters.of(numbers, rates, removals, fishing, self.survey_timing)
         each = described(Year(numbers, fishing, biomass, output), encounters, removals, self.f_ages)
         recruits = self.stock_recruit.equilibrium(output)
-        return Point(
+        return EquilibriumState(
             f=each["f"],
             fishing=fishing,
             numbers=recruits * numbers,
@@ -141,7 +141,7 @@ class Equilibrium(eqx.Module):
             surveys=recruits * encounters.indices(),
         )
 
-    def at(self, f: Array | float) -> Point:
+    def at(self, f: Array | float) -> EquilibriumState:
         """The lightest fishing whose reported F is `f`; NaN if none reaches it."""
         if isinstance(self.removals, Continuous) and len(self.rates.recruit_share) == 1:
             return self.at_level(f)
@@ -154,16 +154,18 @@ class Equilibrium(eqx.Module):
         level = _root(lambda each: gap(each[0]), levels, gaps, _first_crossing(gaps))[0]
         return jax.tree.map(lambda value: jnp.where((gaps > 0).all(), jnp.nan, value), self.at_level(level))
 
-    def _reference_levels(self, spr: Sequence[float] | Array) -> tuple[Float[Array, " target"], Point]:
+    def _reference_levels(
+        self, spr: Sequence[float] | Array
+    ) -> tuple[Float[Array, " target"], EquilibriumState]:
         """The levels of FMSY, F0.1 and each spawning potential ratio in `spr`; and the points searched."""
 
-        def slopes(level: Array) -> tuple[Point, Point]:
+        def slopes(level: Array) -> tuple[EquilibriumState, EquilibriumState]:
             return jax.jvp(self.at_level, (level,), (jnp.ones_like(level),))
 
         points, changes = jax.vmap(slopes)(jnp.asarray(_LEVELS))
         at_origin = changes.yield_per_recruit[0] / (changes.f[0] + TINY)
 
-        def gaps(point: Point, change: Point) -> Float[Array, "target level"]:
+        def gaps(point: EquilibriumState, change: EquilibriumState) -> Float[Array, "target level"]:
             """For each target, something that is positive while fishing is too light."""
             steep = change.yield_per_recruit - 0.1 * at_origin * change.f
             return jnp.stack([change.landings, steep, *(point.spr - ratio for ratio in spr)])

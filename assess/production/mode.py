@@ -21,7 +21,7 @@ LONGEST_STEP = 1.0  # on the log scale
 LEAST_UMSY = 1e-3
 
 
-class Point(NamedTuple):
+class ProductionPoint(NamedTuple):
     """log UMSY and log MSY; log(index at BMSY) by survey; log(B/BMSY) from the second year."""
 
     rates: Float[Array, " 2"]
@@ -29,7 +29,7 @@ class Point(NamedTuple):
     status: Float[Array, " transition"]
 
 
-class Objective(eqx.Module):
+class ProductionLoss(eqx.Module):
     """(n + T − 1)/2 · log(Σξ²/ρ + Σω²/(1 − ρ)), less the log priors (Cox and others 2019).
 
     ξ are n index residuals, ω are T − 1 process errors, and ρ is the share of variance in the indices.
@@ -45,18 +45,18 @@ class Objective(eqx.Module):
     observation_share: ArrayLike
     priors: tuple[dist.Distribution, dist.Distribution]
 
-    def __call__(self, point: Point) -> Array:
+    def __call__(self, point: ProductionPoint) -> Array:
         *_, squares = self._errors(point)
         return self._count / 2 * jnp.log(squares) + self._penalty(point.rates)
 
-    def path(self, point: Point) -> Float[Array, " year"]:
+    def path(self, point: ProductionPoint) -> Float[Array, " year"]:
         return jnp.concatenate([self.first_status[None], point.status])
 
-    def with_best_scales(self, point: Point) -> Point:
+    def with_best_scales(self, point: ProductionPoint) -> ProductionPoint:
         total = jnp.where(self.seen, self.log_index - self.path(point)[None], 0).sum(axis=1)
         return point._replace(scales=total / jnp.maximum(self.seen.sum(axis=1), 1))
 
-    def newton_step(self, point: Point, damping: Array) -> tuple[Point, Array]:
+    def newton_step(self, point: ProductionPoint, damping: Array) -> tuple[ProductionPoint, Array]:
         """The damped step, and twice the fall that it promises. NaN where the Hessian is not positive.
 
         The total variance is held during a step. That drops a rank-one term which vanishes with the pull of
@@ -96,7 +96,7 @@ class Objective(eqx.Module):
             -outer_gradient,
         )
         promise = -((inner * gradient).sum() + (outer * outer_gradient).sum()) / variance
-        return Point(outer[:2], outer[2:], inner), promise
+        return ProductionPoint(outer[:2], outer[2:], inner), promise
 
     @property
     def _count(self) -> Array:
@@ -106,7 +106,7 @@ class Objective(eqx.Module):
         umsy, msy = jnp.exp(rates)
         return -jnp.sum(self.priors[0].log_prob(umsy) + self.priors[1].log_prob(msy))
 
-    def _errors(self, point: Point) -> tuple[Array, Array, Array, Array, Array]:
+    def _errors(self, point: ProductionPoint) -> tuple[Array, Array, Array, Array, Array]:
         status = self.path(point)
         umsy, msy = jnp.exp(point.rates)
         expected = jnp.where(self.fitted, next_status(status[:-1], self.catch, umsy, msy, self.shape), 1.0)
@@ -170,14 +170,16 @@ def solve_bordered(
 
 
 class _Search(NamedTuple):
-    point: Point
+    point: ProductionPoint
     value: Array
     damping: Array
     steps: Array
     converged: Array
 
 
-def _search(objective: Objective, start: Point, most_steps: int) -> tuple[Point, Array]:
+def _search(
+    objective: ProductionLoss, start: ProductionPoint, most_steps: int
+) -> tuple[ProductionPoint, Array]:
     def advance(search: _Search) -> _Search:
         step, promise = objective.newton_step(search.point, search.damping)
         longest = jnp.maximum(jnp.abs(step.rates).max(), jnp.abs(step.status).max())
@@ -205,7 +207,9 @@ def _search(objective: Objective, start: Point, most_steps: int) -> tuple[Point,
     return last.point, (last.converged & bounded(last)).astype(float)
 
 
-def minimise(objective: Objective, start: Point, most_steps: int) -> tuple[Point, Bool[Array, ""]]:
+def minimise(
+    objective: ProductionLoss, start: ProductionPoint, most_steps: int
+) -> tuple[ProductionPoint, Bool[Array, ""]]:
     """The minimum by damped Newton steps, and whether it was reached. Entries not in use must start at zero.
 
     Derivatives of the result come from the implicit function theorem, so a procedure can be tuned through it.

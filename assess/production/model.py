@@ -17,7 +17,7 @@ from assess.model.base import BoundModel, Model
 from assess.observations.amounts import Lognormal
 from assess.observations.likelihood import Likelihood
 from assess.observations.measure import Measure
-from assess.observations.observation import Samples, observe
+from assess.observations.observation import RawSamples, observe
 from assess.parameters.vector import (
     Parameter,
     RandomEffect,
@@ -267,9 +267,9 @@ def _landings(stock: Stock) -> np.ndarray:
     return catch
 
 
-def _samples(stock: Stock, survey: str, likelihood: Lognormal) -> Samples:
+def _samples(stock: Stock, survey: str, likelihood: Lognormal) -> RawSamples:
     rows = stock.table("index")
     rows = likelihood.chosen(rows[rows["survey"] == survey]).sort_values("year")
-    return Samples(
+    return RawSamples(
         rows[["value"]].to_numpy(float), rows["year"].to_numpy() - stock.years[0], rows["sd"].to_numpy()
     )

@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from assess.measures.kinds import as_read
 from assess.messages.errors import InputError
-from assess.observations.likelihood import Data, Prediction
+from assess.observations.likelihood import Prediction, Samples
 from assess.population.catch_equation import TINY
 from assess.population.encounters import Encounters, Source
 from assess.population.sizes import middles
@@ -54,7 +54,7 @@ class AgeDesign(eqx.Module):
             likelihood, size, sd = eqx.combine(settings, fixed)
             expected = jnp.einsum("c,rcb->rb", cells, joins)
             totals = expected.sum(axis=1, keepdims=True)
-            data = Data(np.ones(mask.shape), mask, np.ones(len(mask)), size, None, None)
+            data = Samples(np.ones(mask.shape), mask, np.ones(len(mask)), size, None, None)
             drawn = mask * likelihood.simulate(key, data, Prediction(expected / totals + (1 - mask), sd))
             # The cells of a pooled bin share it as they truly do, and so do the samples of each sex.
             ratio = drawn / drawn.sum(axis=1, keepdims=True) * totals / (expected + (1 - mask))

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
 from assess.messages.errors import InputError
-from mse.procedures.base import Advice, Data, Observed, Procedure, Truth
+from mse.procedures.base import Advice, Observations, Observed, Procedure, Truth
 
 
 class Context(eqx.Module):
@@ -27,13 +27,15 @@ class Context(eqx.Module):
 class Management(eqx.Module):
     """What one replicate carries from year to year. `advice` is kept only if it lasts more than a year."""
 
-    data: Data
+    data: Observations
     tac_by_area: Array
     state: PyTree
     advice: Advice | None
 
 
-def begin(procedure: Procedure, context: Context, history: Data, truth: Truth | None = None) -> Management:
+def begin(
+    procedure: Procedure, context: Context, history: Observations, truth: Truth | None = None
+) -> Management:
     """Management before the first projected year, from `history`, which ends in the year before it."""
     future = context.last_year - context.first_year + 1
     memory = procedure.needs.memory
@@ -72,7 +74,12 @@ def advise(
 
 
 def record(
-    procedure: Procedure, context: Context, management: Management, year: Array, advice: Advice, new: Data
+    procedure: Procedure,
+    context: Context,
+    management: Management,
+    year: Array,
+    advice: Advice,
+    new: Observations,
 ) -> Management:
     """Management after `year`, in which `advice` was in force and `new` was observed.
 

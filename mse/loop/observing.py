@@ -14,12 +14,12 @@ from assess.population.rates import Rates
 from assess.population.step import State, step
 from conditioning.inputs.projection_inputs import Conditions, ProjectionInputs
 from conditioning.inputs.random import Randomness
-from mse.procedures.base import Data, Needs, Truth
+from mse.procedures.base import Needs, Observations, Truth
 
 
 def observed_history(
     world: ProjectionInputs, needs: Needs, random: Randomness
-) -> tuple[Data, dict[str, Array]]:
+) -> tuple[Observations, dict[str, Array]]:
     """The data before the first simulated year, and where each of the world's noises then stands."""
     past, frame = world.past, world.fishery.frame
     require_known(needs.ages | needs.mean_length, world.samplers, "A procedure needs samples from")
@@ -32,7 +32,7 @@ def observed_history(
             deviations[name] = jnp.where(jnp.isnan(expected[-1]), deviations[name], errors[-1])
             expected = _scaled(jnp.exp(errors), expected)
         index[survey] = jnp.where(jnp.isnan(expected), index[survey], expected)
-    data = Data(
+    data = Observations(
         catch=past.catch,
         landings=dict(zip(frame.fleets, past.landings, strict=True)),
         index=index,
@@ -47,7 +47,7 @@ def observed_history(
 
 def observe(
     world: ProjectionInputs, needs: Needs, encounters: Encounters, conditions: Conditions, random: Randomness
-) -> Data:
+) -> Observations:
     """One year's data."""
     frame = world.fishery.frame
     reported = {
@@ -73,7 +73,7 @@ def observe(
         lengths[name] = if_sampled(
             sampler.measured, sampler.mean_length(encounters, needs.measured_from, random)
         )
-    return Data(jnp.stack(list(reported.values())).sum(axis=0), landings, index, lengths, ages)
+    return Observations(jnp.stack(list(reported.values())).sum(axis=0), landings, index, lengths, ages)
 
 
 def truth_of(

@@ -18,7 +18,7 @@ from assess.messages.errors import InputError, suggest
 from mse.checks import require_years
 
 
-class Data(eqx.Module):
+class Observations(eqx.Module):
     """One year's observations or, with a last axis of years, many. NaN marks what was not observed.
 
     `catch` is landings by area and `landings` by fleet (t). `index` is by survey, in the survey's own unit.
@@ -66,7 +66,7 @@ class Observed(eqx.Module):
     first_year: Array
     latest: Array
     years: Array
-    data: Data
+    data: Observations
     tac_by_area: Array
     baseline: dict[str, Array]
     areas: tuple[str, ...] = eqx.field(static=True)

@@ -11,7 +11,7 @@ from jaxtyping import Array
 from assess.messages.errors import InputError
 from assess.parameters.vector import centre
 from assess.production.curve import log_unfished_status, next_status
-from assess.production.mode import Objective, Point, minimise
+from assess.production.mode import ProductionLoss, ProductionPoint, minimise
 from mse.procedures.base import Needs, Observed
 from mse.procedures.stages import Estimate, Estimator
 
@@ -98,14 +98,14 @@ class ProductionEstimator(Estimator):
     def _prior_rates(self) -> Array:
         return jnp.log(jnp.stack([centre(self.umsy), centre(self.msy)])).astype(jnp.float64)
 
-    def _objective(self, observed: Observed) -> Objective:
+    def _objective(self, observed: Observed) -> ProductionLoss:
         names = self.surveys or tuple(observed.data.index)
         if not names:
             raise InputError("A production model needs an index, and the operating model has none.")
         index = jnp.stack([observed.index(name) for name in names]).astype(jnp.float64)
         known = observed.years <= observed.latest
         seen = jnp.isfinite(index) & (index > 0) & known[None]
-        return Objective(
+        return ProductionLoss(
             catch=jnp.where(known, observed.catch, observed.tac)[:-1].astype(jnp.float64),
             log_index=jnp.log(jnp.where(seen, index, 1.0)),
             seen=seen,
@@ -118,7 +118,7 @@ class ProductionEstimator(Estimator):
             priors=(self.umsy, self.msy),
         )
 
-    def _run_forward(self, fit: LastFit, objective: Objective) -> tuple[Array, Array]:
+    def _run_forward(self, fit: LastFit, objective: ProductionLoss) -> tuple[Array, Array]:
         """log(B/BMSY) from the second year: as fitted, then with no process error. And where it ran out."""
         umsy, msy = jnp.exp(fit.rates)
 
@@ -134,15 +134,15 @@ class ProductionEstimator(Estimator):
         known = jnp.arange(len(fit.status)) < fit.transitions
         return jax.lax.scan(advance, objective.first_status, (objective.catch, fit.status, known))[1]
 
-    def _start(self, last: LastFit, objective: Objective) -> Point:
+    def _start(self, last: LastFit, objective: ProductionLoss) -> ProductionPoint:
         """Last year's fit; or else a stock at BMSY throughout, large enough to supply every catch."""
         scales = jnp.zeros(len(objective.seen))
-        warm = Point(last.rates, scales, self._run_forward(last, objective)[0] * objective.fitted)
+        warm = ProductionPoint(last.rates, scales, self._run_forward(last, objective)[0] * objective.fitted)
         log_umsy, log_msy = self._prior_rates()
         needed = (
             2 * (objective.catch * objective.fitted).max() / jnp.minimum(jnp.exp(objective.first_status), 1)
         )
         rates = jnp.stack([log_umsy, jnp.maximum(log_msy, log_umsy + jnp.log(needed))])
         usable = last.warm & jnp.isfinite(objective(warm))
-        cold = Point(rates, scales, jnp.zeros_like(last.status))
+        cold = ProductionPoint(rates, scales, jnp.zeros_like(last.status))
         return objective.with_best_scales(jax.tree.map(lambda a, b: jnp.where(usable, a, b), warm, cold))

@@ -8,7 +8,7 @@ from scipy import optimize
 
 import assess
 from assess.compute.runtime import jit
-from assess.inference.objective import Objective
+from assess.inference.objective import NegativeLogDensity
 from assess.parameters.vector import entry_names, slots
 from tests.assess import plain
 
@@ -31,7 +31,7 @@ def fit():
 
 
 def test_density_and_gradient_equal_plain_numpy_and_its_finite_differences():
-    objective, random = Objective(plain.model().engine), np.random.default_rng(0)
+    objective, random = NegativeLogDensity(plain.model().engine), np.random.default_rng(0)
     point = objective.start + 0.2 * random.standard_normal(objective.size)
     value, gradient = objective(point)
     assert -value == pytest.approx(plain.log_density(values_at(point)), rel=1e-11)
@@ -171,7 +171,7 @@ def test_a_part_of_the_users_own_needs_no_registration():
 )
 def test_a_prior_on_steepness_is_cut_off_where_the_curve_does_not_exist(curve, possible):
     engine = plain.model().replace(recruitment=curve(dist.Normal(0.7, 0.3))).engine
-    objective = Objective(engine)
+    objective = NegativeLogDensity(engine)
     points = np.tile(objective.start, (4, 1))
     points[:, entry_names(engine).index("recruitment.steepness")] = [0.199, 0.201, 1.0, 1.001]
     assert np.isfinite(objective.at_rows(points)[0]).tolist() == possible
@@ -181,9 +181,9 @@ def test_models_that_differ_only_in_values_share_their_compiled_gradient():
     model = plain.model()
     steeper = model.replace(recruitment=dataclasses.replace(model.settings["recruitment"], steepness=0.9))
     first, second, peeled = (
-        Objective(model.engine),
-        Objective(steeper.engine),
-        Objective(model.engine.peeled(3)),
+        NegativeLogDensity(model.engine),
+        NegativeLogDensity(steeper.engine),
+        NegativeLogDensity(model.engine.peeled(3)),
     )
     assert first.program is second.program is peeled.program
     assert len({each(first.start)[0] for each in (first, second, peeled)}) == 3

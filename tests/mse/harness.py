@@ -7,7 +7,7 @@ import numpy as np
 from assess.compute.runtime import jit
 from assess.parameters.vector import traced
 from mse.loop.management import Context, advise, begin, record
-from mse.procedures.base import Data, Truth, as_procedure
+from mse.procedures.base import Observations, Truth, as_procedure
 
 FIRST_YEAR = 2022
 
@@ -28,7 +28,7 @@ def advice(procedure, index, catch=100.0, years=1, lengths=None, baseline=None, 
     """The advice of `years` years. The series end in the year before the last advice."""
     index = index if isinstance(index, dict) else {"survey": index}
     width = len(next(iter(index.values())))
-    data = Data(
+    data = Observations(
         catch=np.broadcast_to(np.asarray(catch, float), (len(areas), width)),
         landings={},
         index={name: np.asarray(values, float) for name, values in index.items()},

@@ -12,7 +12,7 @@ import pytest
 import mse
 from assess.compute.runtime import jit
 from assess.parameters.vector import traced
-from mse.procedures.base import Data, Observed, Truth
+from mse.procedures.base import Observations, Observed, Truth
 from mse.procedures.stages import Stage
 
 YEARS = np.arange(2010, 2022)
@@ -26,7 +26,7 @@ def observed(last, year):
     """Two areas, and a survey whose last value is `last` times the one before."""
     index = np.append(10 * WAVE[:-1], 10 * WAVE[-2] * last)
     scales = {"catchability": 0.01, "ssb_per_index": 70.0, "index_b0": 30.0, "index_bmsy": 12.0}
-    data = Data(
+    data = Observations(
         catch=np.stack([60 * WAVE, 30 / WAVE]),
         landings={},
         index={"a": index, "b": index[::-1]},

@@ -14,7 +14,7 @@ import pytest
 
 import assess
 import mse
-from assess.inference.objective import Objective
+from assess.inference.objective import NegativeLogDensity
 from assess.messages.errors import InputError
 from assess.parameters.vector import traced
 from conditioning import FutureRecruitment
@@ -79,7 +79,7 @@ def test_the_projector_lowers_for_cuda_without_calling_the_host(model):
 
 @pytest.mark.extended
 def test_the_samplers_gradient_lowers_for_cuda_without_calling_the_host():
-    objective = Objective(simple_model(fishing=assess.EstimatedF()).engine)
+    objective = NegativeLogDensity(simple_model(fishing=assess.EstimatedF()).engine)
     assert calls_for_cuda(jax.jit(objective.program.evaluate), objective.constants, objective.start) == []
 
 

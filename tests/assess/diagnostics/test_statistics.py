@@ -12,7 +12,7 @@ from scipy import linalg, special, stats
 import assess
 from assess.diagnostics.conditionals import Step, _binomial, _counts, steps
 from assess.diagnostics.pearson_residuals import runs_test
-from assess.observations.likelihood import Data
+from assess.observations.likelihood import Samples
 
 PROPORTIONS = np.array([0.05, 0.3, 0.4, 0.2, 0.05])
 
@@ -67,7 +67,7 @@ def test_correlated_logistic_normal_gives_independent_normal_residuals():
     observed = special.softmax(np.log(PROPORTIONS) + errors.rvs(count), axis=1)
     observation = SimpleNamespace(
         likelihood=assess.LogisticNormal(0.5, 0.7),
-        data=Data(observed, np.ones((count, 5)), None, None, None, None),
+        data=Samples(observed, np.ones((count, 5)), None, None, None, None),
     )
     prediction = SimpleNamespace(
         expected=np.tile(PROPORTIONS[:, None], (count, 1, 1)), sd=np.full((1, 1, 1), 0.5)

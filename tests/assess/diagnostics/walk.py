@@ -13,7 +13,7 @@ from scipy import stats
 import assess
 from assess.model.base import BoundModel, Model
 from assess.observations.measure import Measure
-from assess.observations.observation import Samples, observe
+from assess.observations.observation import RawSamples, observe
 from assess.parameters.vector import RandomEffect, is_estimated, normal_log_density, traced
 
 COUNT, STEP_SD, SD = 25, 0.2, 0.15
@@ -64,7 +64,7 @@ class Walk(Model):
             "step_sd": step_sd,
             "sd": sd,
         }
-        samples = Samples(np.exp(logs)[:, None], np.arange(COUNT), np.full(COUNT, sd))
+        samples = RawSamples(np.exp(logs)[:, None], np.arange(COUNT), np.full(COUNT, sd))
         engine = WalkEngine(
             {"survey.index": observe(Level("survey"), assess.Lognormal(), samples)},
             np.ones(COUNT),

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 from assess.inference.laplace import Marginal
 from assess.inference.mode import find_mode
-from assess.inference.objective import Objective
+from assess.inference.objective import NegativeLogDensity
 from assess.model.base import BoundModel
 from assess.parameters.vector import RandomEffect, normal_log_density, traced
 
@@ -65,7 +65,7 @@ def kalman(seen, log_sds):
 
 def test_the_laplace_likelihood_and_its_gradient_equal_a_kalman_filters():
     engine, log_sds = engine_of(40), np.array([-0.4, -1.5])
-    objective = Objective(engine)
+    objective = NegativeLogDensity(engine)
     value, gradient = Marginal(objective, objective.start)(log_sds)
     assert value == pytest.approx(kalman(engine.seen, log_sds), abs=1e-7)
     differences = [
@@ -92,7 +92,7 @@ def test_the_marginal_mode_and_its_covariance_are_the_kalman_filters():
     )
 
 
-class Counting(Objective):
+class Counting(NegativeLogDensity):
     calls = 0
 
     def at_rows(self, points):
@@ -119,7 +119,9 @@ def test_a_link_between_all_years_makes_the_hessian_dense_and_not_wrong():
             return super().process_log_density(history) - 0.5 * history.sum() ** 2
 
     plain = engine_of(40)
-    objective = Objective(Linked(*(getattr(plain, field.name) for field in dataclasses.fields(plain))))
+    objective = NegativeLogDensity(
+        Linked(*(getattr(plain, field.name) for field in dataclasses.fields(plain)))
+    )
     marginal = Marginal(objective, objective.start)
     value = marginal(np.zeros(2))[0]
     log_determinant = np.linalg.slogdet(objective.hessian(marginal.point)[2:, 2:] / (2 * np.pi))[1]

@@ -10,7 +10,7 @@ import assess
 from assess.compute import runtime
 from assess.compute.graph_rewriting import without_repeats
 from assess.compute.kernels import fits_one_kernel, one_kernel
-from assess.inference.objective import Objective
+from assess.inference.objective import NegativeLogDensity
 from tests import made_up
 
 MODELS = {
@@ -25,7 +25,7 @@ MODELS = {
 @pytest.mark.parametrize("name", MODELS)
 def test_the_objective_equals_plain_differentiation(name):
     engine = MODELS[name]().engine
-    objective = Objective(engine)
+    objective = NegativeLogDensity(engine)
     points = objective.start + 0.1 * np.random.default_rng(1).standard_normal((3, objective.size))
     plain = jax.jit(jax.value_and_grad(lambda point: -engine.log_density(point)))
     for point, value, gradient in zip(points, *objective.at_rows(points), strict=True):

@@ -13,7 +13,7 @@ from assess.compute.runtime import jit
 from assess.parameters.vector import traced
 from assess.production.mode import LEAST_UMSY, solve_bordered
 from mse import ProductionEstimator
-from mse.procedures.base import Data, Observed
+from mse.procedures.base import Observations, Observed
 
 YEARS, REFITS = 60, 6
 SURVEYS = {"cpue": (range(15, 45), 0.17), "old": (range(25, 46), 0.5), "new": (range(38, YEARS), 0.17)}
@@ -43,7 +43,9 @@ def observed(catch, index, latest, lag=1):
     def known(values):
         return jnp.where(years <= latest, jnp.pad(values, (0, 2)), jnp.nan)
 
-    data = Data(known(catch)[None], {}, {name: known(row) for name, row in zip(SURVEYS, index, strict=True)})
+    data = Observations(
+        known(catch)[None], {}, {name: known(row) for name, row in zip(SURVEYS, index, strict=True)}
+    )
     return Observed(latest + lag, latest + lag, latest, years, data, catch[latest][None], {}, ("all",))
 
 
