@@ -94,8 +94,8 @@ class History(eqx.Module):
     spawning_output: Array
     end: State
     """The stock on 1 January after the last year."""
-    met: list[AtAge]
-    present: list[AtAge]
+    fleet_numbers: list[AtAge]
+    survey_numbers: list[AtAge]
     """As in `Encounters`."""
     unfished_start: State
     """What `dynamics.start` would have been without the initial F."""
@@ -117,7 +117,7 @@ class History(eqx.Module):
 
     @property
     def encounters(self) -> Encounters:
-        return Encounters(self.dynamics.rates, self.fishing, self.met, self.present)
+        return Encounters(self.dynamics.rates, self.fishing, self.fleet_numbers, self.survey_numbers)
 
     @property
     def fleet_f(self) -> ByFleet:

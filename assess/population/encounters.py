@@ -44,9 +44,9 @@ class Encounters(eqx.Module):
 
     rates: Rates
     fishing: ByFleet
-    met: list[AtAge]
+    fleet_numbers: list[AtAge]
     """The numbers that each fleet meets; one array if all meet the same."""
-    present: list[AtAge]
+    survey_numbers: list[AtAge]
     """Likewise, those at each survey's time of year."""
 
     @classmethod
@@ -55,11 +55,13 @@ class Encounters(eqx.Module):
     ) -> "Encounters":
         """From the `numbers` on 1 January, and each survey's `timing`."""
         alive = {time: numbers * removals.alive(rates, fishing, time) for time in dict.fromkeys(timing)}
-        present = list(alive.values()) if len(alive) == 1 else [alive[time] for time in timing]
-        return cls(rates, fishing, [numbers * each for each in removals.exposures(rates, fishing)], present)
+        survey_numbers = list(alive.values()) if len(alive) == 1 else [alive[time] for time in timing]
+        return cls(
+            rates, fishing, [numbers * each for each in removals.exposures(rates, fishing)], survey_numbers
+        )
 
     def _meets(self, source: Source) -> AtAge:
-        return _row(self.present if source.survey else self.met, source.place)
+        return _row(self.survey_numbers if source.survey else self.fleet_numbers, source.place)
 
     def _share(self, source: Source) -> AtAge:
         rates = self.rates
@@ -98,7 +100,7 @@ class Encounters(eqx.Module):
     def indices(self) -> Float[Array, "_survey ..."]:
         """Each survey's index at a catchability of 1."""
         totals = [self.total(Source(place, True)) for place in range(len(self.rates.survey_selectivity))]
-        return jnp.stack(totals) if totals else jnp.zeros((0, *self.met[0].shape[3:]))
+        return jnp.stack(totals) if totals else jnp.zeros((0, *self.fleet_numbers[0].shape[3:]))
 
     def at_length(
         self,

@@ -103,7 +103,7 @@ class Equilibrium(eqx.Module):
         rates, removals, unfished = self.rates, self.removals, unfished_per_recruit(self.rates)[0]
 
         def at_level_one(mix: Array) -> Array:
-            return mix / (reported_f(over_fleets(mix, rates.killed), unfished, self.f_ages) + TINY)
+            return mix / (reported_f(over_fleets(mix, rates.dead_selectivity), unfished, self.f_ages) + TINY)
 
         if self.allocation is None or len(self.mix) == 1:
             return removals.from_f(rates, level * at_level_one(self.mix))

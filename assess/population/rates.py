@@ -60,7 +60,7 @@ class Rates(eqx.Module):
         return self.kept * self.catch_weight
 
     @property
-    def killed(self) -> ByGear:
+    def dead_selectivity(self) -> ByGear:
         """Deaths per fish exposed to the gear: those landed, and those that die after release."""
         if self.retention is None:
             return self.selectivity

@@ -110,7 +110,7 @@ class Continuous(Removals):
         return [self.mean_alive(rates, fishing)]
 
     def f_at_age(self, rates: Rates, fishing: ByFleet) -> AtAge:
-        return over_fleets(fishing, rates.killed)
+        return over_fleets(fishing, rates.dead_selectivity)
 
     def start_time(self) -> float:
         return 0.0
@@ -130,7 +130,9 @@ class Continuous(Removals):
         max_f: ArrayLike,
         ceiling: ByFleet,
     ) -> ByFleet:
-        return solve_f(self.steps, landings, ceiling, numbers, rates.natural_mortality, rates.killed, landed)
+        return solve_f(
+            self.steps, landings, ceiling, numbers, rates.natural_mortality, rates.dead_selectivity, landed
+        )
 
 
 class Pulsed(Removals):
@@ -165,7 +167,7 @@ class Pulsed(Removals):
 
     def _escapes(self, rates: Rates, fishing: ByFleet) -> list[tuple[float, AtAge]]:
         """The time of each pulse, and the share that survives it."""
-        killed = self._summed(fishing, rates.killed)
+        killed = self._summed(fishing, rates.dead_selectivity)
         return [(time, 1 - each) for (time, _), each in zip(self.pulses, killed, strict=True)]
 
     def survival(
@@ -192,7 +194,7 @@ class Pulsed(Removals):
         return self._by_fleet(met)
 
     def f_at_age(self, rates: Rates, fishing: ByFleet) -> AtAge:
-        first, *later = (-jnp.log1p(-killed) for killed in self._summed(fishing, rates.killed))
+        first, *later = (-jnp.log1p(-killed) for killed in self._summed(fishing, rates.dead_selectivity))
         return sum(later, first)
 
     def from_f(self, rates: Rates, f: ByFleet) -> ByFleet:
@@ -222,7 +224,7 @@ class Pulsed(Removals):
         max_f: ArrayLike,
         ceiling: ByFleet,
     ) -> ByFleet:
-        weights, killed, wanted, caps = map(jnp.unstack, (landed, rates.killed, landings, ceiling))
+        weights, killed, wanted, caps = map(jnp.unstack, (landed, rates.dead_selectivity, landings, ceiling))
         found: dict[int, Array] = {}
         for time, fleets in self.pulses:
             met = numbers * exp(-time * rates.natural_mortality)

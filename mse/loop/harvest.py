@@ -61,7 +61,7 @@ def _f_for(numbers: AtAge, target: Array, conditions: Conditions, world: Project
 
     def spread(f: ByFleet) -> ByFleet:
         """The reported F if `f` were spread over the year."""
-        return reported(over_fleets(f, rates.killed))
+        return reported(over_fleets(f, rates.dead_selectivity))
 
     shared = world.shares_landings and len(fishery.frame.fleets) > 1
     if isinstance(removals, Continuous) and not shared:
