@@ -107,7 +107,9 @@ def pooled_bins(samples: RawSamples, row: int, likelihood: Likelihood) -> np.nda
     width = len(labels) // 2 if likelihood.joint_sexes else len(labels)
     target: np.ndarray = np.where(np.isnan(values), -1, np.arange(len(values))).reshape(-1, width)
     labels = labels[:width]
+    recorded = labels
     if samples.plus is not None and samples.plus[row] in labels:
+        recorded = np.minimum(labels, samples.plus[row])
         target[:, labels > samples.plus[row]] = target[:, labels == samples.plus[row]]
     for block, joins in enumerate(target):
         known = np.flatnonzero(~np.isnan(values[block * width : (block + 1) * width]))
@@ -120,9 +122,9 @@ def pooled_bins(samples: RawSamples, row: int, likelihood: Likelihood) -> np.nda
                 block * width + edge
             )
     if likelihood.drop_below is not None:
-        target[:, labels < likelihood.drop_below] = -1
+        target[:, recorded < likelihood.drop_below] = -1
     if likelihood.drop_above is not None:
-        target[:, labels > likelihood.drop_above] = -1
+        target[:, recorded > likelihood.drop_above] = -1
     target = target.ravel()
     kept = np.unique(target[target >= 0])
     if not len(kept):

@@ -42,6 +42,10 @@ class Selectivity(Part):
     def __call__(self, size: Curve) -> Curve:
         """Selectivity at each age, or length in cm."""
 
+    def measured_by(self) -> str:
+        """The `by` of the innermost curve."""
+        return self.by
+
     def over_years(self, size: Float[Array, "_sex bin"], frame: Dimensions) -> Float[Array, "_sex bin _year"]:
         curve = jax.vmap(self)(size)
         return (curve / curve.max(axis=1, keepdims=True) if self.normalise else curve)[:, :, None]
@@ -163,7 +167,10 @@ class SelectivityBlocks(Selectivity):
     use: list[int] | None = None
 
     def idle(self) -> dict[str, str]:
-        return {} if self.by == self.curves[0].by else {"by": "to be set on each of the curves"}
+        return {} if self.by == self.measured_by() else {"by": "to be set on each of the curves"}
+
+    def measured_by(self) -> str:
+        return self.curves[0].measured_by()
 
     def _order(self) -> list[int]:
         return list(range(len(self.curves))) if self.use is None else list(self.use)
@@ -184,10 +191,11 @@ class SelectivityBlocks(Selectivity):
                 f"The first_years of selectivity blocks are {years}. "
                 f"They must rise, from {frame.years[0]} to no later than {frame.years[-1]}."
             )
-        if len({curve.by for curve in self.curves}) > 1:
-            raise InputError("The curves of selectivity blocks must all have the same `by`.")
         curves = [curve.replace(normalise=True) if self.normalise else curve for curve in self.curves]
-        return self.replace(curves=[curve.setup(frame) for curve in curves], by=self.curves[0].by)
+        curves = [curve.setup(frame) for curve in curves]
+        if len({curve.by for curve in curves}) > 1:
+            raise InputError("The curves of selectivity blocks must all have the same `by`.")
+        return self.replace(curves=curves, by=curves[0].by)
 
     def __call__(self, size: Curve) -> Curve:
         return self.curves[self._order()[-1]](size)
@@ -210,7 +218,10 @@ class VaryingSelectivity(Selectivity):
     deviations: Deviations
 
     def idle(self) -> dict[str, str]:
-        return {} if self.by == self.base.by else {"by": "to be set on the base"}
+        return {} if self.by == self.measured_by() else {"by": "to be set on the base"}
+
+    def measured_by(self) -> str:
+        return self.base.measured_by()
 
     def setup(self, frame: Dimensions) -> Self:
         base = self.base.setup(frame)
