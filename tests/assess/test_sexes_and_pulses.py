@@ -76,7 +76,9 @@ def _evaluate(engine):
     result = engine.evaluate(unconstrain(engine, values))
     history = result.history
     caught = (
-        history.fishing[:, None, None, None] * history.dynamics.rates.selectivity * jnp.stack(history.met)
+        history.fishing[:, None, None, None]
+        * history.dynamics.rates.selectivity
+        * jnp.stack(history.fleet_numbers)
     )
     return result, result.engine.series(history), caught
 
@@ -149,7 +151,7 @@ def test_spawning_biomass_counts_females_and_output_is_a_power_of_weight(evaluat
 def surveyed_lengths(result, year):
     below = stats.norm.cdf(EDGES[1:-1], LENGTH[..., None], 0.15 * LENGTH[..., None])
     key = np.diff(below, prepend=0, append=1)
-    return np.einsum("sa,sal->sl", result.history.present[0][0, ..., year - 2000] * selected(30), key)
+    return np.einsum("sa,sal->sl", result.history.survey_numbers[0][0, ..., year - 2000] * selected(30), key)
 
 
 def test_length_likelihood_is_that_of_francis_with_tail_compression_and_year_weights(evaluated):

@@ -16,6 +16,10 @@ from baranov.study.inputs import open_study
 from tests.baranov.small_study import SETTINGS, STUDY
 
 
+def idle(plan):
+    return idle_settings(plan, plan.analyses)
+
+
 def test_a_name_that_differs_only_in_case_is_suggested_first():
     assert suggest("Bmsy", ["msy", "bmsy"]) == 'Did you mean "bmsy"?'
 
@@ -137,8 +141,8 @@ def test_a_bundled_study_passes_its_rehearsal_on_stand_ins(name):
     ],
 )
 def test_a_setting_without_effect_is_named(planned, changes, name):
-    assert list(idle_settings(planned(""))) == []
-    (warning,) = idle_settings(planned(changes))
+    assert list(idle(planned(""))) == []
+    (warning,) = idle(planned(changes))
     assert f"no effect: {name}." in warning
 
 
@@ -151,14 +155,14 @@ def test_a_setting_without_effect_is_named(planned, changes, name):
     ],
 )
 def test_a_setting_that_is_handed_on_counts_if_anything_uses_it(planned, changes):
-    assert list(idle_settings(planned(changes))) == []
+    assert list(idle(planned(changes))) == []
 
 
 def test_the_fit_of_an_analysis_that_reads_a_file_is_named(planned, tmp_path):
     path = tmp_path / "pairs.csv"
     path.write_text("year,ssb,recruitment\n" + "".join(f"{2000 + n},{n},{n % 4 + n}\n" for n in range(1, 13)))
     analysis = {"type": "Empirical", "file": str(path), "recruit_age": 1, "fit": "other"}
-    (warning,) = idle_settings(planned({"analyses": {"a": analysis}}))
+    (warning,) = idle(planned({"analyses": {"a": analysis}}))
     assert "no effect: analyses.a.fit." in warning
 
 
