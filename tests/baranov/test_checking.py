@@ -100,7 +100,7 @@ def test_a_bundled_study_passes_its_rehearsal_on_stand_ins(name):
     plan = StudyPlan(open_study(name)[0])
     with stand_ins():
         assert rehearsing._refusal(plan) is None
-    assert [*idle_settings(plan), *outside_files(plan.study)] == []
+    assert [*idle(plan), *outside_files(plan.study)] == []
 
 
 @pytest.mark.parametrize(
