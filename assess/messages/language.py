@@ -1,10 +1,9 @@
-"""The language of plots and reports. Text is written in English, and looked up in `languages/<code>.toml`."""
+"""The language of plots and reports. Text is written in English, and looked up in `languages/<code>.po`."""
 
 import contextlib
 import functools
 import math
 import re
-import tomllib
 from collections.abc import Iterator
 from contextvars import ContextVar
 from importlib import resources
@@ -21,7 +20,21 @@ _SENTENCE_END = re.compile(r"(?<=[.?]) +(?=[A-Z\"`])|\s*\n\s*")
 
 @contextlib.contextmanager
 def translated(code: str) -> Iterator[set[str]]:
-    """Draw plots in English ("en") or French ("fr"). Yields the set of texts found to have no translation."""
+    """Draw plots in another language inside a `with` block. The French is model-made.
+
+    Yields the set of texts found to have no translation.
+
+    Args:
+        code: "en" for English or "fr" for French.
+
+    Example:
+        >>> from assess.messages.language import translate
+        >>> with assess.translated("fr") as missing:
+        ...     translate("Recruitment"), translate("Moon phase")
+        ('Recrutement', 'Moon phase')
+        >>> missing
+        {'Moon phase'}
+    """
     if code not in LANGUAGES:
         raise InputError(f'There is no language "{code}". {suggest(code, LANGUAGES)}')
     missing: set[str] = set()
@@ -38,8 +51,21 @@ def current_language() -> str:
 
 @functools.cache
 def catalogue(code: str) -> dict[str, str]:
-    """Each English text with its translation."""
-    return tomllib.loads((resources.files("assess") / "languages" / f"{code}.toml").read_text("utf-8"))
+    """Each English text with its translation. As in gettext, an empty or fuzzy entry does not count."""
+    # Babel is imported only when needed, so that English does not wait for it.
+    from babel.messages.pofile import read_po
+
+    with (resources.files("assess") / "languages" / f"{code}.po").open("rb") as file:
+        entries = read_po(file, abort_invalid=True)
+    return {str(each.id): str(each.string) for each in entries if each.id and each.string and not each.fuzzy}
+
+
+@functools.cache
+def _number_signs(code: str) -> dict[int, str]:
+    """The language's sign for each that English writes in a number."""
+    from babel.numbers import get_decimal_symbol, get_group_symbol
+
+    return str.maketrans({",": get_group_symbol(code), ".": get_decimal_symbol(code), "%": "\u00a0%"})
 
 
 @functools.cache
@@ -113,7 +139,7 @@ def local_digits(text: str) -> str:
     """Numbers written in English, with the current language's decimal mark and spacing."""
     if current_language() == "en":
         return text
-    return text.replace(",", "\u202f").replace(".", ",").replace("%", "\u00a0%")
+    return text.translate(_number_signs(current_language()))
 
 
 def number(value: float, digits: int = 3) -> str:

@@ -33,6 +33,13 @@ def test_every_translation_keeps_its_fields():
     assert [english for english, french in catalogue("fr").items() if fields(english) != fields(french)] == []
 
 
+def test_every_entry_of_the_catalogue_counts():
+    """An entry that is repeated, empty or marked fuzzy would be passed over in silence."""
+    entries = re.findall(r"^msgid ", (ROOT / "assess/languages/fr.po").read_text("utf-8"), re.MULTILINE)
+    header = 1
+    assert len(catalogue("fr")) == len(entries) - header
+
+
 def phrases(node):
     """The capitalised strings in a syntax tree, but for docstrings, exported names and error messages."""
     if isinstance(node, ast.Raise | ast.JoinedStr) or (
