@@ -34,10 +34,23 @@ SMALLEST_PROPORTION = 1e-4
 class CatchAtAgeEstimator(Estimator):
     """Spawning biomass in the year of advice, and reference points, from a catch-at-age model at its mode.
 
-    The model is `model`, by default the operating model's own, with any of the parts given here in place of
-    its own. It is fitted to the real history and to simulated catches, indices and ages. Until the year of
-    advice, unreported catches are taken to be the last TAC. A fit that has not converged after
-    `max_evaluations` of the gradient counts as failed, and the last good estimate stands.
+    The model is fitted to the real history and to simulated catches, indices and ages. Until the year of
+    advice, unreported catches are taken to be the last TAC.
+
+    Args:
+        model: The model to fit, by default the operating model's own.
+        recruitment, mortality: Parts to use in place of the model's own.
+        fleets, surveys: By name, any to use in place of the model's own.
+        max_evaluations: A fit that has not converged after this many evaluations of the gradient counts as
+            failed, and the last good estimate stands.
+
+    Example:
+        An assessment every third year that assumes M = 0.3, whatever the truth.
+
+        >>> estimator = mse.CatchAtAgeEstimator(mortality=assess.ConstantM(0.3))
+        >>> procedure = mse.Staged(estimator, mse.ConstantRate("umsy"), interval=3)
+        >>> procedure.interval, procedure.needs.truth
+        (3, False)
     """
 
     model: CatchAtAge | None = None
