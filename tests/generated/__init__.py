@@ -1,0 +1,1 @@
+"""Small stocks that cover the combinations of options, and the laws that each must obey."""

@@ -1,0 +1,209 @@
+"""One year: who is alive when, who is caught, and the intensities that take a catch."""
+
+import functools
+import math
+
+import numpy as np
+
+from tests.reference import gears
+from tests.reference.model import kind
+
+
+def pulses(model):
+    """The fleets of each pulse, in the order of their times."""
+    groups = []
+    for name, fleet in model.fleets.items():
+        areas = gears.in_areas(model, fleet.area)
+        linked = [
+            group
+            for group in groups
+            if model.fleets[group[0]].timing == fleet.timing
+            and any(areas @ gears.in_areas(model, model.fleets[other].area) for other in group)
+        ]
+        joined = [other for group in linked for other in group]
+        groups = [group for group in groups if group not in linked] + [[*joined, name]]
+    return sorted(((model.fleets[group[0]].timing, group) for group in groups), key=lambda pulse: pulse[0])
+
+
+def pulsed(model):
+    return kind(model.fishing) == "Pulses"
+
+
+def _exposure(rates, levels, names):
+    return float(np.max(sum(levels[name] * rates.fleets[name].selectivity for name in names)))
+
+
+def intensities(model, rates, f):
+    """Each fleet's intensity, from its F."""
+    found = dict(f)
+    for _, names in pulses(model) if pulsed(model) else []:
+        if exposure := _exposure(rates, f, names):
+            found |= {name: f[name] * -math.expm1(-exposure) / exposure for name in names}
+    return found
+
+
+def f_behind(model, rates, intensity):
+    found = dict(intensity)
+    for _, names in pulses(model) if pulsed(model) else []:
+        if share := _exposure(rates, intensity, names):
+            found |= {name: intensity[name] * -math.log1p(-share) / share for name in names}
+    return found
+
+
+class Year:
+    """The `numbers` of 1 January under these `rates` and each fleet's `intensity`."""
+
+    def __init__(self, model, rates, numbers, intensity):
+        self.model, self.rates, self.numbers, self.intensity = model, rates, numbers, intensity
+        killed = {name: intensity[name] * gear.killed for name, gear in rates.fleets.items()}
+        self.pulses = None
+        self.f_at_age = sum(killed.values())
+        if pulsed(model):
+            self.pulses = [(time, 1 - sum(killed[name] for name in names)) for time, names in pulses(model)]
+            self.f_at_age = -sum(np.log(left) for _, left in self.pulses)
+
+    def alive(self, time, fished=None):
+        """Those alive after the share `time` of M, and the share `fished` of fishing."""
+        fished = time if fished is None else fished
+        alive = self.numbers * np.exp(-time * self.rates.m)
+        if self.pulses is None:
+            return alive * np.exp(-fished * self.f_at_age)
+        for timing, left in self.pulses:
+            alive = alive * np.where(timing < fished, left, 1.0)
+        return alive
+
+    @functools.cached_property
+    def average(self):
+        m = self.rates.m
+        if self.pulses is None:
+            return self.numbers * -np.expm1(-m - self.f_at_age) / (m + self.f_at_age)
+        total, start, present = 0.0, 0.0, self.numbers
+        for time, left in [*self.pulses, (1.0, 1.0)]:
+            total = total + present * (np.exp(-m * start) - np.exp(-m * time)) / m
+            start, present = time, present * left
+        return total
+
+    def exposed(self, name):
+        """What the fleet catches for each unit of its intensity."""
+        met = self.average if self.pulses is None else self.alive(self.model.fleets[name].timing)
+        return self.rates.fleets[name].selectivity * met
+
+    def fish(self, name, released=False):
+        retention = self.rates.fleets[name].retention
+        return self.intensity[name] * self.exposed(name) * (1 - retention if released else retention)
+
+    def per_intensity(self, name, released=False, unit="t"):
+        gear = self.rates.fleets[name]
+        share = 1 - gear.retention if released else gear.retention
+        weight = 1.0 if unit == "thousands" else gear.released_weight if released else gear.weight
+        return float((self.exposed(name) * share * weight).sum())
+
+    def amount(self, name, released=False, unit="t"):
+        return self.intensity[name] * self.per_intensity(name, released, unit)
+
+    def total(self, released=False):
+        return sum(self.amount(name, released) for name in self.model.fleets)
+
+    def surveyed(self, name):
+        timing = self.model.surveys[name].timing
+        return self.rates.surveys[name].selectivity * (
+            self.average if timing == "average" else self.alive(timing)
+        )
+
+    @property
+    def spawners(self):
+        return self.alive(self.rates.m_first, self.rates.f_first)
+
+    @property
+    def ssb_by_area(self):
+        return (self.spawners * self.rates.spawning_weight).sum(axis=(1, 2))
+
+    @property
+    def ssb(self):
+        return float(self.ssb_by_area.sum())
+
+    @property
+    def output(self):
+        return float((self.spawners * self.rates.output_weight).sum())
+
+    def f(self, area=None):
+        """The reported F, of the stock or of the area at this position."""
+        if area is None:
+            at_age = (self.f_at_age * self.numbers).sum(axis=0) / self.numbers.sum(axis=0)
+        else:
+            at_age = self.f_at_age[area]
+        ages = self.model.settings.get("f_ages")
+        return float(at_age.max() if ages is None else at_age[:, self.model.among(ages)].mean())
+
+    @property
+    def legal_biomass(self):
+        model, total = self.model, 0.0
+        present = self.numbers if self.pulses is None else self.alive(self.pulses[0][0])
+        for place, area in enumerate(model.areas):
+            there = [name for name, fleet in model.fleets.items() if fleet.area in (None, area)]
+            legal = np.max([self.rates.fleets[name].legal for name in there or model.fleets], axis=0)
+            total += (present[place] * self.rates.weight * legal).sum()
+        return float(total)
+
+    @property
+    def survival(self):
+        return np.exp(-self.rates.m - self.f_at_age)
+
+    def next_numbers(self):
+        """Next year's numbers before recruits join them."""
+        moved = np.tensordot(movement(self.model).T, self.numbers * self.survival, 1)
+        older = np.zeros(moved.shape)
+        for a in range(moved.shape[-1]):
+            older[..., min(a + 1, moved.shape[-1] - 1)] += moved[..., a]
+        return older
+
+
+def movement(model):
+    """The share of each row's area that moves to each column's."""
+    given = model.settings.get("movement")
+    shares = np.zeros((len(model.areas),) * 2) if given is None else np.array(given, float)
+    for area, row in enumerate(shares):
+        row[area] = 0
+        row /= max(row.sum(), 1)
+        row[area] = 1 - row.sum()
+    return shares
+
+
+def _bent(share, cap):
+    """What a pulse is scaled by, to keep the largest `share` that it catches below the cap."""
+    return 1.0 if share <= 0.9 * cap else (cap - (0.1 * cap) ** 2 / (share - 0.8 * cap)) / share
+
+
+def taking(model, rates, numbers, targets, max_f):
+    """The year in which each fleet takes its target: an amount, whether of releases, and its unit."""
+
+    def needed(year, name):
+        amount, released, unit = targets[name]
+        return amount and amount / max(year.per_intensity(name, released, unit), 1e-200)
+
+    level = dict.fromkeys(model.fleets, 0.0)
+    if pulsed(model):
+        cap = -math.expm1(-max_f)
+        for _, names in pulses(model):
+            year = Year(model, rates, numbers, dict(level))
+            for name in names:
+                level[name] = needed(year, name)
+                level[name] *= _bent(_exposure(rates, level, [name]), cap)
+            together = _bent(_exposure(rates, level, names), cap) if len(names) > 1 else 1.0
+            level |= {name: level[name] * together for name in names}
+        return Year(model, rates, numbers, level)
+
+    def improved(level):
+        year = Year(model, rates, numbers, level)
+        return {name: min(needed(year, name), max_f / rates.fleets[name].selectivity.max()) for name in level}
+
+    return Year(model, rates, numbers, settled(improved, level))
+
+
+def settled(improve, values):
+    """The dictionary of numbers that `improve` leaves as it is, by repeating it."""
+    for _ in range(5000):
+        last, values = values, improve(values)
+        if all(abs(values[key] - last[key]) <= 1e-13 * abs(last[key]) for key in values):
+            return values
+    raise ArithmeticError(f"The reference model did not settle: {last}, then {values}.")
