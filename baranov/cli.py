@@ -4,7 +4,7 @@ import errno
 import os
 import signal
 import sys
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import typer
 
@@ -64,7 +64,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     sys.exit(0)
 
 
-def _interrupt(*_: Any) -> NoReturn:
+def _interrupt(*_: object) -> NoReturn:
     """Leave at once: compiled code in other threads cannot be stopped, and every saved file is whole."""
     show_cursor = "\x1b[?25h" * os.isatty(2)
     os.write(2, f"{show_cursor}\nInterrupted. {_RESUME}\n".encode())

@@ -1,5 +1,6 @@
 """The steps of a study in order: fit, check, condition, project, analyse, report."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -167,7 +168,7 @@ def _project(run: Run, summary: dict[str, Any]) -> None:
     if not plan.procedures:
         return
     horizon = plan.horizon
-    close_loop: Any = partial(mse.project, years=horizon.years)
+    close_loop: Callable[..., mse.Projection] = partial(mse.project, years=horizon.years)
     if horizon.replay_from is not None:
         close_loop = partial(mse.replay, first_year=horizon.replay_from)
     with plan.study.place("procedures").blamed():

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import SupportsFloat
 
 import jax
 
@@ -74,10 +74,12 @@ def require_curve(part: object, across: str, up: str) -> None:
         )
 
 
-def _numbers(value: Any) -> list[float]:
+def _numbers(value: object) -> list[float]:
     """The plain numbers in a setting. Names, parts and values under differentiation are passed over."""
     if isinstance(value, Mapping):
         value = list(value.values())
     if isinstance(value, list | tuple):
         return [number for each in value for number in _numbers(each)]
-    return [float(value)] if hasattr(value, "__float__") and not isinstance(value, jax.core.Tracer) else []
+    return (
+        [float(value)] if isinstance(value, SupportsFloat) and not isinstance(value, jax.core.Tracer) else []
+    )

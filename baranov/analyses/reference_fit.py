@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from assess.messages.errors import InputError
 from baranov.analyses.analysis import Analysis, Figures, Tables
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from assess.model.base import Model
     from baranov.runs.plan import Plan
     from baranov.runs.run import Run
 
@@ -75,7 +78,7 @@ class ReferenceFit(Analysis):
         return {"This fit, with 95% limits, and the reference fit": partial(_plot, tables["timeseries"])}
 
 
-def reference_series(table: pd.DataFrame, model: Any, name: str) -> pd.DataFrame:
+def reference_series(table: pd.DataFrame, model: "Model", name: str) -> pd.DataFrame:
     """Columns year, ssb (t), recruitment (thousands), f and m, defined as `model` defines them."""
     stock, settings = model.stock, model.settings
     biology = biology_tables(stock, settings.get("spawning_time"))
@@ -113,7 +116,7 @@ def reference_series(table: pd.DataFrame, model: Any, name: str) -> pd.DataFrame
     return pd.DataFrame(series).dropna()
 
 
-def _plot(series: pd.DataFrame, ax: Any = None) -> Any:
+def _plot(series: pd.DataFrame, ax: "Axes | None" = None) -> "list[Axes]":
     from assess.messages.language import translate
     from assess.plots import style
 

@@ -10,6 +10,8 @@ from assess.messages.errors import InputError, suggest
 from baranov.analyses.analysis import Analysis, Figures, Tables
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from baranov.runs.plan import Plan
     from baranov.runs.rehearsal import Rehearsal
     from baranov.runs.run import Run
@@ -81,7 +83,7 @@ class Sensitivity(Analysis):
         return {"Performance": partial(_plot, tables["performance"])}
 
 
-def _plot(rows: pd.DataFrame, ax: Any = None) -> Any:
+def _plot(rows: pd.DataFrame, ax: "Axes | None" = None) -> "list[Axes]":
     from assess.plots import style
 
     levels = list(rows["level"].unique())

@@ -92,7 +92,7 @@ def _of_closed_loop(plan: Plan, analyses: Mapping[str, Analysis]) -> Iterator[Id
 def _of_entries(plan: Plan, analyses: Mapping[str, Analysis]) -> Iterator[Idle]:
     """Keys of analyses, published tables and objectives that the rest of their entry leaves without a use."""
 
-    def among(path: str, entry: Any, keys: Iterable[str]) -> list[str]:
+    def among(path: str, entry: object, keys: Iterable[str]) -> list[str]:
         usual = defaults(type(entry))
         return [f"{path}.{key}" for key in _changed(vars(entry), {key: usual[key] for key in keys})]
 
@@ -123,7 +123,7 @@ def outside_files(study: Study) -> Iterator[str]:
         yield f"The file {name} lies outside the study's folder. The results hold a copy of its data."
 
 
-def _outside(value: Any, folder: Path, data: Path | None) -> Iterator[str]:
+def _outside(value: object, folder: Path, data: Path | None) -> Iterator[str]:
     if isinstance(value, list):
         for item in value:
             yield from _outside(item, folder, data)
@@ -135,7 +135,7 @@ def _outside(value: Any, folder: Path, data: Path | None) -> Iterator[str]:
             yield from _linked_outside(table, home, home)
 
 
-def _linked_outside(entry: Any, start: Path, home: Path) -> Iterator[str]:
+def _linked_outside(entry: object, start: Path, home: Path) -> Iterator[str]:
     """An entry's file, named from `start`, and any joined to it, if a path or a link leads out of `home`."""
     table = {key.lower(): item for key, item in entry.items()} if isinstance(entry, Mapping) else {}
     if isinstance(name := table.get("file"), str) and os.path.isfile(path := locate(start, name)):

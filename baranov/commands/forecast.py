@@ -51,8 +51,15 @@ def forecast(
             model = conditioning.condition(fit if draft else fit.check(), seed=results.study.seed)
         else:
             model = conditioning.load(results.path / entries[name]["file"])
-        options = {"seed": results.study.seed, "execution": execution}
-        table = mse.forecast(model, tacs=tac or (), fs=f or (), years=years, limits=limits, **options)
+        table = mse.forecast(
+            model,
+            tacs=tac or (),
+            fs=f or (),
+            years=years,
+            limits=limits,
+            seed=results.study.seed,
+            execution=execution,
+        )
         results.write_table(
             "forecast", table.assign(operating_model=name or "base")[["operating_model", *table]]
         )

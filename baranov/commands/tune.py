@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -89,7 +90,7 @@ def tune(
             print("Limits:", "; ".join(f"{each.metric} {each.goal}" for each in limits) or "none")
             goal = mse.Objective(maximise or minimise or "", prefer="higher" if maximise else "lower")
             options |= {"objectives": [goal, *limits], "every_model": every_model}
-        search: Any = mse.tune_to_target if target else mse.frontier if levels else mse.tune
+        search: Callable[..., Any] = mse.tune_to_target if target else mse.frontier if levels else mse.tune
         options |= {"levels": levels} if levels else {}
         found = search(_reference_set(results), plan.procedures[procedure], ranges, **options)
         results.supersede("tuning")

@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from baranov.report.blocks import Cell, Table
 
 MOST_ROWS = 400
 WEIGHTED = "weighted"
+Scalar = str | float | np.bool_ | None
 
 _NAMES = {
     *("model", "operating_model", "procedure", "metric", "objective", "parameter", "observation"),
@@ -59,13 +60,13 @@ def probability(value: float) -> str:
     return local_digits(">0.99" if 0.99 < value < 1 else "<0.01" if 0 < value < 0.01 else f"{value:.2f}")
 
 
-def interval(row: Any) -> Cell:
+def interval(row: Mapping[Hashable, float] | Mapping[str, float]) -> Cell:
     """A median, with its limits beneath it."""
     median, lower, upper = (number(row[name]) for name in ("median", "lower", "upper"))
     return Cell(median, "number", f"{lower} – {upper}" if lower != upper else "")
 
 
-def cell(column: object, value: Any, ours: bool = True) -> Cell:
+def cell(column: object, value: Scalar, ours: bool = True) -> Cell:
     if pd.isna(value):
         return Cell("–", "number")
     if isinstance(value, bool | np.bool_):

@@ -5,7 +5,7 @@ import json
 import math
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
@@ -194,7 +194,7 @@ class Folder:
         except (ValueError, TypeError):
             raise InputError(f"{self.path / name}: the file is damaged.\nRun into another folder.") from None
 
-    def write_json(self, name: str, content: Any) -> None:
+    def write_json(self, name: str, content: Mapping[str, object]) -> None:
         with atomic(self.path / name) as temporary:
             temporary.write_text(json.dumps(_finite(content), indent=2) + "\n", encoding="utf-8")
 
@@ -242,7 +242,7 @@ class Folder:
             )
 
 
-def _finite(content: Any) -> Any:
+def _finite(content: object) -> object:
     """JSON has no NaN, so an undefined number becomes null."""
     if isinstance(content, dict):
         return {key: _finite(value) for key, value in content.items()}

@@ -94,7 +94,7 @@ def _basis(table: dict[str, Any], place: Place, stock: Stock) -> dict[str, Any]:
 
 
 def _variant(table: dict[str, Any], stock: Stock, place: Place) -> Variant:
-    def given(key: str, default: Any = None) -> tuple[Any, Place]:
+    def given(key: str, default: str | None = None) -> tuple[Any, Place]:
         return table.get(key, default), place.of(table, key)
 
     return Variant(
@@ -170,7 +170,7 @@ class Plan:
             self._check_labels(table, place)
         return built
 
-    def _check_labels(self, table: Any, place: Place) -> None:
+    def _check_labels(self, table: object, place: Place) -> None:
         """Refuse a survey, fleet or area that the stock does not have."""
         stock = self._operating_stock
         known = {

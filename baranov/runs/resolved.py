@@ -5,7 +5,8 @@ import shutil
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+
+from jaxtyping import PyTree
 
 from assess.data.section import write_stock
 from assess.data.stock import Stock
@@ -93,7 +94,7 @@ def _variant(variant: Variant, stock: Table) -> Table:
     }
 
 
-def _with_copies(value: Any, study: Study, folder: Folder) -> Any:
+def _with_copies(value: PyTree, study: Study, folder: Folder) -> PyTree:
     """`value` with each `file` copied into the output folder and named there."""
     if isinstance(value, list):
         return [_with_copies(item, study, folder) for item in value]

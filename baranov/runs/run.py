@@ -1,7 +1,7 @@
 """A study under way: its fits and operating models, each made or loaded when first needed."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -204,7 +204,9 @@ class _Task:
     saved: Fit | None
 
 
-def _attempt(task: _Task, keep: Any) -> tuple[Fit | None, Fitted | Exception]:
+def _attempt(
+    task: _Task, keep: Callable[[str, Fit, Recipe], None] | None
+) -> tuple[Fit | None, Fitted | Exception]:
     """The fit, if it got so far, and its summary or whatever stopped it."""
     fit = task.saved
     try:

@@ -206,7 +206,7 @@ def make_study(
     return Study(**vars(words), settings=settings, path=path, data_folder=data)
 
 
-def _dotted(table: Any) -> Iterator[str]:
+def _dotted(table: object) -> Iterator[str]:
     for item in table if isinstance(table, list) else ():
         yield from _dotted(item)
     for key, value in table.items() if isinstance(table, Mapping) else ():
@@ -222,7 +222,7 @@ def _overlaid(settings: Table, overlay: Table) -> Table:
 def _cut(settings: Table) -> Table:
     """The settings with few draws and replicates, in variants too."""
 
-    def capped(table: Any, section: str, fill: bool) -> Any:
+    def capped(table: Table, section: str, fill: bool) -> Table:
         given = table.get(section, {}) if isinstance(table, Mapping) else None
         if not isinstance(given, Mapping):
             return table
@@ -302,7 +302,8 @@ def _grid(pattern: str, entry: Table, place: Place) -> list[tuple[str, Table]]:
     return expanded
 
 
-def _nested(dotted: str, value: Any) -> Table:
-    for name in reversed(dotted.split(".")):
+def _nested(dotted: str, value: object) -> Table:
+    first, *inner = dotted.split(".")
+    for name in reversed(inner):
         value = {Key.like(name, dotted): value}
-    return value
+    return {Key.like(first, dotted): value}

@@ -1,10 +1,9 @@
 """Other people's results, set beside this run's."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -22,7 +21,7 @@ _SPREAD = ("lower", "upper", "mc_error")
 _NOT_LABELS = {"published", "value", "median", "unit", "note", "source", *_SPREAD}
 
 
-def label(value: Any) -> str:
+def label(value: Label) -> str:
     """A label as text, the same whether a table holds it as 2013, 2013.0 or "2013"."""
     if pd.isna(value):
         return ""
@@ -39,7 +38,7 @@ def value_column(results: pd.DataFrame, name: str | None) -> str:
     return name
 
 
-def require_columns(table: pd.DataFrame, names: Any) -> None:
+def require_columns(table: pd.DataFrame, names: Iterable[str]) -> None:
     """Refuse a name that is not a column of `table`."""
     for name in names:
         if name not in table:

@@ -19,7 +19,7 @@ from baranov.study.toml_text import inline, section_text
 _TEMPLATES = Path(__file__).with_name("templates")
 
 
-def _render(name: str, **values: Any) -> str:
+def _render(name: str, **values: object) -> str:
     source = (_TEMPLATES / name).read_text(encoding="utf-8")
     # The output is TOML, so values go through the `toml` filter in place of HTML escaping.
     environment = jinja2.Environment(
@@ -86,7 +86,7 @@ def copy_study(path: Path, folder: Path) -> None:
     shutil.copyfile(path, folder / "study.toml")
 
 
-def _texts(value: Any) -> Iterator[str]:
+def _texts(value: object) -> Iterator[str]:
     if isinstance(value, str):
         yield value
     elif isinstance(value, Mapping | list):

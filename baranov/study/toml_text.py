@@ -9,7 +9,7 @@ import tomli_w
 WIDTH = 110
 
 
-def inline(value: Any) -> str:
+def inline(value: object) -> str:
     """A value on one line."""
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{_key(key)} = {inline(item)}" for key, item in value.items()) + "}"
@@ -41,16 +41,15 @@ def section_text(name: str, table: Mapping[str, Any], within: str = "") -> str:
     return "\n".join([*own, *(section_text(key, table[key], f"{path}.") for key in long)])
 
 
-def _assignment(key: str, value: Any) -> str:
-    is_rows = isinstance(value, list | tuple) and any(
-        isinstance(item, Mapping | str | list) for item in value
-    )
+def _assignment(key: str, value: object) -> str:
+    items = value if isinstance(value, list | tuple) else ()
+    is_rows = any(isinstance(item, Mapping | str | list) for item in items)
     if is_rows and len(_line(key, value)) > WIDTH:
-        return f"{_key(key)} = [\n" + "".join(f"    {inline(item)},\n" for item in value) + "]\n"
+        return f"{_key(key)} = [\n" + "".join(f"    {inline(item)},\n" for item in items) + "]\n"
     return _line(key, value) + "\n"
 
 
-def _line(key: str, value: Any) -> str:
+def _line(key: str, value: object) -> str:
     return f"{_key(key)} = {inline(value)}"
 
 

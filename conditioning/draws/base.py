@@ -4,7 +4,6 @@ import dataclasses
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +19,7 @@ from assess.data.sheets import read_table
 from assess.fitting.fit import Fit
 from assess.messages.checks import require_known
 from assess.messages.errors import InputError, suggest
+from assess.messages.quantities import split
 from assess.model.base import Model
 from assess.parameters.vector import ParameterSpan, RandomEffect, constrain, entry_names, slots, with_values
 
@@ -105,7 +105,7 @@ def import_draws(
             values, position = _unconstrained(slot, index, values), slot.offset + index
             positions.append((position, values))
             own.append(source.flat_points[:, position] if isinstance(source, Fit) else values)
-        elif isinstance(source, Fit) and ":" in name:
+        elif isinstance(source, Fit) and split(name)[1]:
             values = np.log(np.where(values > 0, values, np.nan))
             own.append(np.log(quantity_draws(source, name)))
         else:
@@ -166,7 +166,7 @@ def _unconstrained(slot: ParameterSpan, index: int, values: np.ndarray) -> np.nd
     if isinstance(slot.free, RandomEffect):
         return values
     spread = np.broadcast_to(values.reshape(-1, *(1,) * len(slot.shape)), (len(values), *slot.shape))
-    inverse: Any = biject_to(slot.free.support).inv
+    inverse = biject_to(slot.free.support).inv
     found = np.asarray(jax.jit(jax.vmap(lambda value: inverse(value)))(spread))
     return found.reshape(len(values), -1)[:, index]
 

@@ -7,7 +7,6 @@ Weighting independent draws from the priors is far quicker, and takes priors of 
 import dataclasses
 import re
 from collections.abc import Mapping
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -87,7 +86,7 @@ def from_priors(
     return Draws(model, found.points[rows], origin, tuple(warnings))
 
 
-def _target(name: str, prior: Any, frame: Dimensions) -> Target:
+def _target(name: str, prior: object, frame: Dimensions) -> Target:
     if not isinstance(prior, dist.Distribution) or prior.shape() != ():
         raise InputError(f'"{name}" needs a prior on one number, such as LogNormal(median=0.4, sd=0.2).')
     if not (match := re.fullmatch(r"(\w+):(\d+)(?:-(\d+))?", name)):
@@ -142,7 +141,7 @@ class _Weighted:
 def _weigh(
     engine: BoundCatchAtAge,
     targets: tuple[Target, ...],
-    priors: dict[str, Any],
+    priors: dict[str, dist.Distribution],
     wanted: float,
     most: int,
     seed: int,
@@ -173,7 +172,9 @@ def _weigh(
     raise InputError(_failure(found, np.concatenate(supplying), priors, wanted))
 
 
-def _failure(found: _Weighted, supplying: np.ndarray, priors: dict[str, Any], wanted: float) -> str:
+def _failure(
+    found: _Weighted, supplying: np.ndarray, priors: dict[str, dist.Distribution], wanted: float
+) -> str:
     if not len(supplying):
         return "Hardly any history can supply the catches. Let the priors allow a larger stock."
     ranges = "".join(

@@ -15,16 +15,16 @@ from jaxtyping import Array, ArrayLike, Float
 
 import assess.compute.runtime  # noqa: F401
 from assess.messages.errors import InputError, suggest
-from assess.model.existence import divisor, is_reference_amount, is_reference_rate
+from assess.messages.quantities import Kind
+from assess.model.existence import divisor
 from mse.checks import require_period
+from mse.quantities import point_kind, projected_series_of
 
 Summary = Literal["mean", "median", "sd"] | float
 
 TIE = 1e-6
 """Values this close, relative to their sum, are equal: a catch must not pass its own TAC by chance."""
 NO_VALUE = "Check that its reference point exists, and that its series has a value in each of its years."
-_RATES = ("f", "harvest_rate")
-_AMOUNTS = ("ssb", "biomass", "catch", "tac", "releases", "recruitment")
 
 
 class Trajectories(eqx.Module):
@@ -156,8 +156,8 @@ class SeriesMetric(Metric):
 
     def _point(self, trajectories: Trajectories, point: str) -> Array:
         """A reference point to divide the quantity by."""
-        kind = self.quantity.partition(":")[0]
-        if (kind in _RATES and is_reference_amount(point)) or (kind in _AMOUNTS and is_reference_rate(point)):
+        series = projected_series_of(self.quantity)
+        if series is not None and {series.kind, point_kind(point)} == {Kind.AMOUNT, Kind.FISHING}:
             raise InputError(
                 f'{type(self).__name__} divides "{self.quantity}" by "{point}", but only one of them is a '
                 'rate. Set "ssb" against a point such as "bmsy", or "f" against one such as "fmsy".'

@@ -1,6 +1,7 @@
 """Axis labels for projected quantities."""
 
 from assess.messages.language import translate
+from assess.messages.quantities import split
 from assess.plots import style
 
 _QUANTITIES = {
@@ -20,7 +21,7 @@ _SYMBOLS = {"ssb": "SSB", "f": "F", "harvest_rate": "U"}
 
 def quantity_label(quantity: str, relative_to: str | None = None) -> str:
     """Such as "Catch (t), north" or "SSB / BMSY", in the current language."""
-    kind, _, which = quantity.partition(":")
+    kind, which = split(quantity)
     name, unit = _QUANTITIES.get(kind, (kind, None))
     if relative_to is None:
         text = style.with_unit(name, unit)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from assess.messages.errors import InputError
 from assess.messages.language import translate
+from assess.messages.quantities import spawning_ratio_points
 from assess.plots import style
 from mse.procedures.harvest_rules import (
     ConstantRate,
@@ -80,7 +81,7 @@ def harvest_rule(
 def _target(rule: RateRule, estimate: Estimate) -> float:
     rate = rule.rate.end if isinstance(rule.rate, PhaseIn) else rule.rate
     if isinstance(rate, TrueSpawningRatio):
-        rate = f"f{100 * rate.share:g}%"
+        rate = spawning_ratio_points(rate.share)[0].name
     if not isinstance(rate, str | int | float):
         raise InputError(f"A rule whose rate is a {type(rate).__name__} cannot be drawn. Leave it out.")
     return float(estimate.point(rate) if isinstance(rate, str) else rate)

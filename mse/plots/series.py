@@ -1,7 +1,7 @@
 """Projected series: ribbons, yearly probabilities, Kobe paths, and estimates against the truth."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +10,7 @@ from assess.messages.errors import InputError
 from assess.messages.language import number, translate
 from assess.plots import style
 from mse.plots.labels import quantity_label
+from mse.quantities import STAGE
 from mse.results.evidence import yearly_probabilities
 from mse.results.selection import (
     Names,
@@ -24,6 +25,18 @@ from mse.results.tables import ProjectionTables
 LEVELS = (0.5, 0.025, 0.975)
 # F soars where a stock collapses under a fixed catch, and would flatten every other panel.
 F_AXIS_MEDIANS = 5
+
+
+class RibbonKeywords(TypedDict, total=False):
+    """The arguments of `ribbons` that `Projection.plot` passes on."""
+
+    procedures: Names
+    operating_model: str | None
+    relative_to: str | None
+    guides: Sequence[float]
+    replicates: int
+    history: int
+    ax: Axes | Sequence[Axes] | None
 
 
 def _note_if_empty(ax: Axes, values: np.ndarray) -> None:
@@ -42,7 +55,7 @@ def ribbons(
     guides: Sequence[float] = (),
     replicates: int = 3,
     history: int = 30,
-    ax: Any = None,
+    ax: Axes | Sequence[Axes] | None = None,
 ) -> list[Axes]:
     """A panel for each procedure: the median, the central 95%, and a few single `replicates`.
 
@@ -157,13 +170,13 @@ def estimated_against_true(
     truth: str = "ssb",
     operating_model: str | None = None,
     replicate: int = 0,
-    ax: Any = None,
+    ax: Axes | Sequence[Axes] | None = None,
 ) -> list[Axes]:
     """The biomass that a procedure estimated in each year, against the true series `truth`.
 
     The panels show one `replicate`, and the median and central 95% of the ratio in all.
     """
-    name, stage = one_procedure(projection, procedure), "stage:estimated_biomass"
+    name, stage = one_procedure(projection, procedure), STAGE.label("estimated_biomass")
     if (
         stage not in projection.series["quantity"]
         or projection.series.sel(procedure=name, quantity=stage).isnull().all()

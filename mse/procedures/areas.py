@@ -10,8 +10,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
 from assess.messages.errors import InputError, suggest
+from assess.messages.quantities import split
 from mse.procedures.base import Advice, Needs, Observed, Procedure
 from mse.procedures.stages import Staged
+from mse.quantities import CATCHABILITY, INDEX_AT, is_reference_f
 
 Value = TypeVar("Value")
 
@@ -108,5 +110,9 @@ class ByArea(Procedure):
 
 def _rates_and_survey_scales(baseline: dict[str, Array]) -> dict[str, Array]:
     """`baseline` without the whole stock's tonnages, which each area would otherwise take as its own."""
-    kept = ("f", "catchability:", "index_")
-    return {name: value for name, value in baseline.items() if name.startswith(kept)}
+    scales = (CATCHABILITY.name, *INDEX_AT.values())
+    return {
+        label: value
+        for label, value in baseline.items()
+        if is_reference_f(label) or split(label)[0] in scales
+    }

@@ -5,11 +5,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
 from assess.messages.errors import InputError
-from assess.model.existence import is_reference_amount
+from assess.messages.quantities import Kind
 from mse.checks import require_period, require_range
 from mse.procedures.areas import in_area_order
 from mse.procedures.base import Advice, Benchmark, Observed, Procedure
 from mse.procedures.stages import Constrained, lookup
+from mse.quantities import point_kind
 
 
 class NoFishing(Procedure):
@@ -88,7 +89,7 @@ class TrueFmsy(Procedure, Benchmark):
 
     def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Advice]:
         assert observed.truth is not None
-        if is_reference_amount(self.reference) or self.reference == "bmsy_over_b0":
+        if point_kind(self.reference) in (Kind.AMOUNT, Kind.OTHER):
             raise InputError(
                 f'TrueFmsy is to fish at "{self.reference}", which is no F. Give "fmsy" or "f40%".'
             )

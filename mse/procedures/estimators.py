@@ -6,10 +6,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
 from assess.messages.errors import InputError
+from assess.messages.quantities import POINTS, split
 from mse.arithmetic import observed_mean, ratio
 from mse.checks import require_option, require_range, require_years
 from mse.procedures.base import Benchmark, Needs, Observed
 from mse.procedures.stages import Estimate, Estimator, lookup
+from mse.quantities import CATCHABILITY, INDEX_AT, SSB_PER_INDEX, is_reference_f
 
 
 class IndexBiomass(Estimator):
@@ -46,16 +48,18 @@ class IndexBiomass(Estimator):
         survey, known = observed.survey(self.survey), observed.baseline
         mean, seen = observed_mean(observed.recent(observed.index(survey), self.years))
         index = jnp.where(seen, mean, state)
-        reference = {name: value for name, value in known.items() if ":" not in name}
+        reference = {name: value for name, value in known.items() if not split(name)[1]}
         if self.scale == "ssb":
-            biomass = index * lookup(known, f"ssb_per_index:{survey}")
+            biomass = index * lookup(known, SSB_PER_INDEX.label(survey))
         else:
-            q = lookup(known, f"catchability:{survey}") if self.catchability is None else self.catchability
+            q = lookup(known, CATCHABILITY.label(survey)) if self.catchability is None else self.catchability
             biomass = index / q
-            reference = {name: value for name, value in reference.items() if name[0] == "f" or name == "msy"}
-            for name in ("b0", "bmsy"):
-                if f"index_{name}:{survey}" in known:
-                    reference[name] = known[f"index_{name}:{survey}"] / q
+            reference = {
+                name: value for name, value in reference.items() if is_reference_f(name) or name == "msy"
+            }
+            for name, on_index in INDEX_AT.items():
+                if (label := POINTS[on_index].label(survey)) in known:
+                    reference[name] = known[label] / q
         return index, Estimate(biomass, _with_harvest_rate(reference), ~seen, recorded=False)
 
 

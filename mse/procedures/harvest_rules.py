@@ -8,11 +8,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PyTree
 
 from assess.messages.errors import InputError
-from assess.model.existence import at_search_limit, is_reference_amount
+from assess.messages.quantities import Kind
+from assess.model.existence import at_search_limit
 from mse.arithmetic import piecewise_linear
 from mse.checks import require_curve, require_option, require_range, require_years
 from mse.procedures.base import Advice, Benchmark, Needs, Observed
 from mse.procedures.stages import Estimate, HarvestRule, Stage
+from mse.quantities import is_reference_f, point_kind
 
 
 class Rate(Stage):
@@ -87,7 +89,7 @@ class RateRule(HarvestRule):
         require_option(self, "applied_as", "harvest_rate", "instantaneous", "f")
         require_range(self, "rate")
         follows_f = isinstance(self.rate, TrueSpawningRatio) or (
-            isinstance(self.rate, str) and self.rate[:1] == "f"
+            isinstance(self.rate, str) and is_reference_f(self.rate)
         )
         if follows_f and self.applied_as == "harvest_rate":
             raise InputError(
@@ -109,7 +111,7 @@ class RateRule(HarvestRule):
         target: ArrayLike
         if isinstance(self.rate, Rate):
             state, target = self.rate.step(state, observed)
-        elif isinstance(self.rate, str) and is_reference_amount(self.rate):
+        elif isinstance(self.rate, str) and point_kind(self.rate) is Kind.AMOUNT:
             raise InputError(f'The rule\'s rate is "{self.rate}", which is no rate. Give "umsy" or "fmsy".')
         else:
             target = estimate.point(self.rate) if isinstance(self.rate, str) else self.rate

@@ -10,9 +10,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PyTree
 
 from assess.messages.errors import InputError, suggest
-from assess.model.existence import divisor, is_reference_rate, without_missing
+from assess.messages.quantities import Kind
+from assess.model.existence import divisor, without_missing
 from mse.arithmetic import CLOSED
 from mse.procedures.base import Advice, Benchmark, Needs, Observed, Procedure
+from mse.quantities import point_kind
 
 
 class Estimate(eqx.Module):
@@ -36,7 +38,7 @@ class Estimate(eqx.Module):
         """The biomass in multiples of a reference point, or in tonnes. NaN if that point does not exist."""
         if relative_to is None:
             return self.biomass
-        if is_reference_rate(relative_to):
+        if point_kind(relative_to) is Kind.FISHING:
             raise InputError(
                 f'The biomass is to be relative to "{relative_to}", which is a rate. Give "b0" or "bmsy".'
             )

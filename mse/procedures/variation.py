@@ -2,9 +2,9 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
 
 import jax
+from jaxtyping import Array, PyTree
 
 from assess.messages.errors import InputError, suggest
 from mse.procedures.base import Procedure
@@ -35,7 +35,7 @@ def with_settings(procedure: Procedure, values: Mapping[str, float]) -> Procedur
     return _rebuilt(procedure, {known[name]: float(value) for name, value in values.items()})
 
 
-def with_traced_settings(procedure: Procedure, values: Mapping[str, Any]) -> Procedure:
+def with_traced_settings(procedure: Procedure, values: Mapping[str, Array]) -> Procedure:
     """As `with_settings` but unchecked, for values under differentiation."""
     leaves, structure = jax.tree.flatten_with_path(procedure)
     names = [jax.tree_util.keystr(path, simple=True, separator=".") for path, _ in leaves]
@@ -43,19 +43,19 @@ def with_traced_settings(procedure: Procedure, values: Mapping[str, Any]) -> Pro
     return jax.tree.unflatten(structure, changed)
 
 
-def _child(part: Any, key: str) -> Any:
+def _child(part: PyTree, key: str) -> PyTree:
     if isinstance(part, Mapping):
         return part[key]
     return part[int(key)] if isinstance(part, list | tuple) else getattr(part, key)
 
 
-def _at(part: Any, keys: Keys) -> Any:
+def _at(part: PyTree, keys: Keys) -> PyTree:
     for key in keys:
         part = _child(part, key)
     return part
 
 
-def _is_continuous(procedure: Procedure, keys: Keys, leaf: Any) -> bool:
+def _is_continuous(procedure: Procedure, keys: Keys, leaf: object) -> bool:
     """Whether a leaf is a float, or a whole number written where its field takes a float."""
     if isinstance(leaf, bool) or not isinstance(leaf, int):
         return isinstance(leaf, float)
@@ -67,7 +67,7 @@ def _is_continuous(procedure: Procedure, keys: Keys, leaf: Any) -> bool:
     return "float" in annotation
 
 
-def _rebuilt(part: Any, values: dict[tuple[str, ...], float]) -> Any:
+def _rebuilt(part: PyTree, values: dict[tuple[str, ...], float]) -> PyTree:
     if () in values:
         return values[()]
     changes = {

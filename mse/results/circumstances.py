@@ -8,6 +8,7 @@ import pandas as pd
 from assess.data.schema import PLACE
 from assess.data.sheets import cell_text, frame_sheet, read_sheet
 from assess.messages.errors import InputError, suggest
+from mse.quantities import INDEX
 from mse.results.selection import pooled, weighted_quantiles
 from mse.results.tables import ProjectionTables
 
@@ -72,10 +73,9 @@ def _read(observations: pd.DataFrame | str | Path) -> list[tuple[str, float, str
         raise InputError(
             f"{sheet.header_place}: nothing says what was observed.\nAdd a survey or quantity column."
         )
-    names = [
-        ("index:" if survey else "") + cell_text(cell)
-        for cell in sheet.cells[survey or sheet.require("quantity")]
-    ]
+    names = [cell_text(cell) for cell in sheet.cells[survey or sheet.require("quantity")]]
+    if survey:
+        names = [INDEX.label(name) for name in names]
     rows: dict[tuple[float, str], tuple[str, float, str, float]] = {}
     for place, year, name, value in zip(sheet.cells[PLACE], years, names, values, strict=True):
         if np.isnan(value):

@@ -8,12 +8,22 @@ import hashlib
 import zipfile
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from assess.storage.files import atomic
 
 FORMAT = 1
+Values = TypeVar("Values")
+
+
+class Results(NamedTuple, Generic[Values]):
+    """A part of a projection: each series, metric and event, by name. Its file has keys like "series/ssb"."""
+
+    series: dict[str, Values]
+    metric: dict[str, Values]
+    event: dict[str, Values]
 
 
 def fingerprint(program: str, arrays: Iterable[np.ndarray]) -> str:
@@ -34,11 +44,16 @@ def is_whole(path: Path) -> bool:
         return False
 
 
-def read_part(path: Path) -> dict[str, np.ndarray]:
+def read_part(path: Path) -> Results[np.ndarray]:
+    groups: dict[str, dict[str, np.ndarray]] = {field: {} for field in Results._fields}
     with np.load(path, allow_pickle=False) as stored:
-        return dict(stored)
+        for key, values in stored.items():
+            field, _, name = key.partition("/")
+            groups[field][name] = values
+    return Results(**groups)
 
 
-def write_part(path: Path, part: dict[str, np.ndarray]) -> None:
+def write_part(path: Path, part: Results[np.ndarray]) -> None:
+    flat = {f"{field}/{name}": group[name] for field, group in part._asdict().items() for name in group}
     with atomic(path) as temporary, temporary.open("wb") as file:
-        np.savez(file, allow_pickle=False, **part)
+        np.savez(file, allow_pickle=False, **flat)

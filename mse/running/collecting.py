@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.running.tasks import BLOCK, LEVELS, Results, Task, quantiles
+from assess.messages.quantities import split
+from mse.quantities import STAGE, projected_series_of
+from mse.running.checkpoint import Results
+from mse.running.tasks import BLOCK, LEVELS, Task, quantiles
 
 
 class Collector:
@@ -20,15 +23,14 @@ class Collector:
         self.quantiles: dict[str, np.ndarray] = {}
         self._weights: dict[str, np.ndarray] = {}
 
-    def add(self, task: Task, part: Results) -> None:
+    def add(self, task: Task, part: Results[np.ndarray]) -> None:
         first_block = min(self.replicates, BLOCK)
-        for key, values in part.items():
-            kind, _, name = key.partition("/")
-            if kind == "event":
-                self.events[name] = self.events.get(name, 0.0) + values.item()
-            elif kind == "metric":
-                _place(self.values, name, values, task, self.replicates)
-            elif task.start >= BLOCK:
+        for name, total in part.event.items():
+            self.events[name] = self.events.get(name, 0.0) + total.item()
+        for name, values in part.metric.items():
+            _place(self.values, name, values, task, self.replicates)
+        for name, values in part.series.items():
+            if task.start >= BLOCK:
                 self._average(name, values, task.stop - task.start)
             else:
                 _place(self.series, name, values, task, first_block)
@@ -61,13 +63,18 @@ def labelled(
     The names go along the axis `key`. An array that is shorter than the `inner` axes is followed by NaN.
     """
     names = list(dict.fromkeys(name for table in tables for name in table))
-    names.sort(key=lambda name: (name.startswith("stage:"), ":" in name, name != "ssb", name))
+    names.sort(key=_order)
     whole = np.full((len(tables), len(names), *map(len, inner.values())), np.nan)
     for block, table in zip(whole, tables, strict=True):
         for name, values in table.items():
             block[(names.index(name), *map(slice, np.shape(values)))] = values
     coordinates = {**outer, key: np.array(names, str), **inner}
     return xr.DataArray(whole.reshape([*map(len, coordinates.values())]), coordinates, list(coordinates))
+
+
+def _order(label: str) -> tuple[bool, bool, bool, str]:
+    """SSB first, then the rest of the whole stock, then what is by area or survey, and stages last."""
+    return projected_series_of(label) is STAGE, bool(split(label)[1]), label != "ssb", label
 
 
 def history_of(series: Sequence[xr.DataArray], names: Sequence[str]) -> xr.DataArray:

@@ -1,7 +1,7 @@
 """The short-term advice table: catch and risk under each of a list of TACs or Fs."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,8 @@ from conditioning.operating_model import OperatingModel, condition
 from mse.loop.year import SHORTFALL
 from mse.procedures.base import Procedure
 from mse.procedures.constant import ConstantCatch, ConstantF
-from mse.running.projector import project
+from mse.quantities import column_of_limit
+from mse.running.projector import RunKeywords, project
 from mse.running.tasks import BLOCK
 
 LIMITS = {"lrp": (0.4, "bmsy"), "usr": (0.8, "bmsy")}
@@ -28,7 +29,7 @@ def forecast(
     fs: Sequence[float] = (),
     years: int = 3,
     limits: Mapping[str, tuple[float, str]] | None = None,
-    **options: Any,
+    **options: Unpack[RunKeywords],
 ) -> pd.DataFrame:
     """One row for each option and year, with the option held for `years`: a TAC (t), or an F (per year).
 
@@ -52,15 +53,18 @@ def forecast(
         f"{kind} {value}": ConstantCatch(value) if kind == "tac" else ConstantF(value)
         for kind, value in chosen
     }
-    if (replicates := options.pop("replicates", None) or min(model.replicates, BLOCK)) > BLOCK:
+    if (replicates := options.get("replicates") or min(model.replicates, BLOCK)) > BLOCK:
         raise InputError(f"A forecast takes at most {BLOCK} replicates. Give fewer.")
-    recorded: dict[str, Any] = {
-        "quantities": ("ssb", "f", "catch"),
-        "metrics": {},
-        "keep": BLOCK,
-        "replicates": replicates,
-    }
-    result, rows = project(model, procedures, years=years + 1, **recorded, **options), []
+    options["replicates"], rows = replicates, []
+    result = project(
+        model,
+        procedures,
+        years=years + 1,
+        quantities=("ssb", "f", "catch"),
+        metrics={},
+        keep=BLOCK,
+        **options,
+    )
     used = ["fmsy", *(point for _, point in limits.values())]
     warn_if_left_out({name: divisor(result.reference.sel(point=name).to_numpy()) for name in used})
     for kind, value in dict.fromkeys(chosen):
@@ -77,7 +81,7 @@ def forecast(
             row |= dict(zip(names, np.quantile(following, [0.5, 0.025, 0.975]), strict=True))
             row["p_decline"] = np.mean(following < ssb[0])
             for name, (share, point) in limits.items():
-                row[f"p_below_{name}"] = chance_above(share * points[point], following)
+                row[column_of_limit(name)] = chance_above(share * points[point], following)
             row["p_overfishing"] = chance_above(f[place], points["fmsy"] * (1 + 1e-12))
             row["p_uncaught"] = np.mean(catch[place] < (1 - SHORTFALL) * value) if kind == "tac" else 0.0
             rows.append(row)

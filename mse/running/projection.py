@@ -4,7 +4,7 @@ import dataclasses
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,11 @@ from assess.storage.settings import described, from_settings
 from mse.metrics.base import Metric, Trajectories
 from mse.results.tables import ProjectionTables
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from mse.plots.series import RibbonKeywords
+
 FORMAT = 1
 _ARRAYS = ("series", "quantiles", "history", "previous", "reference", "counts")
 
@@ -30,7 +35,7 @@ class Projection(ProjectionTables):
     which are kept whole. NaN fills what a procedure or operating model lacks.
     """
 
-    def plot(self, quantity: str = "ssb", **options: Any) -> list[Any]:
+    def plot(self, quantity: str = "ssb", **options: "Unpack[RibbonKeywords]") -> "list[Axes]":
         """A series under each procedure. `options` are those of `mse.plots.ribbons`, such as `ax`."""
         from mse.plots import ribbons
 
@@ -87,7 +92,7 @@ def _save(projection: Projection, path: str | Path) -> None:
     write_groups(path, "projection", FORMAT, groups, projection=json.dumps(record | {"metrics": metrics}))
 
 
-def _values(values: Any) -> xr.DataArray:
+def _values(values: np.ndarray) -> xr.DataArray:
     return xr.DataArray(values, dims=("part", "replicate")[-values.ndim :])
 
 

@@ -6,10 +6,12 @@ import itertools
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypedDict
 
 import jax
 import numpy as np
+import xarray as xr
+from jaxtyping import ArrayLike, PyTree
 
 from assess.compute.execution import Execution
 from assess.messages.checks import require_count
@@ -23,16 +25,16 @@ from conditioning.operating_model import OperatingModel
 from conditioning.reference_set import Models, ReferenceSet, as_reference_set
 from mse.metrics.base import Metric
 from mse.metrics.statistics import default_metrics
-from mse.procedures.base import Observed, Procedure, as_procedure
+from mse.procedures.base import Advice, Observed, Procedure, as_procedure
 from mse.procedures.suitability import require_suitable
 from mse.running import checkpoint as checkpoints
+from mse.running.checkpoint import Results
 from mse.running.collecting import Collector, history_of, labelled
 from mse.running.projection import Projection
 from mse.running.tasks import (
     BLOCK,
     LEVELS,
     Job,
-    Results,
     Task,
     holds_own_code,
     job_fingerprint,
@@ -40,10 +42,29 @@ from mse.running.tasks import (
     run_task,
 )
 
-Procedures: TypeAlias = Mapping[str, Procedure | Callable[[Observed], Any]]
+Procedures: TypeAlias = Mapping[str, Procedure | Callable[[Observed], ArrayLike | Advice]]
 
 CACHED_CELLS = 16384
 """A chunk holds about this many numbers by fleet, area, sex, age and replicate, so that it stays in cache."""
+
+
+class RunKeywords(TypedDict, total=False):
+    """The keyword arguments of `project` that do not choose what is recorded."""
+
+    replicates: int | None
+    seed: int
+    chunk: int | None
+    execution: Execution | None
+    checkpoint: str | Path | None
+    progress: bool
+
+
+class Keywords(RunKeywords, total=False):
+    """The fields of `Options`, as keyword arguments."""
+
+    metrics: Mapping[str, Metric] | None
+    quantities: Sequence[str] | None
+    keep: int
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -118,10 +139,10 @@ def prepared(
     """`procedure` as `simulate` takes it. A stage with `for_model` gets to build what it needs first."""
     require_suitable(procedure, model.model)
 
-    def builds(node: Any) -> bool:
+    def builds(node: object) -> bool:
         return hasattr(node, "for_model")
 
-    def built(node: Any) -> Any:
+    def built(node: PyTree) -> PyTree:
         return (
             node.for_model(model.model, first_year or model.world.first_year, last_year)
             if builds(node)
@@ -176,7 +197,7 @@ def run(
     ]
     calendar = {"year": first_year + np.arange(years)}
 
-    def by_replicate(get: Callable[[ProjectionInputs], Mapping[str, Any]], key: str) -> Any:
+    def by_replicate(get: Callable[[ProjectionInputs], Mapping[str, Any]], key: str) -> xr.DataArray:
         tables = [
             {
                 name: np.resize(values, min(len(kept), counts[model]))
@@ -230,7 +251,7 @@ def _chunk(world: ProjectionInputs, replicates: int, options: Options) -> int:
 
 def _parts(
     tasks: list[Task], jobs: list[Job], labels: list[str], options: Options
-) -> Iterator[tuple[Task, Results]]:
+) -> Iterator[tuple[Task, Results[np.ndarray]]]:
     """Each task with its result, from a checkpoint if there is one."""
     execution, paths = options.execution or Execution(), {}
     if options.checkpoint is not None:
@@ -252,10 +273,10 @@ def _parts(
             yield task, part
 
 
-def _labelled_task(task: Task, jobs: list[Job], labels: list[str], device: str | None) -> Results:
+def _labelled_task(task: Task, jobs: list[Job], labels: list[str], device: str | None) -> Results[np.ndarray]:
     with _blaming(labels[task.job]):
         part = run_task(task, jobs[task.job], device)
-        if part.pop("event/not_finite").any():
+        if part.event.pop("not_finite").any():
             raise InputError("the stock is no longer finite. Look for an extreme scale, SD or random walk.")
     return part
 

@@ -1,7 +1,7 @@
 """History run again under other management."""
 
 import dataclasses
-from typing import Any
+from typing import Unpack
 
 from jaxtyping import PyTree
 
@@ -12,7 +12,7 @@ from conditioning.inputs.projection_inputs import ProjectionInputs
 from conditioning.reference_set import Models, as_reference_set
 from mse.procedures.base import Advice, Benchmark, Observed, Procedure
 from mse.running.projection import Projection
-from mse.running.projector import Options, Procedures, named_procedures, run
+from mse.running.projector import Keywords, Options, Procedures, named_procedures, run
 
 HISTORY = "history"
 UNCAPPED = 30.0
@@ -25,7 +25,12 @@ class _RealCatch(Procedure, Benchmark):
 
 
 def replay(
-    models: Models, procedures: Procedures, *, first_year: int, same_recruits: bool = False, **options: Any
+    models: Models,
+    procedures: Procedures,
+    *,
+    first_year: int,
+    same_recruits: bool = False,
+    **options: Unpack[Keywords],
 ) -> Projection:
     """Rerun the years from `first_year` under each procedure, and under the real catches as "history".
 

@@ -4,14 +4,15 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
-from jaxtyping import Array
+from jax.stages import Wrapped
+from jaxtyping import Array, ArrayLike, PyTree
 
 from assess.compute.execution import find_devices
 from assess.compute.runtime import Skeleton, compiled
@@ -20,13 +21,13 @@ from conditioning.inputs.projection_inputs import ProjectionInputs
 from mse.loop.year import simulate
 from mse.metrics.base import Metric
 from mse.procedures.base import Procedure
-from mse.running.checkpoint import fingerprint
+from mse.quantities import STAGE, projected_series_of
+from mse.running.checkpoint import Results, fingerprint
 
 LEVELS = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
 BLOCK = 4096
 """Quantiles are exact within a block of this many replicates, and are averaged over blocks."""
 _KNOWN_CODE = {"assess", "conditioning", "mse", "builtins", "jax", "jaxlib", "numpy", "numpyro"}
-Results = dict[str, np.ndarray]
 
 
 class Job(eqx.Module):
@@ -35,14 +36,14 @@ class Job(eqx.Module):
     world: ProjectionInputs
     procedure: Procedure
     metrics: dict[str, Metric]
-    seed: Any
+    seed: ArrayLike
     years: int = eqx.field(static=True)
     quantities: tuple[str, ...] | None = eqx.field(static=True)
     """The series to record, or None for the usual ones."""
     occasion: str = eqx.field(static=True, default="")
     """Jobs of different occasions never share a trace."""
 
-    def __call__(self, replicates: Array) -> dict[str, Any]:
+    def __call__(self, replicates: Array) -> Results[Array]:
         """The results of `replicates`, each with a last axis of replicates."""
         outcome = simulate(self.world, self.procedure, replicates, years=self.years, seed=self.seed)
         trajectories = outcome.trajectories
@@ -50,24 +51,22 @@ class Job(eqx.Module):
         if recorded is None:
             unused = {"releases"} if self.world.usual.rates.retention is None else set()
             recorded = tuple(name for name in trajectories.series if name not in unused)
-        stages = [name for name in recorded if name.startswith("stage:")]
+        stages = [name for name in recorded if projected_series_of(name) is STAGE]
         require_known(set(recorded) - set(stages), trajectories.series, "The projection is to record")
-        results = {
-            f"series/{name}": trajectories.series[name] for name in recorded if name in trajectories.series
+        series = {
+            name: jnp.asarray(trajectories.series[name]) for name in recorded if name in trajectories.series
         }
-        for name, metric in self.metrics.items():
-            results[f"metric/{name}"] = metric(trajectories)
-        results |= {f"event/{name}": count for name, count in outcome.events.items()}
+        metrics = {name: metric(trajectories) for name, metric in self.metrics.items()}
         # A product with ones runs along the replicates; a test of every year would not.
         total = jnp.ones(self.years) @ (trajectories.series["ssb"] + trajectories.series["catch"])
-        return results | {"event/not_finite": ~jnp.isfinite(total)}
+        return Results(series, metrics, outcome.events | {"not_finite": ~jnp.isfinite(total)})
 
 
-def holds_own_code(tree: Any) -> bool:
+def holds_own_code(tree: PyTree) -> bool:
     """Whether `tree` holds a user's function or class, which may read variables that have since changed."""
     found = []
 
-    def look(node: Any) -> bool:
+    def look(node: object) -> bool:
         found.append(type(node).__module__.partition(".")[0] not in _KNOWN_CODE or inspect.isroutine(node))
         return False
 
@@ -85,16 +84,16 @@ class Task:
 
 
 @functools.lru_cache(maxsize=256)
-def _compiled(skeleton: Skeleton, devices: tuple[Any, ...], chunks: int) -> Any:
-    def run_chunk(arrays: list[Array], replicates: Array) -> dict[str, Array]:
+def _compiled(skeleton: Skeleton, devices: tuple[jax.Device, ...], chunks: int) -> Wrapped:
+    def run_chunk(arrays: list[Array], replicates: Array) -> Results[Array]:
         job = skeleton.filled(arrays)
         if chunks == 1:
             results = job(replicates)
         else:
             results = jax.lax.map(lambda chunk: job(chunk), replicates.reshape(chunks, -1))
-            results = {name: jnp.moveaxis(value, 0, -2) for name, value in results.items()}
+            results = jax.tree.map(lambda value: jnp.moveaxis(value, 0, -2), results)
         # A common shape lets one specification shard every result.
-        return {name: value.reshape(-1, len(replicates)) for name, value in results.items()}
+        return jax.tree.map(lambda value: value.reshape(-1, len(replicates)), results)
 
     sharded = jax.shard_map(
         run_chunk,
@@ -103,10 +102,12 @@ def _compiled(skeleton: Skeleton, devices: tuple[Any, ...], chunks: int) -> Any:
         out_specs=PartitionSpec(None, "replicate"),
         check_vma=False,
     )
-    return compiled(run_chunk if len(devices) == 1 else sharded, "replicates", devices[0].platform)
+    return cast(
+        Wrapped, compiled(run_chunk if len(devices) == 1 else sharded, "replicates", devices[0].platform)
+    )
 
 
-def program(job: Job, devices: Sequence[Any], chunks: int = 1) -> tuple[Any, list[Any]]:
+def program(job: Job, devices: Sequence[jax.Device], chunks: int = 1) -> tuple[Wrapped, list[Array]]:
     """The compiled function of (arrays, replicates) that does `job` in `chunks`, and its arrays."""
     skeleton, arrays = Skeleton.split(job)
     return _compiled(skeleton, tuple(devices), chunks), arrays
@@ -116,7 +117,7 @@ def job_fingerprint(job: Job, chunk: int) -> str:
     """A name for the results of `job`. The program's text covers what a user's own function does."""
     function, arrays = program(job, jax.local_devices()[:1])
     lowered = function.lower(arrays, np.arange(chunk))
-    return fingerprint(f"{sorted(lowered.out_info)}{lowered.as_text()}", map(np.asarray, arrays))
+    return fingerprint(f"{lowered.out_tree}{lowered.as_text()}", map(np.asarray, arrays))
 
 
 def plan(job: int, replicates: int, chunk: int) -> Iterator[Task]:
@@ -130,25 +131,24 @@ def plan(job: int, replicates: int, chunk: int) -> Iterator[Task]:
         yield Task(job, start, min(start + BLOCK, replicates), chunk, chunks)
 
 
-def run_task(task: Task, job: Job, device: str | None) -> Results:
+def run_task(task: Task, job: Job, device: str | None) -> Results[np.ndarray]:
     """Each replicate's metrics, the total of each event, and the series or, after the first block, their
     quantiles."""
     devices = find_devices(device)
     function, arrays = program(job, devices, task.chunks_per_call)
     size = -(-task.chunk // len(devices)) * len(devices) * task.chunks_per_call
-    part: Results = {}
+    part: Results[np.ndarray] = Results({}, {}, {})
     for start in range(task.start, task.stop, size):
         place, count = start - task.start, min(size, task.stop - start)
-        for name, values in function(arrays, np.arange(start, start + size)).items():
-            if name not in part:
-                part[name] = np.empty((len(values), task.stop - task.start))
-            part[name][:, place : place + count] = np.asarray(values)[:, :count]
-    for name, values in part.items():
-        if name.startswith("event/"):
-            part[name] = values.sum(axis=(0, 1), keepdims=True)
-        elif name.startswith("series/") and task.start >= BLOCK:
-            part[name] = quantiles(values)
-    return part
+        for joined, found in zip(part, function(arrays, np.arange(start, start + size)), strict=True):
+            for name, values in found.items():
+                if name not in joined:
+                    joined[name] = np.empty((len(values), task.stop - task.start))
+                joined[name][:, place : place + count] = np.asarray(values)[:, :count]
+    totals = {name: values.sum(axis=(0, 1), keepdims=True) for name, values in part.event.items()}
+    if task.start < BLOCK:
+        return Results(part.series, part.metric, totals)
+    return Results({name: quantiles(values) for name, values in part.series.items()}, part.metric, totals)
 
 
 def quantiles(values: np.ndarray) -> np.ndarray:

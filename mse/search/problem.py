@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -24,8 +24,12 @@ from mse.running.projector import prepared, project
 from mse.running.tasks import Job
 
 Ranges = Mapping[str, tuple[float, float]]
-Values = dict[tuple[str, str], Any]
+Number = TypeVar("Number", float, np.ndarray)
+ByMetric = dict[tuple[str, str], Number]
 """By reference model and metric."""
+Values = ByMetric[float]
+Slopes = ByMetric[np.ndarray]
+"""Gradients, with an entry for each setting."""
 
 SOFTNESS = 0.03
 """The relative distance over which a threshold is blurred. It shapes gradients only, never a value."""
@@ -88,7 +92,7 @@ class TuningProblem:
             for name, values in by_metric.items()
         }
 
-    def values_and_slopes(self, point: np.ndarray) -> tuple[Values, Values]:
+    def values_and_slopes(self, point: np.ndarray) -> tuple[Values, Slopes]:
         """The exact metrics, and the gradients of their smoothed forms, from one pass through the loop."""
         values, slopes = {}, {}
         widths = np.array([high - low for low, high in self.ranges.values()], float)
@@ -115,10 +119,9 @@ class TuningProblem:
                 slopes[label, name] = np.subtract(*np.transpose(ends)) / (2 * NUDGE)
         return values, slopes
 
-    def weighted(self, values: Values, metric: str) -> Any:
-        return sum(
-            weight * values[name, metric] for name, weight in self.models.weights.items() if weight > 0
-        )
+    def weighted(self, values: ByMetric[Number], metric: str) -> Number:
+        terms = [weight * values[name, metric] for name, weight in self.models.weights.items() if weight > 0]
+        return sum(terms[1:], terms[0])
 
 
 def _chunk(replicates: np.ndarray, job: Job, names: tuple[str, ...], settings: np.ndarray) -> dict[str, Any]:

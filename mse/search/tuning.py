@@ -20,7 +20,7 @@ from mse.procedures.base import Procedure
 from mse.procedures.variation import settings_of
 from mse.results.decision import Objective, select_model
 from mse.search.optimiser import Score, maximise
-from mse.search.problem import Ranges, TuningProblem, Values
+from mse.search.problem import ByMetric, Number, Ranges, Slopes, TuningProblem, Values
 
 FRESH = 1_000_003
 """Added to the seed for scoring, so that the score shares no future with a run on a nearby seed."""
@@ -61,7 +61,7 @@ class _Search:
         self.rows: list[dict[str, Any]] = []
         self.seen: dict[bytes, Values] = {}
 
-    def visit(self, point: np.ndarray, with_slopes: bool = False) -> tuple[Values, Values]:
+    def visit(self, point: np.ndarray, with_slopes: bool = False) -> tuple[Values, Slopes]:
         trial = self.trial
         if not with_slopes and point.tobytes() in self.seen:
             return self.seen[point.tobytes()], {}
@@ -258,7 +258,7 @@ def _optimise(
             models = trial.models.weights if every_model else [None]
             terms += [(model, limit.metric, sign, bound + sign * slack) for model in models]
 
-    def term(values: Values, model: str | None, metric: str) -> Any:
+    def term(values: ByMetric[Number], model: str | None, metric: str) -> Number:
         return trial.weighted(values, metric) if model is None else values[model, metric]
 
     def score(point: np.ndarray, with_slopes: bool) -> Score:

@@ -12,6 +12,8 @@ from baranov.report.tables import WEIGHTED, cross_table, frame_table, probabilit
 from baranov.study.file import in_language
 
 MOST_NAMED = 12
+_RATIOS = ("ssb_over_b0", "ssb_over_bmsy", "f_over_fmsy")
+"""The rows of the status table that are not probabilities."""
 
 
 def blocks(results: Results, failures: list[str]) -> Blocks:
@@ -114,10 +116,9 @@ def _status(results: Results) -> Blocks:
 
     def content(row: dict[str, object]) -> Cell:
         value = float(str(row["value"]))
-        is_chance = str(row["quantity"]).startswith("p_")
-        return (
-            Cell(probability(value), "number", shade=value) if is_chance else Cell(number(value, 2), "number")
-        )
+        if row["quantity"] in _RATIOS:
+            return Cell(number(value, 2), "number")
+        return Cell(probability(value), "number", shade=value)
 
     caption = translate("Status in {year} by model: median ratios, and probabilities (P).", year=last["year"])
     if len(status := results.with_msy("status")):

@@ -6,6 +6,7 @@ import pandas as pd
 
 from assess.diagnostics.result import worst
 from assess.messages.language import number, translate
+from assess.messages.quantities import split
 from assess.plots.diagnostics import PLOTS
 from baranov.report.blocks import Blocks, Bullets, Cell, Figure, Paragraph, Table, section
 from baranov.report.results import Results
@@ -94,7 +95,7 @@ def _verdicts(caption: str, checks: pd.DataFrame) -> Blocks:
         for row in checks.to_dict("records")
     ]
     yield Table(caption, [translate(each) for each in ("Model", "Check", "Value", "Verdict")], rows)
-    names = checks["check"].str.partition(":")[0].groupby(checks["rule"], sort=False).unique()
+    names = checks["check"].map(lambda label: split(label)[0]).groupby(checks["rule"], sort=False).unique()
     for rule, named in names.items():
         yield Paragraph(f"{', '.join(named)} – {translate(str(rule))}", "small")
 

@@ -6,6 +6,7 @@ from assess.messages.language import number, translate
 from baranov.report.blocks import Blocks, Cell, Table
 from baranov.report.results import Results
 from baranov.report.tables import interval, probability
+from mse.quantities import limit_of_column
 
 _MEDIANS = {"catch": "Catch (t)", "f": "F (per year)"}
 _RISKS = {"p_decline": "P(decline)", "p_overfishing": "P(F > FMSY)", "p_uncaught": "P(TAC not caught)"}
@@ -17,12 +18,15 @@ def _option(row: dict[Any, Any]) -> Cell:
 
 
 def _risk(name: str) -> str:
-    return translate(_RISKS.get(name, "P(SSB < {level})"), level=name.removeprefix("p_below_"))
+    return translate(_RISKS.get(name, "P(SSB < {level})"), level=limit_of_column(name))
 
 
 def blocks(results: Results) -> Blocks:
     table = results.table("forecast")
-    risks, rows = [str(name) for name in table if str(name).startswith("p_")], []
+    risks, rows = (
+        [name for name in map(str, table) if name in _RISKS or limit_of_column(name) is not None],
+        [],
+    )
     for row in table.to_dict("records"):
         ssb = {"median": row["next_ssb"], "lower": row["next_ssb_lower"], "upper": row["next_ssb_upper"]}
         rows.append(

@@ -15,12 +15,13 @@ from baranov.report.results import Results
 from mse.metrics.probabilities import Probability
 from mse.plots.rules import drawable_rules
 from mse.procedures.base import Procedure
+from mse.quantities import INDEX, STAGE, projected_series_of
 from mse.results.decision import rank_procedures
 from mse.running.projection import Projection
 
 MOST_PANELS = 24
 FEW_PANELS = 6
-_ESTIMATE = "stage:estimated_biomass"
+_ESTIMATE = STAGE.label("estimated_biomass")
 
 
 def _some(results: Results, projection: Projection, count: int) -> list[str]:
@@ -75,7 +76,7 @@ def _ribbons(results: Results, projection: Projection) -> Blocks:
     many, few = (_some(results, projection, count) for count in (MOST_PANELS, FEW_PANELS))
     pulsed = results.main is not None and isinstance(results.fit.model.settings.get("fishing"), Pulses)
     uncaught = results.table("events")[["uncaught", "replicate_years"]].sum()
-    index = next((name for name in quantities if name.startswith("index:")), None)
+    index = next((name for name in quantities if projected_series_of(name) is INDEX), None)
     for quantity, names, caption in (
         ("ssb", many, "Spawning biomass under each procedure."),
         ("catch", many, "Catch under each procedure."),

@@ -8,6 +8,7 @@ import pandas as pd
 from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.fitting.plots import plot_productivity
 from assess.messages.language import translate
+from assess.messages.quantities import split
 from assess.plots.history import plot_history, plot_kobe_models, plot_models
 from baranov.report.blocks import Blocks, Cell, Figure, Paragraph, Table, section
 from baranov.report.results import Results, words
@@ -39,7 +40,8 @@ def _present(table: pd.DataFrame, *wanted: str) -> list[str]:
 
 
 def _areas(table: pd.DataFrame) -> list[str]:
-    return [name for name in table["quantity"].unique() if name.startswith("ssb:")]
+    labels = {label: split(label) for label in table["quantity"].unique()}
+    return [label for label, (name, area) in labels.items() if name == "ssb" and area]
 
 
 def _history(results: Results) -> Blocks:
