@@ -1,5 +1,6 @@
 """The `[stock]` section of a study file, and the tables that it names."""
 
+import dataclasses
 import os
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
@@ -10,16 +11,18 @@ import pandas as pd
 
 from assess.data.columns import Usage, unread_numbers
 from assess.data.schema import FLAGS, KINDS, TEXT_DEFAULTS
-from assess.data.source import Options, Source
+from assess.data.source import Source
 from assess.data.stock import Stock, check_areas, check_sexes, check_span
 from assess.data.tables import Table, load_table
-from assess.data.text import locate, quoted
+from assess.data.text import locate
 from assess.data.writing import write_csv
-from assess.messages.errors import InputError, suggest
+from assess.messages.errors import InputError
+from assess.storage.settings import data_options, defaults, in_any_case
 from assess.storage.toml_file import NONE, Place
 
 
-class Description(Options):
+@dataclasses.dataclass(frozen=True)
+class Description:
     """The keys of the section that are not tables."""
 
     name: str = "stock"
@@ -47,21 +50,17 @@ def read_stock(
         raise place.error("there is no [stock] section.\nAdd one that names the tables.")
     if data_folder is not None and not os.path.isdir(data_folder):
         raise InputError(f"{data_folder}: there is no such folder.\nName the one with the restricted tables.")
-    keys: dict[str, str] = {}
-    for key in settings:
-        if key.lower() not in (known := [*Description.model_fields, *KINDS]):
-            raise (place / key).error(f"unknown key {quoted(key)}.\n{suggest(key.lower(), known)}")
-        if keys.setdefault(key.lower(), key) != key:
-            raise (place / key).error("this key is given twice, in different letter case.\nRemove one.")
-    description = Description.parse({keys[name]: settings[keys[name]] for name in keys.keys() - KINDS}, place)
-    _check(description, {name: place / key for name, key in keys.items()})
+    settings = in_any_case(settings, [*defaults(Description), *KINDS], place)
+    described = {key: value for key, value in settings.items() if key not in KINDS}
+    description = data_options(Description, described, place)
+    _check(description, {key: place / key for key in described})
 
     tables: dict[str, Any] = {}
     warnings = list(description.warnings)
     usage: Usage = {}
-    for kind in (name for name in keys if name in KINDS):
+    for kind in (str(key) for key in settings if key in KINDS):
         parts = []
-        for where, source in _sources(settings[keys[kind]], place / keys[kind]):
+        for where, source in _sources(settings[kind], place.of(settings, kind)):
             if source.restricted and data_folder is None:
                 warnings.append(_leave_out(kind, source, where))
                 continue
@@ -79,7 +78,7 @@ def read_stock(
         raise place.error('there are no catches.\nAdd catch = "catch.csv", or a catch_at_age table.')
     notes = [description.notes] if isinstance(description.notes, str) else description.notes
     english = [note if isinstance(note, str) else note.get("en", " ".join(note.values())) for note in notes]
-    arguments: dict[str, Any] = dict(description) | {"notes": english, "warnings": warnings}
+    arguments: dict[str, Any] = vars(description) | {"notes": english, "warnings": warnings}
     return Stock(**arguments, **tables)
 
 
@@ -96,9 +95,9 @@ def _check(description: Description, places: dict[str, Place]) -> None:
                 check(getattr(description, key))
 
 
-def _sources(given: Any, place: Place) -> Iterator[tuple[Place, Source]]:
+def _sources(given: object, place: Place) -> Iterator[tuple[Place, Source]]:
     for each in given if isinstance(given, list) else [] if given == NONE else [given]:
-        source = Source.parse({"file": each} if isinstance(each, str | Path) else each, place)
+        source = data_options(Source, {"file": each} if isinstance(each, str | Path) else each, place)
         where = place.of(each, "file") if isinstance(each, dict) else place
         if not source.file:
             raise where.error('no file is named.\nAdd file = "...".')

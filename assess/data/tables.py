@@ -117,7 +117,7 @@ def _join(
     sheet = _sheet(kind, beside.parent / source.file if source.file else beside, source)
     added = "sample_size" if kind.composition else "cv" if "cv" in source.columns else "sd"
     other = extract(sheet, kind, source, warnings, usage, values=(added,))
-    if idle := sorted(source.model_fields_set - JOIN_OPTIONS):
+    if idle := sorted(set(source.chosen) - JOIN_OPTIONS):
         warnings.append(
             f"{sheet.header_place}: a joined file takes no {' or '.join(idle)}, so it is not used."
         )

@@ -8,6 +8,7 @@ from scipy import stats
 
 from assess.data.plain_tables import numeric_columns, refuse_rows
 from assess.life_history.regression import NORMAL_95
+from assess.messages.checks import require_positive
 from assess.messages.errors import InputError, suggest
 
 # log M = intercept + slope × log(maximum age)
@@ -24,7 +25,8 @@ def mortality_from_maximum_age(maximum_age: float, log_sd: float = 0.31) -> pd.D
 
     The 95% limits are lognormal. The default `log_sd` is that of Hamel and Cope (2022), used for all three.
     """
-    _require_positive(maximum_age=maximum_age, log_sd=log_sd)
+    require_positive("maximum_age", maximum_age)
+    require_positive("log_sd", log_sd)
     rate = np.array([np.exp(a + b * np.log(maximum_age)) for a, b in LONGEVITY_REGRESSIONS.values()])
     spread = np.exp(NORMAL_95 * log_sd)
     return pd.DataFrame(
@@ -39,7 +41,8 @@ def mortality_from_maximum_age(maximum_age: float, log_sd: float = 0.31) -> pd.D
 
 def generation_time(age_at_maturity: float, natural_mortality: float) -> float:
     """The age at 50% maturity plus an unfished adult's life expectancy, in years."""
-    _require_positive(age_at_maturity=age_at_maturity, natural_mortality=natural_mortality)
+    require_positive("age_at_maturity", age_at_maturity)
+    require_positive("natural_mortality", natural_mortality)
     return age_at_maturity + 1 / natural_mortality
 
 
@@ -100,9 +103,3 @@ def _weighted_line(counts: pd.Series) -> dict[str, float]:
         "upper": -slope + margin,
         "intercept": intercept,
     }
-
-
-def _require_positive(**values: float) -> None:
-    for name, value in values.items():
-        if not 0 < value < np.inf:
-            raise InputError(f"{name} is {value}. Give a number above 0.")

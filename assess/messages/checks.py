@@ -20,6 +20,12 @@ def require_number(
     raise InputError(f"{name} is {value!r}. Give a number {limits}{choices}.")
 
 
+def require_positive(name: str, value: float | None) -> None:
+    """Refuse a number that is not finite and above zero. None is a setting left out, and passes."""
+    if value is not None and not 0 < value < math.inf:
+        raise InputError(f"{name} is {value}. Give a number above 0.")
+
+
 def require_count(name: str, value: object, least: int = 1, most: float = math.inf) -> None:
     """Refuse anything but a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:

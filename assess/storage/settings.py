@@ -2,8 +2,12 @@
 
 `BevertonHolt(steepness=Beta(13, 7))` is `{"type": "BevertonHolt", "steepness": "Beta(13.0, 7.0)"}`.
 Study files and saved fits both use this form. Nothing in it is ever imported or run.
+
+The options of data tables are read here too, but `verbatim`. They quote the user's own headers and cells, so
+"type" and "none" are ordinary words in them, and a number may stand in quotes.
 """
 
+import contextlib
 import dataclasses
 import inspect
 import json
@@ -14,13 +18,13 @@ import types
 import typing
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import PurePath
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
 from assess.messages.errors import InputError, suggest
 from assess.storage.class_names import exported, is_concrete, is_ours, type_name, users_class
-from assess.storage.toml_file import NONE, NOWHERE, Place, lowered, merge
+from assess.storage.toml_file import NONE, NOWHERE, Key, Place, lowered, merge
 
 Built = TypeVar("Built")
 _PRIOR = re.compile(r"\s*[A-Za-z]\w*\(.*\)\s*", re.DOTALL)
@@ -36,9 +40,20 @@ _DESCRIPTIONS = {
     "part": "a table in { }",
     "none": f'"{NONE}"',
 }
+_TRUTHS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "off", "0"), False),
+}
 
 
-def to_settings(value: Any) -> Any:
+class _Reading(NamedTuple):
+    """How to read: with which of the user's own classes, and whether verbatim."""
+
+    parts: Sequence[type] = ()
+    verbatim: bool = False
+
+
+def to_settings(value: object) -> Any:
     """`value` as the numbers, text, lists and tables that TOML and JSON hold, defaults included."""
     if value is None:
         return NONE
@@ -63,20 +78,43 @@ def to_settings(value: Any) -> Any:
     )
 
 
-def from_settings(annotation: Any, value: Any, place: Place = NOWHERE, parts: Sequence[type] = ()) -> Any:
+def from_settings(
+    annotation: object, value: object, place: Place = NOWHERE, parts: Sequence[type] = ()
+) -> Any:
     """The object of type `annotation` that the settings `value` describe.
 
     `parts` are the user's own classes, which are found nowhere else.
     """
+    return _read(annotation, value, place, _Reading(parts))
+
+
+def data_options(target: type[Built], table: object, place: Place) -> Built:
+    """The dataclass `target` from the verbatim settings in `table`, whose keys may be in any letter case."""
+    table = in_any_case(_table(table, place), _parameters(target), place)
+    keywords = _arguments(target, table, place, _Reading(verbatim=True))
+    with place.blamed(table):
+        return target(**keywords)
+
+
+def _read(annotation: object, value: object, place: Place, how: _Reading) -> Any:
     options = list(_options(annotation))
+    if how.verbatim:
+        if value is None and any(kind == "none" for kind, _ in options):
+            return None
+        options = [(kind, option) for kind, option in options if kind != "none"]
+        value = _as_meant(value, {kind for kind, _ in options})
     errors = []
     for kind, option in sorted(options, key=lambda pair: _preference(pair[0], pair[1], value)):
-        if not _fits(kind, option, value):
+        if not _fits(kind, option, value, how):
             continue
         try:
+            if kind == "part" and how.verbatim:
+                return data_options(option, value, place)
             if kind == "part":
-                return _part([each for sort, each in options if sort == "part"], value, place, parts)
-            return _convert(kind, option, value, place, parts)
+                return _part(
+                    [each for sort, each in options if sort == "part"], _table(value, place), place, how
+                )
+            return _convert(kind, option, value, place, how)
         except InputError as error:
             errors.append(error)
     if errors:
@@ -87,16 +125,44 @@ def from_settings(annotation: Any, value: Any, place: Place = NOWHERE, parts: Se
     raise place.error(f"{json.dumps(value, default=str)[:80]} is not allowed here.\nGive {remedy}.")
 
 
+def _as_meant(value: object, kinds: Collection[str]) -> object:
+    """A path, a number in quotes, 9.0 or "yes", as the one of `kinds` that it stands for."""
+    if "str" in kinds:
+        return str(value) if isinstance(value, PurePath) else value
+    if not isinstance(value, str | int | float):
+        return value
+    if "bool" in kinds:
+        return _TRUTHS.get(str(value).lower(), value)
+    if "int" in kinds or "float" in kinds:
+        with contextlib.suppress(ValueError, OverflowError):
+            return int(float(value)) if "int" in kinds and float(value).is_integer() else float(value)
+    return value
+
+
 def arguments(
-    target: Callable[..., Any],
-    table: Any,
+    target: Callable[..., object],
+    table: object,
     place: Place = NOWHERE,
     parts: Sequence[type] = (),
     supplied: Collection[str] = (),
 ) -> dict[str, Any]:
     """Keyword arguments for a class or function from `table`, but for those `supplied` otherwise."""
-    if not isinstance(table, Mapping):
+    return _arguments(target, _table(table, place), place, _Reading(parts), supplied)
+
+
+def _table(value: object, place: Place) -> Mapping[str, object]:
+    if not isinstance(value, Mapping):
         raise place.error("this should be a table of settings.\nWrite it as a [section], or in { }.")
+    return value
+
+
+def _arguments(
+    target: Callable[..., object],
+    table: Mapping[str, object],
+    place: Place,
+    how: _Reading,
+    supplied: Collection[str] = (),
+) -> dict[str, Any]:
     parameters = {name: each for name, each in _parameters(target).items() if name not in supplied}
     table = lowered(table, parameters)
     require_keys(table, parameters, place)
@@ -108,16 +174,20 @@ def arguments(
         default = parameters[key].default
         if dataclasses.is_dataclass(default) and _changes(default, value):
             value = merge(to_settings(default), value)
-        found[str(key)] = from_settings(parameters[key].annotation, value, place / key, parts)
+        found[str(key)] = _read(parameters[key].annotation, value, place / key, how)
     return found
 
 
 def build(
-    target: Callable[..., Built], table: Any, place: Place = NOWHERE, parts: Sequence[type] = (), **given: Any
+    target: Callable[..., Built],
+    table: object,
+    place: Place = NOWHERE,
+    parts: Sequence[type] = (),
+    **given: object,
 ) -> Built:
     """Call `target` with `given` and with the settings in `table`, putting `place` on any input error."""
     keywords = arguments(target, table, place, parts, given)
-    with place.blamed(table):
+    with place.blamed(_table(table, place)):
         return target(**keywords, **given)
 
 
@@ -135,7 +205,7 @@ def fixed_numbers(target: Callable[..., Any], values: Mapping[str, Any]) -> dict
     have had a prior. A default of zero turns an option off, and is left out."""
     found: dict[str, list[float]] = {}
 
-    def visit(key: str, value: Any, wanted: bool) -> None:
+    def visit(key: str, value: object, wanted: bool) -> None:
         if _is_prior(type(value)) or value is None or isinstance(value, str | bool):
             return
         if dataclasses.is_dataclass(value):
@@ -147,8 +217,8 @@ def fixed_numbers(target: Callable[..., Any], values: Mapping[str, Any]) -> dict
         elif isinstance(value, Mapping):
             for name, item in value.items():
                 visit(f"{key}.{name}", item, wanted)
-        elif wanted and np.size(value):
-            found[key] = np.ravel(value).tolist()
+        elif wanted and np.asarray(value).size:
+            found[key] = np.asarray(value).ravel().tolist()
 
     for name, parameter in _parameters(target).items():
         if name in values:
@@ -168,10 +238,22 @@ def require_keys(table: Iterable[str], known: Collection[str], place: Place) -> 
             raise (place / key).error(f'there is no setting "{key}" here.\n{suggest(key, known)}')
 
 
-def _changes(part: Any, value: Any) -> bool:
+def in_any_case(table: Mapping[str, object], known: Collection[str], place: Place) -> dict[str, Any]:
+    """The table with its keys in small letters. Each must be `known`, and given once."""
+    found: dict[str, object] = {}
+    for key, value in table.items():
+        if (name := Key.like(str(key).lower(), key)) in found:
+            raise (place / key).error("this key is given twice, in different letter case.\nRemove one.")
+        found[name] = value
+    require_keys(found, known, place)
+    return found
+
+
+def _changes(part: object, value: object) -> bool:
     """Whether `value` is a table that changes some fields of `part`, and names no type of its own."""
-    untyped = isinstance(value, Mapping) and "type" not in value
-    return untyped and bool(set(value) & set(_parameters(type(part))))
+    if not isinstance(value, Mapping) or "type" in value:
+        return False
+    return bool(set(value) & set(_parameters(type(part))))
 
 
 def _parameters(target: Any) -> dict[str, inspect.Parameter]:
@@ -193,7 +275,7 @@ def _parameters(target: Any) -> dict[str, inspect.Parameter]:
     return found
 
 
-def _annotation(name: str, owners: Sequence[Any]) -> Any:
+def _annotation(name: str, owners: Sequence[Callable[..., object]]) -> object:
     for owner in owners:
         written = inspect.get_annotations(owner)
         # Equinox annotates a field that has a converter as Any in __init__; the class has the real type.
@@ -206,7 +288,7 @@ def _annotation(name: str, owners: Sequence[Any]) -> Any:
     return Any
 
 
-def _options(annotation: Any) -> Iterator[tuple[str, Any]]:
+def _options(annotation: object) -> Iterator[tuple[str, Any]]:
     """Each alternative in an annotation, with the kind of value that it takes."""
     origin = typing.get_origin(annotation) or annotation
     if origin in (typing.Union, types.UnionType):
@@ -231,7 +313,7 @@ def _options(annotation: Any) -> Iterator[tuple[str, Any]]:
         yield "part", origin
 
 
-def _preference(kind: str, option: Any, value: Any) -> int:
+def _preference(kind: str, option: type, value: object) -> int:
     """Lower for the alternative to try first."""
     if kind == "part" and isinstance(value, Mapping):
         named = "type" in value or (
@@ -241,7 +323,7 @@ def _preference(kind: str, option: Any, value: Any) -> int:
     return {"literal": 0, "none": 1, "prior": 1, "int": 1, "array": 4, "any": 5}.get(kind, 2)
 
 
-def _fits(kind: str, option: Any, value: Any) -> bool:
+def _fits(kind: str, option: object, value: object, how: _Reading) -> bool:
     if kind == "literal":
         return any(value == each and type(each) is type(value) for each in typing.get_args(option))
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
@@ -255,17 +337,17 @@ def _fits(kind: str, option: Any, value: Any) -> bool:
         "str": isinstance(value, str),
         "prior": isinstance(value, str) and value != NONE,
         "list": isinstance(value, list | tuple),
-        "mapping": isinstance(value, Mapping) and not isinstance(value.get("type"), str),
+        "mapping": isinstance(value, Mapping) and (how.verbatim or not isinstance(value.get("type"), str)),
         "part": isinstance(value, Mapping),
     }[kind]
 
 
-def _convert(kind: str, option: Any, value: Any, place: Place, parts: Sequence[type]) -> Any:
+def _convert(kind: str, option: object, value: Any, place: Place, how: _Reading) -> object:
     inner = typing.get_args(option)
-    if isinstance(value, float) and math.isnan(value):
-        raise place.error("nan is not a value.\nGive a number.")
+    if isinstance(value, float) and (math.isnan(value) or (how.verbatim and math.isinf(value))):
+        raise place.error(f"{value} is not a value.\nGive a number.")
     if kind == "any":
-        return _untyped(value, place, parts)
+        return _untyped(value, place, how)
     if kind == "prior":
         from assess.storage.prior_text import read_prior
 
@@ -281,9 +363,9 @@ def _convert(kind: str, option: Any, value: Any, place: Place, parts: Sequence[t
         if keys is int and not all(re.fullmatch(r"-?\d{1,9}", str(key)) for key in value):
             raise place.error("the keys of this table are not all whole numbers.\nWrite {2020 = ...}.")
         return {
-            int(key) if keys is int else str(key): from_settings(items, item, place / key, parts)
+            int(key) if keys is int else str(key): _read(items, item, place / key, how)
             for key, item in value.items()
-            if item != NONE or items in (Any, str) or type(None) in typing.get_args(items)
+            if how.verbatim or item != NONE or items in (Any, str) or type(None) in typing.get_args(items)
         }
     if kind == "list":
         origin = typing.get_origin(option) or option
@@ -291,29 +373,29 @@ def _convert(kind: str, option: Any, value: Any, place: Place, parts: Sequence[t
         if fixed and len(inner) != len(value):
             raise place.error(f"this list has {len(value)} values.\nGive {len(inner)}.")
         each = inner if fixed else (inner or (Any,))[:1] * len(value)
-        converted = [from_settings(sort, item, place, parts) for sort, item in zip(each, value, strict=True)]
+        converted = [_read(sort, item, place, how) for sort, item in zip(each, value, strict=True)]
         return converted if origin is list else tuple(converted)
     return None if kind == "none" else float(value) if kind == "float" else value
 
 
-def _untyped(value: Any, place: Place, parts: Sequence[type]) -> Any:
+def _untyped(value: object, place: Place, how: _Reading) -> object:
     """A value whose annotation says nothing, read by its look."""
     if isinstance(value, Mapping):
         if isinstance(value.get("type"), str):
-            return _part([object], value, place, parts)
-        return {str(key): _untyped(item, place / key, parts) for key, item in value.items()}
+            return _part([object], value, place, how)
+        return {str(key): _untyped(item, place / key, how) for key, item in value.items()}
     if isinstance(value, list):
-        return tuple(_untyped(item, place, parts) for item in value)
+        return tuple(_untyped(item, place, how) for item in value)
     if isinstance(value, str) and _PRIOR.fullmatch(value):
-        return _convert("prior", Any, value, place, parts)
+        return _convert("prior", Any, value, place, how)
     return None if value == NONE else value
 
 
-def _part(bases: Sequence[type], table: Mapping[str, Any], place: Place, parts: Sequence[type]) -> Any:
+def _part(bases: Sequence[type], table: Mapping[str, object], place: Place, how: _Reading) -> object:
     table = lowered(table, ["type"])
     name = table.get("type")
     if isinstance(name, str) and "." in name:
-        known = {name: users_class(name, parts, place.of(table, "type"))}
+        known = {name: users_class(name, how.parts, place.of(table, "type"))}
     else:
         known = {each.__name__: each for each in bases if is_concrete(each)}
         if name is None and len(known) == 1:
@@ -324,14 +406,14 @@ def _part(bases: Sequence[type], table: Mapping[str, Any], place: Place, parts: 
         raise place.error(f'"type" is missing.\nAdd one of: {", ".join(known)}.')
     if not isinstance(name, str) or name not in known:
         raise place.of(table, "type").error(f'there is no type "{name}" here.\n{suggest(name, known)}')
-    return build(known[name], {key: value for key, value in table.items() if key != "type"}, place, parts)
+    return build(known[name], {key: value for key, value in table.items() if key != "type"}, place, how.parts)
 
 
 def _is_prior(kind: type) -> bool:
     return any(base.__name__ == "Distribution" and "numpyro" in base.__module__ for base in kind.__mro__)
 
 
-def described(part: Any) -> Any:
+def described(part: object) -> Any:
     """`part` as settings or, if it holds something that settings cannot, such as a function, as text."""
     try:
         return to_settings(part)

@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 from assess.data.stock import Stock
 from assess.data.totals import by_year, index_total
+from assess.messages.checks import require_positive
 from assess.messages.errors import InputError
 from assess.vpa.cohorts import Grid
 from assess.vpa.tables import check_span, require_biology, within
@@ -37,8 +38,7 @@ class VPAIndex:
             check_span(name, getattr(self, name))
         if not 0 <= self.timing <= 1:
             raise InputError(f"An index's timing is {self.timing}. Give a share of the year, from 0 to 1.")
-        if not 0 < self.weight < np.inf:
-            raise InputError(f"An index's weight is {self.weight}. Give a number above 0.")
+        require_positive("An index's weight", self.weight)
         if self.unit not in ("numbers", "biomass"):
             raise InputError(f'An index\'s unit is "{self.unit}". Choose from: numbers, biomass.')
 

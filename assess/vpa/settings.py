@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
+from assess.messages.checks import require_positive
 from assess.messages.errors import InputError
 from assess.vpa.indices import VPAIndex
 from assess.vpa.tables import check_span
@@ -21,7 +20,7 @@ class VPABlock:
     def __post_init__(self) -> None:
         check_span("years", self.years)
         check_span("ages", self.ages)
-        _check_positive("rate", self.rate)
+        require_positive("VPA: rate", self.rate)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,13 +45,8 @@ class VPASettings:
         for name in ("estimated_ages", "reference_ages", "assigned_years", "f_ages"):
             check_span(name, getattr(self, name))
         for name in ("natural_mortality", "oldest_f_ratio", "assigned_survivors", "recent_years"):
-            _check_positive(name, getattr(self, name))
+            require_positive(f"VPA: {name}", getattr(self, name))
         if self.plus_group not in ("catch", "survivors", "none"):
             raise InputError(f'plus_group is "{self.plus_group}". Choose from: catch, survivors, none.')
         if self.assigned_years and self.assigned_survivors is None:
             raise InputError("assigned_years needs assigned_survivors. Give it, in thousands of fish.")
-
-
-def _check_positive(name: str, value: float | None) -> None:
-    if value is not None and not 0 < value < np.inf:
-        raise InputError(f"VPA: {name} is {value}. Give a number above 0.")

@@ -92,7 +92,10 @@ def test_a_restricted_table_is_left_out_or_demanded(study, tmp_path):
         ("scale", "scael", 'study.toml, line 10.*"scael".*Did you mean "scale"'),
         ("[stock.catch]", "[stock.cacth]", 'study.toml, line 4.*Did you mean "catch"'),
         ("0.001", "0,001", "study.toml, line 10.*decimal point"),
-        ("0.001", '"small"', "study.toml, line 10.*valid number"),
+        ("0.001", '"small"', "study.toml, line 10.*Give a number"),
+        ("0.001", "-1", "study.toml, line 10.*scale is -1.*above 0"),
+        ("0.001", "inf", "study.toml, line 10.*inf is not a value"),
+        ("fill = 0", "fill = 0\nFill = 1", "study.toml, line 12.*given twice"),
         ('"net"', "“net”", "study.toml, line 6.*curly"),
         ("2003]", "1000000000]", "study.toml, line 2.*past the limits"),
         ("landings.csv", "landing.csv", 'study.toml, line 5.*Did you mean "landings.csv"'),
@@ -109,6 +112,12 @@ def test_a_mistake_names_its_line(study, old, new, message):
 def test_keys_and_file_names_may_be_in_any_case(study):
     head = HEAD.replace("stock", "Stock").replace("file", "FILE").replace("landings", "Landings")
     assert study(head=head.replace("years", "Years")).catch_total == 6
+
+
+def test_type_and_none_are_ordinary_words_and_numbers_may_be_quoted(study, tmp_path):
+    (tmp_path / "typed.csv").write_text("year,type,value\n2001,none,1\n2001,other,5\n2002,none,2\n")
+    table = '{file = "typed.csv", where.type = "none", scale = "10", restricted = "no"}'
+    assert study(head=f"[stock]\nages = [1.0, 2]\ncatch = {table}").catch_total == 30
 
 
 def test_a_wide_table_takes_its_errors_from_another(study, tmp_path):
