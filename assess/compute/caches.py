@@ -7,7 +7,6 @@ import os
 import shutil
 import tempfile
 from pathlib import Path
-from typing import Any
 
 _USERS = ("arviz", "baranov")
 
@@ -50,7 +49,7 @@ def drop_damaged_entries(folder: Path) -> None:
     read = compilation_cache.get_executable_and_time
 
     @functools.wraps(read)
-    def read_or_drop(key: str, *arguments: Any, **options: Any) -> Any:
+    def read_or_drop(key: str, *arguments: object, **options: object) -> tuple[object, int | None]:
         try:
             return read(key, *arguments, **options)
         except Exception:

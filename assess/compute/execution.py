@@ -8,13 +8,24 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar
 
 import jax
 
 from assess.compute.runtime import cores
 from assess.messages.checks import require_count
 from assess.messages.errors import ClusterError, InputError, suggest
+
+if TYPE_CHECKING:
+    import distributed
+
+    Scheduler: TypeAlias = str | distributed.Client | None
+else:
+    # Dask is optional, and the annotation must be readable without it.
+    Scheduler = object
+
+Content = TypeVar("Content")
+Result = TypeVar("Result")
 
 DEVICES = ("cpu", "gpu")
 CONNECT_SECONDS = 10
@@ -25,7 +36,7 @@ LONGEST_QUEUE = 2
 """Tasks in hand for each worker: enough to keep it busy, few enough that results do not pile up."""
 
 
-def find_devices(device: str | None = None) -> list[Any]:
+def find_devices(device: str | None = None) -> list[jax.Device]:
     """This machine's devices of the kind named ("cpu" or "gpu"), or JAX's default ones."""
     if device is None:
         return jax.local_devices()
@@ -50,7 +61,7 @@ class Execution:
 
     device: str | None = None
     threads: int | None = None
-    scheduler: Any = None
+    scheduler: Scheduler = None
 
     def __post_init__(self) -> None:
         if self.threads is not None:
@@ -60,8 +71,8 @@ class Execution:
             find_devices(self.device)
 
     def map(
-        self, function: Callable[..., Any], items: Iterable[Any], *shared: Any
-    ) -> Generator[Any, None, None]:
+        self, function: Callable[..., Result], items: Iterable[object], *shared: object
+    ) -> Generator[Result, None, None]:
         """Yield `function(item, *shared)` for each item, in order, computing a few ahead.
 
         `shared` travels to a cluster once. A task whose worker dies is run again elsewhere, so `function`
@@ -73,21 +84,18 @@ class Execution:
                 pool = ThreadPoolExecutor(workers)
                 stack.callback(pool.shutdown, cancel_futures=True)
                 submit: Callable[..., Any] = pool.submit
-                result: Callable[[Any], Any] = Future.result
-                parcel: Any = _Parcel((function, shared))
+                result: Callable[[Future[Result]], Result] = Future.result
+                parcel: object = _Parcel((function, shared))
             else:
                 client = self.scheduler
                 if isinstance(client, str):
                     client = stack.enter_context(_connect(client))
                 workers = max(sum(client.nthreads().values()), cores())
-
-                def submit(*task: Any) -> Any:
-                    return client.submit(*task, pure=False)
-
+                submit = partial(client.submit, pure=False)
                 result = partial(_from_cluster, client)
                 # Unlike scattered data, a task's result is rebuilt if the worker that holds it dies.
                 parcel = submit(_same, _Parcel((function, shared)))
-            waiting: deque[Any] = deque()
+            waiting: deque[Future[Result]] = deque()
             stack.callback(lambda: [future.cancel() for future in waiting])
             for item in items:
                 waiting.append(submit(_run, self.device, parcel, _Parcel(item)))
@@ -97,24 +105,28 @@ class Execution:
                 yield result(waiting.popleft())
 
 
-class _Parcel:
+class _Parcel(Generic[Content]):
     """Hides its content from Dask, which would otherwise take containers and dataclasses apart."""
 
-    def __init__(self, content: Any) -> None:
+    def __init__(self, content: Content) -> None:
         self.content = content
 
 
-def _same(parcel: _Parcel) -> _Parcel:
+def _same(parcel: _Parcel[Content]) -> _Parcel[Content]:
     return parcel
 
 
-def _run(device: str | None, parcel: _Parcel, item: _Parcel) -> Any:
+def _run(
+    device: str | None,
+    parcel: _Parcel[tuple[Callable[..., Result], tuple[object, ...]]],
+    item: _Parcel[object],
+) -> Result:
     function, shared = parcel.content
     with jax.default_device(find_devices(device)[0] if device else None):
         return function(item.content, *shared)
 
 
-def _from_cluster(client: Any, future: Any) -> Any:
+def _from_cluster(client: "distributed.Client", future: "distributed.Future[Result]") -> Result:
     """A task's result. Workers may be waiting in a batch queue, so their absence is said but is no error."""
     from distributed import KilledWorker
     from distributed.comm import CommClosedError
@@ -142,7 +154,7 @@ def _from_cluster(client: Any, future: Any) -> Any:
         ) from error
 
 
-def _connect(address: str) -> Any:
+def _connect(address: str) -> "distributed.Client":
     try:
         from distributed import Client
     except ImportError as error:

@@ -2,24 +2,27 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
+from jaxtyping import Array, ArrayLike
 
-from assess.compute.kernels import fits_one_kernel, one_kernel, set_apart
+from assess.compute.kernels import Atom, OfArrays, array_type, fits_one_kernel, one_kernel, set_apart
 
 SMALL = 512
 """Constants of up to this many numbers travel as one vector, since each argument of a call has its cost."""
 
 
-def _variables(atoms: Sequence[Any]) -> list[Any]:
+def _variables(atoms: Sequence[Atom]) -> list[core.Var]:
     return [atom for atom in atoms if isinstance(atom, core.Var)]
 
 
-def _function(graph: Any, inputs: list[Any], outputs: list[Any], steps: list[Any]) -> Callable[..., Any]:
+def _function(
+    graph: core.Jaxpr, inputs: list[core.Var], outputs: Sequence[Atom], steps: list[core.JaxprEqn]
+) -> OfArrays:
     part = graph.replace(
         constvars=[],
         invars=inputs,
@@ -30,7 +33,7 @@ def _function(graph: Any, inputs: list[Any], outputs: list[Any], steps: list[Any
     return core.jaxpr_as_fun(core.ClosedJaxpr(part, []))
 
 
-def _identity(value: Any) -> Any:
+def _identity(value: object) -> object:
     """A key that is equal only for equal constants or parameters."""
     if isinstance(value, np.ndarray | np.generic | float | int) and not isinstance(value, bool):
         array = np.asarray(value)
@@ -40,17 +43,17 @@ def _identity(value: Any) -> Any:
     return value if isinstance(value, Hashable) else id(value)
 
 
-def without_repeats(closed: Any) -> Callable[..., Any]:
+def without_repeats(closed: core.ClosedJaxpr) -> OfArrays:
     """A traced function in which each distinct step is done once.
 
     Parts and observations each ask for what they need, so much is asked for twice. XLA would merge those
     steps, but not their gradients.
     """
-    graph, first, same, steps = closed.jaxpr, dict[Hashable, Any](), dict[Any, Any](), []
+    graph, first, same, steps = closed.jaxpr, dict[Hashable, Any](), dict[core.Var, core.Var](), []
     for variable, value in zip(graph.constvars, closed.consts, strict=True):
         same[variable] = first.setdefault((variable.aval, _identity(np.asarray(value))), variable)
 
-    def merged(atoms: Sequence[Any]) -> list[Any]:
+    def merged(atoms: Sequence[Atom]) -> list[Atom]:
         return [same.get(each, each) if isinstance(each, core.Var) else each for each in atoms]
 
     for step in graph.eqns:
@@ -67,7 +70,7 @@ def without_repeats(closed: Any) -> Callable[..., Any]:
     return functools.partial(function, *closed.consts)
 
 
-def split(closed: Any) -> tuple[Callable[..., Any], Callable[..., Any]]:
+def split(closed: core.ClosedJaxpr) -> tuple[OfArrays, OfArrays]:
     """Split a traced function of (point, *arrays) in two.
 
     The first part takes the trace's own constants and the arrays. The second takes the point and what the
@@ -94,16 +97,16 @@ def split(closed: Any) -> tuple[Callable[..., Any], Callable[..., Any]]:
     whole = fits_one_kernel(later)
     steps = [set_apart(step) for step in reversed(later)]
     second = _function(graph, [*constants, graph.invars[0]], list(graph.outvars), steps)
-    kinds = [each.aval for each in constants]
+    kinds = [array_type(each) for each in constants]
     small = [kind.dtype == np.float64 and kind.size <= SMALL for kind in kinds]
     ends = np.cumsum([kind.size for kind in itertools.compress(kinds, small)], dtype=int)
 
-    def fixed(*arrays: Any) -> list[Any]:
+    def fixed(*arrays: ArrayLike) -> list[Array]:
         found = first(*arrays)
         packed = jnp.concatenate([jnp.zeros(0), *map(jnp.ravel, itertools.compress(found, small))])
         return [packed, *(each for each, joined in zip(found, small, strict=True) if not joined)]
 
-    def varying(point: Any, packed: Any, *large: Any) -> Any:
+    def varying(point: Array, packed: Array, *large: Array) -> Sequence[Array]:
         sources = {True: iter(jnp.split(packed, ends)), False: iter(large)}
         arrays = (
             next(sources[joined]).reshape(kind.shape) for kind, joined in zip(kinds, small, strict=True)

@@ -9,12 +9,17 @@ read.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.core import ShapedArray
 from jax.experimental.scheduling_groups import xla_metadata_call
 from jax.extend import core
+from jaxtyping import Array
+
+Atom = core.Var | core.Literal
+OfArrays = Callable[..., Sequence[Array]]
+"""A function that takes and gives arrays."""
 
 MOST_STEPS = 3000
 """Beyond this, one function takes much longer to compile than its pieces."""
@@ -36,32 +41,38 @@ _PLAIN = {
 }
 
 
-def _nested(steps: Sequence[Any]) -> Iterator[Any]:
+def array_type(atom: Atom) -> ShapedArray:
+    """The shape and dtype of a traced variable."""
+    assert isinstance(atom.aval, ShapedArray)
+    return atom.aval
+
+
+def _nested(steps: Sequence[core.JaxprEqn]) -> Iterator[core.JaxprEqn]:
     for step in steps:
         yield step
         for inner in core.jaxprs_in_params(step.params):
             yield from _nested(inner.eqns)
 
 
-def _is_plain(step: Any) -> bool:
+def _is_plain(step: core.JaxprEqn) -> bool:
     if step.primitive.name != "dot_general":
         return step.primitive.name in _PLAIN
     summed = step.params["dimension_numbers"][0][0]
-    terms = math.prod(step.invars[0].aval.shape[axis] for axis in summed)
-    return terms * step.outvars[0].aval.size <= MOST_PRODUCTS
+    terms = math.prod(array_type(step.invars[0]).shape[axis] for axis in summed)
+    return terms * array_type(step.outvars[0]).size <= MOST_PRODUCTS
 
 
-def fits_one_kernel(steps: Sequence[Any]) -> bool:
+def fits_one_kernel(steps: Sequence[core.JaxprEqn]) -> bool:
     """Whether these steps of a traced function can be one kernel. Compile it with `runtime.compiled`."""
     every = list(_nested(steps))
     return jax.default_backend() == "cpu" and len(every) <= MOST_STEPS and all(map(_is_plain, every))
 
 
-def one_kernel(function: Callable[..., Sequence[Any]]) -> Callable[..., Sequence[Any]]:
-    """`function`, which takes and gives arrays, as one kernel. Its steps must pass `fits_one_kernel`."""
+def one_kernel(function: OfArrays) -> OfArrays:
+    """`function` as one kernel. Its steps must pass `fits_one_kernel`."""
 
-    def call(*arrays: Any) -> Sequence[Any]:
-        def kernel(*filled: Any) -> Any:
+    def call(*arrays: Array) -> Sequence[Array]:
+        def kernel(*filled: Array) -> tuple[Sequence[Array], Array | int]:
             given = iter(filled)
             whole = [next(given) if each.size else jnp.zeros(each.shape, each.dtype) for each in arrays]
             # Reading a number from each argument keeps XLA from finding that one is unused.
@@ -73,17 +84,17 @@ def one_kernel(function: Callable[..., Sequence[Any]]) -> Callable[..., Sequence
     return call
 
 
-def set_apart(step: Any) -> Any:
+def set_apart(step: core.JaxprEqn) -> core.JaxprEqn:
     """A step of a traced function, as a kernel of its own if it is faster so."""
-    size = max(each.aval.size for each in step.outvars) if step.primitive.name in _APART else 0
+    size = max(array_type(each).size for each in step.outvars) if step.primitive.name in _APART else 0
     if size < _APART.get(step.primitive.name, math.inf) or not fits_one_kernel([step]):
         return step
 
-    def run(*arrays: Any) -> Sequence[Any]:
+    def run(*arrays: Array) -> Sequence[Array]:
         found = step.primitive.bind(*arrays, **step.params)
         return found if step.primitive.multiple_results else [found]
 
-    kinds = [each.aval for each in step.invars]
+    kinds = [array_type(each) for each in step.invars]
     shapes = [jax.ShapeDtypeStruct(kind.shape, kind.dtype, weak_type=kind.weak_type) for kind in kinds]
     (call,) = jax.make_jaxpr(jax.jit(one_kernel(run)))(*shapes).eqns
     return call.replace(invars=step.invars, outvars=step.outvars)

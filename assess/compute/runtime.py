@@ -8,6 +8,8 @@ from typing import Any, Literal
 
 import equinox as eqx
 import jax
+from jax.tree_util import PyTreeDef
+from jaxtyping import Array, ArrayLike, PyTree
 
 from assess.compute.caches import cache_home, drop_damaged_entries
 
@@ -71,16 +73,16 @@ def compiled(
 class Skeleton:
     """A pytree without its arrays: all that decides the code it compiles to, but for their shapes."""
 
-    structure: Any
-    others: tuple[Any, ...]
+    structure: PyTreeDef
+    others: tuple[object, ...]
 
     @classmethod
-    def split(cls, tree: Any) -> tuple["Skeleton", list[Any]]:
+    def split(cls, tree: PyTree) -> tuple["Skeleton", list[Array]]:
         leaves, structure = jax.tree.flatten(tree)
         others = tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
         return cls(structure, others), [leaf for leaf in leaves if eqx.is_array(leaf)]
 
-    def filled(self, arrays: Iterable[Any]) -> Any:
+    def filled(self, arrays: Iterable[ArrayLike]) -> PyTree:
         given = iter(arrays)
         return self.structure.unflatten([next(given) if leaf is None else leaf for leaf in self.others])
 

@@ -63,7 +63,7 @@ class StockPlots:
         marks.named_rows(ax, names)
         return style.label(ax, "Year")
 
-    def catch(self, ax: Any = None) -> list[Axes]:
+    def catch(self, ax: style.Panels = None) -> list[Axes]:
         """Landings by fleet, stacked; one panel for each unit."""
         units = list(self._stock.table("catch").groupby("unit", sort=False))
         panels = style.panels(len(units), ax, columns=1)
@@ -92,7 +92,7 @@ class StockPlots:
         style.legend(ax)
         return style.label(ax, "Year", "Index relative to its mean")
 
-    def compositions(self, ax: Any = None) -> list[Axes]:
+    def compositions(self, ax: style.Panels = None) -> list[Axes]:
         """Ages and lengths of both sexes together. A bubble's area is its share of the year's sample."""
         series = self._series(COMPOSITIONS)
         if not series:
@@ -109,7 +109,7 @@ class StockPlots:
             style.label(panel, "Year", size.capitalize(), name, y_unit="cm" if size == "length" else None)
         return panels
 
-    def biology(self, ax: Any = None) -> list[Axes]:
+    def biology(self, ax: style.Panels = None) -> list[Axes]:
         """Weight, maturity and natural mortality in the last year, within the range of all years."""
         grids = {kind: grid for kind in _BIOLOGY if (grid := self._stock.grid(kind)) is not None}
         if not grids:

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,9 @@ from assess.data.schema import PLACE, header_key
 from assess.data.text import decode, quoted, read_bytes
 from assess.data.writing import unguard
 from assess.messages.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
 
 Row = tuple[int, list[Any]]
 
@@ -179,7 +182,7 @@ def _workbook_rows(
 ) -> tuple[str, list[Row]]:
     import openpyxl
 
-    def has_header(page: Any) -> bool:
+    def has_header(page: "Worksheet") -> bool:
         rows = page.iter_rows(1, TITLE_ROWS, 1, 99, values_only=True)
         return any(_header_score([cell_text(cell) for cell in row], known) for row in rows)
 

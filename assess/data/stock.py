@@ -237,7 +237,7 @@ def _tidy(kind: Kind, rows: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.lexsort(order)].reset_index(drop=True)
 
 
-def check_span(given: Any, what: str) -> Span | None:
+def check_span(given: Sequence[int] | np.ndarray | None, what: str) -> Span | None:
     """The first and last of `years` or `ages`, given as those two or as the whole run."""
     if given is None:
         return None

@@ -1,6 +1,6 @@
 """Simulation-based calibration (Talts et al. 2018): whether the posterior's intervals mean what they say."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -94,7 +94,7 @@ def _posterior(task: tuple[BoundModel, int], model: Model, method: str) -> tuple
     return _quantities(engine, fit.flat_points[:count]), 0
 
 
-def uniformity(ranks: Any) -> float:
+def uniformity(ranks: np.ndarray | pd.Series) -> float:
     """The p-value of a chi-squared test that `ranks` are uniform, over at most ten equal bins."""
     bins = 10 if len(ranks) >= 50 else 4
     return float(

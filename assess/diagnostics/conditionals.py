@@ -7,13 +7,13 @@ beta-binomials for the Dirichlet-multinomial, and normals for the logistic-norma
 import dataclasses
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import linalg, special, stats
 
 from assess.observations.amounts import StudentT
 from assess.observations.compositions import DirichletMultinomial, LogisticNormal, Multinomial
+from assess.observations.likelihood import Prediction
 from assess.observations.observation import Observation
 
 NODES = np.linspace(-7, 7, 71)
@@ -63,11 +63,16 @@ def supported(observation: Observation) -> bool:
     return not likelihood.proportions or isinstance(likelihood, Multinomial | LogisticNormal)
 
 
-def steps(observation: Observation, sample: int, prediction: Any, residuals: np.ndarray) -> Iterator[Step]:
+def steps(
+    observation: Observation, sample: int, prediction: Prediction, residuals: np.ndarray
+) -> Iterator[Step]:
     """One sample's steps. The observation's parameters have values; the other arrays have points last."""
     likelihood, data = observation.likelihood, observation.data
     cells = np.flatnonzero(data.mask[sample]).tolist()
-    observed, expected = np.asarray(data.observed)[sample, cells], prediction.expected[sample, cells]
+    observed, expected = (
+        np.asarray(data.observed)[sample, cells],
+        np.asarray(prediction.expected)[sample, cells],
+    )
     if isinstance(likelihood, Multinomial):
         size = float(data.spread[sample] * likelihood.weight)
         concentration = (
@@ -77,7 +82,8 @@ def steps(observation: Observation, sample: int, prediction: Any, residuals: np.
         )
         yield from _counts(observed, expected, size, concentration)
     elif isinstance(likelihood, LogisticNormal):
-        sd = prediction.sd[min(sample, len(prediction.sd) - 1), 0, 0] / np.sqrt(likelihood.weight)
+        sds = np.asarray(prediction.sd)
+        sd = sds[min(sample, len(sds) - 1), 0, 0] / np.sqrt(likelihood.weight)
         correlations = linalg.toeplitz(float(np.asarray(likelihood.correlation)) ** np.arange(len(cells)))
         ratios = np.eye(len(cells))[:-1] - np.eye(len(cells))[-1]
         root = sd * np.linalg.cholesky(ratios @ correlations @ ratios.T)

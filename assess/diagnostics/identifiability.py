@@ -1,8 +1,9 @@
 """Advice on a fit: the parameters along its flat or badly mixed directions, and what to try."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
+import jax
 import numpy as np
 import pandas as pd
 from numpyro.distributions import constraints
@@ -10,7 +11,8 @@ from numpyro.distributions import constraints
 from assess.diagnostics.result import Check, Diagnostic, graded
 from assess.fitting.fit import Fit
 from assess.inference.convergence import MAX_DIVERGENT
-from assess.parameters.vector import RandomEffect, entry_names, slots
+from assess.model.base import BoundModel
+from assess.parameters.vector import RandomEffect, entry_names, is_free, slots
 
 FLAT_SD = 3.0
 """On the log or logit scale: a 95% interval that spans a factor of 100,000."""
@@ -20,16 +22,21 @@ SLOW = 0.8
 MOST_NAMES = 4
 
 Finding = tuple[str, dict[str, float], str]
-"""A problem, each parameter's part in it from 0 to 1, and a remedy."""
+"""A problem, each parameter's part in it from 0 to 1, and a remedy that suits any parameter."""
 
+# By the fields that hold a parameter, or that hold its part.
 _REMEDIES = {
-    "selectivity": "Use a selectivity curve with fewer parameters, or share another gear's.",
-    "catchability": "Give catchability a prior from outside the assessment, or fix it.",
-    "steepness": "Fix steepness, or give it a prior from similar stocks.",
-    "mortality": "Fix natural mortality, or give it a prior from longevity.",
-    "growth": "Fix growth at values from aged fish.",
-    "unfished": "The data may not set the stock's scale: add an absolute index, or a prior on the scale.",
-    "sd": "Fix the SD, or set centred=false on deviations that the data say little about.",
+    ("selectivity",): "Use a selectivity curve with fewer parameters, or share another gear's.",
+    ("catchability",): "Give catchability a prior from outside the assessment, or fix it.",
+    ("steepness",): "Fix steepness, or give it a prior from similar stocks.",
+    ("mortality",): "Fix natural mortality, or give it a prior from longevity.",
+    ("growth",): "Fix growth at values from aged fish.",
+    ("unfished_recruits", "unfished_biomass"): (
+        "The data may not set the stock's scale: add an absolute index, or a prior on the scale."
+    ),
+    ("sd", "process_sd", "step_sd", "extra_sd", "free_sd"): (
+        "Fix the SD, or set centred=false on deviations that the data say little about."
+    ),
 }
 
 
@@ -51,7 +58,7 @@ def advice(fit: Fit) -> Advice:
     names = np.array(entry_names(fit.model.engine))
     findings = [*_flat(fit, names), *(_mixing(fit, names) if fit.method == "nuts" else ())]
     rows = [
-        (number, problem, name, share, remedy)
+        (number, problem, name, share, " ".join([*_remedies(fit.model.engine, shares)[:2], remedy]))
         for number, (problem, shares, remedy) in enumerate(findings, 1)
         for name, share in shares.items()
     ]
@@ -74,9 +81,20 @@ def advice(fit: Fit) -> Advice:
 def _finding(problem: str, names: np.ndarray, loadings: np.ndarray, otherwise: str) -> Finding:
     sizes = pd.Series(np.abs(loadings)).groupby(names).max().sort_values(ascending=False)
     shares = (sizes / sizes.max()).loc[lambda each: each >= 0.3].head(MOST_NAMES)
-    words = [word.replace("_", ".").split(".") for word in shares.index]
-    remedies = [text for key, text in _REMEDIES.items() if any(key in each for each in words)]
-    return problem, shares.to_dict(), " ".join([*remedies[:2], otherwise])
+    return problem, shares.to_dict(), otherwise
+
+
+def _remedies(engine: BoundModel, parameters: Collection[str]) -> list[str]:
+    """Those for the fields that hold `parameters`. What the user called a fleet or survey plays no part."""
+    chosen = [slot.free for slot in slots(engine) if slot.name in parameters]
+    held_by = {
+        key.name
+        for path, leaf in jax.tree.leaves_with_path(engine, is_leaf=is_free)
+        if any(leaf is each for each in chosen)
+        for key in path
+        if isinstance(key, jax.tree_util.GetAttrKey)
+    }
+    return [text for fields, text in _REMEDIES.items() if held_by.intersection(fields)]
 
 
 def _flat(fit: Fit, names: np.ndarray) -> Iterator[Finding]:

@@ -7,12 +7,12 @@ the values update that normal distribution one at a time.
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jaxtyping import ArrayLike, PyTree
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
@@ -38,15 +38,15 @@ FEWEST = 8
 class Held(Observation):
     """An observation whose analytic catchability and SD keep their values when samples are switched off."""
 
-    catchability: Any
-    sd: Any
+    catchability: ArrayLike | None
+    sd: ArrayLike | None
 
-    def predict(self, engine: Any, history: Any) -> Prediction:
+    def predict(self, engine: BoundModel, history: PyTree) -> Prediction:
         if self.catchability is None:
             prediction = super().predict(engine, history)
         else:
             expected = self.pool(self.measure(engine, history, self)) + 1e-30
-            prediction = self.likelihood.predict(self.data, self.catchability * expected)
+            prediction = self.likelihood.predict(self.data, expected * self.catchability)
         return prediction if self.sd is None else dataclasses.replace(prediction, sd=jnp.asarray(self.sd))
 
 
@@ -146,7 +146,7 @@ def _held(engine: BoundModel, point: np.ndarray) -> BoundModel:
 
 
 def _steps_in(
-    year: int, observations: dict[str, Observation], predictions: Any
+    year: int, observations: dict[str, Observation], predictions: dict[str, tuple[Prediction, np.ndarray]]
 ) -> Iterator[tuple[str, int, Step]]:
     """Landings come first, since they set the F on which the rest depend; then other amounts."""
     for name in sorted(

@@ -1,7 +1,6 @@
 """Standardised residuals, their SD, and runs tests."""
 
 from math import comb
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ SDNR_RULE = (
 )
 
 
-def runs_test(residuals: Any) -> float:
+def runs_test(residuals: np.ndarray | pd.Series) -> float:
     """The exact probability of so few runs of one sign, if signs came in random order (Wald-Wolfowitz)."""
     signs = np.asarray(residuals)[np.asarray(residuals) != 0] > 0
     above, below = int(signs.sum()), int((~signs).sum())
@@ -37,7 +36,7 @@ def runs_test(residuals: Any) -> float:
     return orders / comb(above + below, above)
 
 
-def spread_check(name: str, residuals: Any) -> Check:
+def spread_check(name: str, residuals: np.ndarray | pd.Series) -> Check:
     """Whether standardised residuals are too large. They are taken about zero, so a bias counts too."""
     count, spread = len(residuals), float(np.sqrt(np.mean(np.square(residuals))))
     usual, extreme = np.sqrt(stats.chi2.ppf([0.95, 0.999], count) / count)

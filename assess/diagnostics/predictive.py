@@ -1,10 +1,10 @@
 """Predictive checks: whether data simulated by the model look like the real data."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Array
 
 from assess.diagnostics.refits import is_total_catch
 from assess.diagnostics.result import Check, Diagnostic, graded
@@ -69,9 +69,9 @@ def _labels(observation: Observation) -> np.ndarray:
     return np.array(observation.labels)[np.asarray(observation.data.bin)]
 
 
-def _summary(observation: Observation, values: Any) -> tuple[str, np.ndarray]:
+def _summary(observation: Observation, values: Array | np.ndarray) -> tuple[str, np.ndarray]:
     """One number for each sample, and what it is."""
-    values = values * np.asarray(observation.data.mask)
+    values = np.asarray(values) * np.asarray(observation.data.mask)
     if observation.likelihood.proportions:
         return f"mean {observation.measure.kind}", (values * _labels(observation)).sum(axis=-1)
     if observation.measure.kind == "length":

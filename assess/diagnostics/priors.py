@@ -1,10 +1,10 @@
 """How far the data moved each prior."""
 
-from typing import Any
-
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import Array
+from numpyro.distributions import Distribution
 from numpyro.distributions.transforms import biject_to
 from scipy import special
 
@@ -21,7 +21,7 @@ RULE = "The posterior median as a normal score under the prior. Pass within 2; f
 
 
 @jit
-def _prior_draws(priors: list[Any], key: Any) -> list[Any]:
+def _prior_draws(priors: list[Distribution], key: Array) -> list[tuple[Array, Array]]:
     draws = [prior.sample(jax.random.fold_in(key, place), (DRAWS,)) for place, prior in enumerate(priors)]
     return [(each, biject_to(prior.support).inv(each)) for prior, each in zip(priors, draws, strict=True)]
 

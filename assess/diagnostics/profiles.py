@@ -2,11 +2,11 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import PyTree
 from numpyro.distributions.transforms import biject_to
 
 from assess.compute.execution import Execution
@@ -155,7 +155,7 @@ def _with_fixed(
     return grid, models
 
 
-def _checked(node: Any, original: Any) -> Any:
+def _checked(node: PyTree, original: PyTree) -> PyTree:
     """Settings rebuilt by their constructors, since unflattening skips their checks and sorts keys."""
     if isinstance(node, dict):
         return {key: _checked(node[key], value) for key, value in original.items()}

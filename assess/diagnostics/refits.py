@@ -2,10 +2,11 @@
 
 import copy
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from assess.compute.execution import Execution
 from assess.fitting.fit import Fit
@@ -14,9 +15,12 @@ from assess.inference.mode import Mode, find_mode
 from assess.measures.kinds import Amount
 from assess.messages.errors import ConvergenceError
 from assess.messages.progress import collected
+from assess.messages.quantities import SERIES, split
 from assess.model.base import BoundModel, Model
 from assess.model.over_draws import map_points
 from assess.observations.observation import Observation
+
+Result = TypeVar("Result")
 
 QUANTITIES = ("ssb", "f", "recruitment")
 FEWEST_FOR_SD = 3
@@ -40,8 +44,8 @@ def with_engine(model: Model, engine: BoundModel) -> Model:
 
 
 def each(
-    function: Callable[..., Any], items: Iterable[Any], execution: Execution | None, *shared: Any
-) -> list[Any]:
+    function: Callable[..., Result], items: Iterable[object], execution: Execution | None, *shared: object
+) -> list[Result]:
     """`function(item, *shared)` for each item: here and in turn, unless `execution` says where."""
     items = list(items)
     in_turn = (function(item, *shared) for item in items)
@@ -79,12 +83,12 @@ def without_remnants(engine: BoundModel) -> BoundModel:
     )
 
 
-def series_at(model: Model, points: Any) -> dict[str, np.ndarray]:
+def series_at(model: Model, points: ArrayLike) -> dict[str, np.ndarray]:
     """SSB, F, recruitment and each area's SSB at each of `points`, with axes (year, point)."""
     derived = map_points(model.engine, outputs, np.asarray(points))["derived"]
     by_area = zip(model.stock.areas, derived.get("ssb_by_area", ()), strict=False)
     return {name: derived[name] for name in QUANTITIES if name in derived} | {
-        f"ssb:{area}": values for area, values in by_area
+        SERIES["ssb_by_area"].label(area): values for area, values in by_area
     }
 
 
@@ -95,7 +99,7 @@ def series_table(
     tables = [
         pd.DataFrame({"quantity": name, "year": model.stock.years, "value": values}).assign(
             **{limit: found[name] for limit, found in limits.items()},
-            unit=model.units[name.partition(":")[0]],
+            unit=model.units[split(name)[0]],
         )
         for name, values in series.items()
     ]

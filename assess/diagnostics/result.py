@@ -2,11 +2,17 @@
 
 import dataclasses
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from assess.messages.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from assess.plots.style import Panels
 
 VERDICTS = PASS, WARN, FAIL = "pass", "warn", "fail"
 
@@ -19,7 +25,7 @@ class Check(NamedTuple):
     rule: str
 
 
-def graded(passes: Any, tolerable: Any = True) -> str:
+def graded(passes: bool | np.bool_, tolerable: bool | np.bool_ = True) -> str:
     return PASS if passes else WARN if tolerable else FAIL
 
 
@@ -66,7 +72,7 @@ class Diagnostic:
             raise InputError(f'There is no check "{name}". {suggest(name, checks)}')
         return checks[name]
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Panels" = None) -> "Axes | list[Axes]":
         """Draw the table, with a panel for each quantity or source of data."""
         from assess.plots.diagnostics import PLOTS
 

@@ -1,6 +1,6 @@
 """Retrospective analysis: how the estimates move as the last years' data are taken away."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -21,12 +21,13 @@ from assess.fitting.fit import Fit
 from assess.fitting.methods import sample
 from assess.messages.checks import require_choice, require_count
 from assess.messages.errors import InputError
+from assess.messages.quantities import SERIES, series_of
 from assess.model.base import BoundModel, Model
 
 FEWEST_YEARS = 5
 
 
-def require_peels(model: Model, peels: Any) -> None:
+def require_peels(model: Model, peels: int) -> None:
     require_count("peels", peels, 1)
     if peels > (most := len(model.stock.years) - FEWEST_YEARS):
         raise InputError(
@@ -104,7 +105,7 @@ def mohns_rho(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _judged(quantity: str, rho: float) -> Check:
-    if quantity.startswith("ssb"):
+    if series_of(quantity) is SERIES["ssb"]:
         # Hurtado-Ferro et al. (2015) give these two ranges for long-lived and short-lived species.
         verdict = graded(-0.15 <= rho <= 0.20, -0.22 <= rho <= 0.30)
         rule = "Mohn's rho. Pass from -0.15 to 0.20; fail outside -0.22 to 0.30."

@@ -2,17 +2,23 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Array, Float, UInt32
 
 from assess.compute.runtime import jit
 from assess.diagnostics.refits import is_total_catch
 from assess.inference.objective import NegativeLogDensity
 from assess.messages.errors import InputError
 from assess.model.base import BoundModel
+from assess.observations.observation import Observation
 from assess.parameters.vector import unconstrain
+
+Keys = UInt32[Array, "draw 2"]
+Points = Float[Array, "draw parameter"]
+Cells = Float[Array | np.ndarray, "*draw sample bin"]
 
 BATCH = 50
 MOST_TRIES = 400
@@ -22,9 +28,9 @@ MOST_TRIES = 400
 class Replica(NamedTuple):
     """One observation, simulated. Axes are (draw, sample, bin)."""
 
-    values: Any
-    residuals: Any
-    real_residuals: Any
+    values: Cells
+    residuals: Cells
+    real_residuals: Cells
     """Those of the real data, under the same parameters."""
 
 
@@ -33,8 +39,8 @@ def _keys(generator: np.random.Generator) -> np.ndarray:
 
 
 @jit
-def _replicas(engine: BoundModel, points: Any, keys: Any) -> dict[str, Replica]:
-    def replicate(point: Any, key: Any) -> dict[str, Replica]:
+def _replicas(engine: BoundModel, points: Points, keys: Keys) -> dict[str, Replica]:
+    def replicate(point: Float[Array, " parameter"], key: Array) -> dict[str, Replica]:
         result, found = engine.evaluate(point), {}
         for place, (name, real) in enumerate(result.engine.observations.items()):
             values = real.simulate(jax.random.fold_in(key, place), result.predictions[name])
@@ -56,7 +62,7 @@ def replicas(engine: BoundModel, points: np.ndarray, seed: int) -> dict[str, Rep
 
 
 @jit
-def _drawn(engine: BoundModel, keys: Any) -> Any:
+def _drawn(engine: BoundModel, keys: Keys) -> Points:
     return jax.lax.map(lambda key: unconstrain(engine, engine.draw_prior(key)), keys)
 
 
@@ -111,7 +117,7 @@ def require_same_design(truth: BoundModel, engine: BoundModel) -> None:
             )
 
 
-def same_cells(first: Any, second: Any) -> bool:
+def same_cells(first: Observation, second: Observation) -> bool:
     """Whether two observations hold the same kind of value, for the same years, sexes and bins."""
     layouts = [
         (each.year, each.labels, each.group, each.data.used, each.data.series, each.likelihood.proportions)

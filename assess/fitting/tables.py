@@ -13,7 +13,7 @@ import xarray as xr
 import assess.model.reference_points as reference
 from assess.catch_at_age.draw_warnings import draw_warnings
 from assess.fitting.posterior import flattened, inference_data, outputs
-from assess.inference.convergence import Convergence, judge_chains, judge_mode
+from assess.inference.convergence import Convergence, entries_of, judge_chains, judge_mode
 from assess.inference.mode import Mode
 from assess.messages.errors import ConvergenceError, InputError, suggest
 from assess.model.base import Evaluation, Model
@@ -102,7 +102,11 @@ class FitTables:
         data = self.posterior.posterior
         names = [slot.name for slot in slots(self.model.engine)]
         names += [each for each in ("ssb", "f") if each in data and each not in names]
-        return judge_chains(*flattened(data, names), self.statistics["diverging"], self.seconds)
+        settable = [slot.name for slot in slots(self.model.engine) if not isinstance(slot.free, RandomEffect)]
+        values, labels = flattened(data, names)
+        return judge_chains(
+            values, entries_of(data, names, labels, settable), self.statistics["diverging"], self.seconds
+        )
 
     def check(self) -> Self:
         """This fit, if it converged. Otherwise raise `ConvergenceError`, which says what to try."""

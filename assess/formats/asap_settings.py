@@ -5,9 +5,9 @@ bounds and no penalty, the prior is uniform within them; where it has neither, t
 """
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from assess.data.text import quoted
 from assess.formats.asap_file import BY_AGE, LOGISTIC, AsapFile, Curve, Quantity
@@ -30,7 +30,7 @@ class _Started(str):
     start: float
 
 
-def sd_of(cv: Any) -> Any:
+def sd_of(cv: ArrayLike) -> np.ndarray:
     return log_sd(np.where(np.asarray(cv) > 0, np.maximum(cv, 1e-4), UNSTATED_CV))
 
 
@@ -61,7 +61,7 @@ def with_start(model: Settings) -> Settings:
     """`model` with a `start` for each prior that has one, under that parameter's name."""
     start: dict[str, float] = {}
 
-    def plain(value: Any, path: list[str]) -> Any:
+    def plain(value: object, path: list[str]) -> object:
         if isinstance(value, dict):
             return {key: plain(item, [*path, key]) for key, item in value.items()}
         if isinstance(value, list):
@@ -72,7 +72,8 @@ def with_start(model: Settings) -> Settings:
         start[".".join(words).replace("/", "_")] = value.start
         return str(value)
 
-    return plain(model, []) | ({"start": start} if start else {})
+    settings: Settings = {key: plain(item, [key]) for key, item in model.items()}
+    return settings | ({"start": start} if start else {})
 
 
 def _curve(file: AsapFile, found: Collector, curve: Curve, span: tuple[int, int] | None = None) -> Settings:

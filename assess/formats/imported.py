@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from assess.data import limits
 from assess.data.schema import KINDS, PLACE, WEIGHT_SOURCES
@@ -44,7 +45,7 @@ class Collector:
         self._parts: dict[str, list[pd.DataFrame]] = {}
         self._cells = 0
 
-    def add(self, kind: str, places: Any, **columns: Any) -> None:
+    def add(self, kind: str, places: ArrayLike, **columns: ArrayLike) -> None:
         """Add rows: the columns are broadcast together, and rows whose value is NaN are missing."""
         columns[PLACE] = places
         self._cells += np.broadcast(*columns.values()).size
@@ -55,7 +56,7 @@ class Collector:
             self._parts.setdefault(kind, []).append(rows)
 
     def add_grid(
-        self, kind: str, places: np.ndarray, years: np.ndarray, ages: np.ndarray, **columns: Any
+        self, kind: str, places: np.ndarray, years: np.ndarray, ages: np.ndarray, **columns: ArrayLike
     ) -> None:
         """Add a table with years down and ages across; `places` has one entry for each year."""
         self.add(kind, places[:, None], year=years[:, None], age=ages[None, :], **columns)
@@ -100,7 +101,7 @@ def stock_name(path: Path) -> str:
     return (path.parent if vague and path.is_file() else path).stem or "stock"
 
 
-def log_sd(cv: Any) -> Any:
+def log_sd(cv: ArrayLike) -> np.ndarray:
     """The SD of the log of a lognormal quantity with this CV."""
     return np.sqrt(np.log1p(np.square(cv)))
 

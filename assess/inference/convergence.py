@@ -1,8 +1,9 @@
 """Whether a fit can be trusted, and what to try if it cannot."""
 
 import dataclasses
-import re
-from typing import Any
+import itertools
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -30,6 +31,23 @@ class Convergence:
         return self.message
 
 
+class Entry(NamedTuple):
+    """One number that the chains are judged on."""
+
+    label: str
+    variable: str
+    settable: bool = True
+    """One year's value, such as the SSB in 1999, can be neither fixed nor given a prior."""
+
+
+def entries_of(
+    data: xr.Dataset, names: list[str], labels: list[str], settable: Collection[str]
+) -> list[Entry]:
+    """An entry for each of the `labels` that the variables `names` were flattened to."""
+    variables = [name for name in names for _ in range(data[name][0, 0].size)]
+    return [Entry(label, name, name in settable) for label, name in zip(labels, variables, strict=True)]
+
+
 def judge_mode(mode: Mode, names: list[str], draws: int, seconds: float) -> Convergence:
     message = "The mode was found, and its Hessian is positive definite."
     if not mode.found:
@@ -48,7 +66,9 @@ def judge_mode(mode: Mode, names: list[str], draws: int, seconds: float) -> Conv
     return Convergence(mode.found, message, None, None, 0, draws, seconds)
 
 
-def judge_chains(values: np.ndarray, names: list[str], diverging: np.ndarray, seconds: float) -> Convergence:
+def judge_chains(
+    values: np.ndarray, entries: Sequence[Entry], diverging: np.ndarray, seconds: float
+) -> Convergence:
     """The gate on `values`, with axes (chain, draw, quantity): rank-normalised R-hat and bulk ESS."""
     import arviz as az  # It takes seconds to load, which validating a study need not spend.
 
@@ -58,7 +78,8 @@ def judge_chains(values: np.ndarray, names: list[str], diverging: np.ndarray, se
         return Convergence(
             False, "The chains did not move. Check the priors.", None, 0.0, divergences, total, seconds
         )
-    values, names = values[..., moving], [name for name, kept in zip(names, moving, strict=True) if kept]
+    values, entries = values[..., moving], list(itertools.compress(entries, moving))
+    names = [each.label for each in entries]
     data: Any = xr.Dataset({"value": (("chain", "draw", "quantity"), values)})
     halves = (
         data
@@ -79,15 +100,14 @@ def judge_chains(values: np.ndarray, names: list[str], diverging: np.ndarray, se
         faults.append(f"{divergences} of {total} transitions diverged (limit {MAX_DIVERGENT:.1%})")
     message = f"Converged: R-hat at most {rhat.max():.3f}, effective size at least {ess.min():.0f}."
     if faults:
-        advice = _advice(values.reshape(total, -1), names, ess, diverging.ravel())
+        advice = _advice(values.reshape(total, -1), entries, ess, diverging.ravel())
         message = f"The fit did not converge: {'; '.join(faults)}.\n{advice}"
     return Convergence(not faults, message, float(rhat.max()), float(ess.min()), divergences, total, seconds)
 
 
-def _advice(values: np.ndarray, names: list[str], ess: np.ndarray, diverging: np.ndarray) -> str:
+def _advice(values: np.ndarray, entries: Sequence[Entry], ess: np.ndarray, diverging: np.ndarray) -> str:
     standard = (values - values.mean(axis=0)) / values.std(axis=0)
-    # One year's value, such as "ssb[1999]", can be neither fixed nor given a prior.
-    settable = np.array([not re.search(r"\d{4}\]$", name) for name in names])
+    names, settable = [each.label for each in entries], np.array([each.settable for each in entries])
     if diverging.mean() > MAX_DIVERGENT:
         remedy = (
             "Raise target_acceptance. If the model has process errors, try the other value of centred: "
@@ -104,7 +124,7 @@ def _advice(values: np.ndarray, names: list[str], ess: np.ndarray, diverging: np
     worst = int(ess.argmin())
     if ess[worst] > 0.1 * len(values):
         return "The chains mix well but are short. Take more draws."
-    others = settable & [name.split("[")[0] != names[worst].split("[")[0] for name in names]
+    others = settable & [each.variable != entries[worst].variable for each in entries]
     correlation = standard.T @ standard[:, worst] / len(values) * others
     partner = int(np.abs(correlation).argmax())
     if abs(correlation[partner]) < 0.7:

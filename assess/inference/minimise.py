@@ -1,4 +1,8 @@
-"""Minimising a smooth function from its gradient and an occasional Hessian."""
+"""Minimising a smooth function from its gradient and an occasional Hessian.
+
+The search is SciPy's L-BFGS-B. Ours is only the scaling between its rounds, and the test of convergence in
+standard errors: a model's parameters differ widely in curvature, and L-BFGS-B takes no preconditioner.
+"""
 
 import dataclasses
 from collections.abc import Callable

@@ -2,13 +2,14 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float, UInt32
 from numpyro.infer.hmc_util import IntegratorState, build_tree
 
 from assess.compute.runtime import compiled, cores
@@ -17,23 +18,28 @@ from assess.inference.objective import NegativeLogDensity, Program
 BATCH = 25
 """Transitions between two returns to Python, where progress is shown and Ctrl-C is heard."""
 
+Vector = Float[Array | np.ndarray, " parameter"]
+Scalar = Array | np.float64
+Records = Float[Array, "transition column"]
+"""Each transition's position and gradient, then its `STATISTICS`."""
+
 STATISTICS = ("lp", "energy", "diverging", "n_steps", "tree_depth", "acceptance_rate", "step_size")
 
 
 class Chain(NamedTuple):
     """A chain's place in whitened coordinates, and its dual averaging (Hoffman and Gelman 2014, eq. 6)."""
 
-    position: Any
-    potential: Any
-    gradient: Any
-    log_step: Any
-    mean_log_step: Any
-    anchor: Any
-    mean_gap: Any
-    adapted: Any
+    position: Vector
+    potential: Scalar
+    gradient: Vector
+    log_step: Scalar
+    mean_log_step: Scalar
+    anchor: Scalar
+    mean_gap: Scalar
+    adapted: Scalar
 
 
-def _adapt(chain: Chain, gap: Any) -> Chain:
+def _adapt(chain: Chain, gap: Scalar) -> Chain:
     count = chain.adapted + 1
     mean_gap = chain.mean_gap + (gap - chain.mean_gap) / (count + 10)
     log_step = chain.anchor - jnp.sqrt(count) / 0.1 * mean_gap
@@ -42,15 +48,21 @@ def _adapt(chain: Chain, gap: Any) -> Chain:
 
 
 @functools.lru_cache(maxsize=32)
-def transitions(program: Program) -> Callable[..., Any]:
+def transitions(program: Program) -> Callable[..., tuple[Chain, Records]]:
     """The compiled function that advances one chain by up to `BATCH` transitions."""
 
     def advance(
-        constants: Any, centre: Any, factor: Any, chain: Chain, noise: Any, keys: Any, plan: Any
-    ) -> Any:
+        constants: Sequence[Array],
+        centre: Float[Array, " parameter"],
+        factor: Float[Array, "parameter parameter"],
+        chain: Chain,
+        noise: Float[Array, "transition parameter"],
+        keys: UInt32[Array, "transition 2"],
+        plan: tuple[Array, Array, Array],
+    ) -> tuple[Chain, Records]:
         count, adapting, target = plan
 
-        def leapfrog(step: Any, _: Any, state: Any) -> IntegratorState:
+        def leapfrog(step: Array, _: Array, state: IntegratorState) -> IntegratorState:
             position, momentum, _, gradient = state
             momentum = momentum - 0.5 * step * gradient
             position = position + step * momentum
@@ -58,10 +70,10 @@ def transitions(program: Program) -> Callable[..., Any]:
             gradient = gradient @ factor
             return IntegratorState(position, momentum - 0.5 * step * gradient, potential, gradient)
 
-        def kinetic(_: Any, momentum: Any) -> Any:
+        def kinetic(_: Array, momentum: Float[Array, " parameter"]) -> Array:
             return 0.5 * jnp.square(momentum).sum()
 
-        def transition(index: Any, carry: Any) -> Any:
+        def transition(index: Array, carry: tuple[Chain, Records]) -> tuple[Chain, Records]:
             chain, records = carry
             step = jnp.exp(jnp.where(adapting, chain.log_step, chain.mean_log_step))
             start = IntegratorState(chain.position, noise[index], chain.potential, chain.gradient)
@@ -147,7 +159,9 @@ class Chains:
         correction = inverse_root @ _power(root @ spread @ root, 0.25)
         self.factor = self.factor @ correction
         self.chains = [
-            self._placed(np.linalg.solve(correction, chain.position), float(np.exp(chain.mean_log_step)))
+            self._placed(
+                np.linalg.solve(correction, np.asarray(chain.position)), float(np.exp(chain.mean_log_step))
+            )
             for chain in self.chains
         ]
 

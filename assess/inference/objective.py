@@ -2,17 +2,20 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from assess.compute.graph_rewriting import split, without_repeats
 from assess.compute.runtime import Skeleton, compiled
 from assess.model.base import BoundModel
 from assess.parameters.vector import slots, unconstrain
+
+Point = Float[Array, " parameter"]
+Rows = Float[Array, "row column"]
 
 ROWS = 32
 """Points to a call. For a small model, calling from Python costs as much as the gradient."""
@@ -25,17 +28,17 @@ STEP = 1e-4
 class Program:
     """The gradient in two stages: what depends on the data alone is computed once, not at every point."""
 
-    prepare: Callable[..., Any]
+    prepare: Callable[[list[np.ndarray]], tuple[Sequence[Array], Point]]
     """From the engine's arrays to the constants and the starting point."""
-    evaluate: Callable[..., Any]
+    evaluate: Callable[[Sequence[Array], Point], tuple[Array, Point]]
     """From the constants and a point to the value and gradient. It can be traced, but not differentiated."""
-    evaluate_rows: Callable[..., Any]
+    evaluate_rows: Callable[[Sequence[Array], np.ndarray, np.int64], Rows]
     """Compiled: the gradient, then the value, at each of the first `count` of `ROWS` points."""
 
 
 @functools.lru_cache(maxsize=32)
-def _program(skeleton: Skeleton, shapes: tuple[Any, ...], size: int) -> Program:
-    def potential(point: Any, arrays: list[Any]) -> Any:
+def _program(skeleton: Skeleton, shapes: tuple[jax.ShapeDtypeStruct, ...], size: int) -> Program:
+    def potential(point: Point, arrays: list[Array]) -> Array:
         return -skeleton.filled(arrays).log_density(point)
 
     point = jax.ShapeDtypeStruct((size,), float)
@@ -43,14 +46,17 @@ def _program(skeleton: Skeleton, shapes: tuple[Any, ...], size: int) -> Program:
     closed = jax.make_jaxpr(jax.value_and_grad(lambda *arrays: lean(*arrays)[0]))(point, *shapes)
     fixed, varying = split(closed)
 
-    def prepare(arrays: list[Any]) -> Any:
+    def prepare(arrays: list[Array]) -> tuple[Sequence[Array], Point]:
         return fixed(*closed.consts, *arrays), unconstrain(skeleton.filled(arrays), {})
 
-    def evaluate(constants: list[Any], point: Any) -> Any:
-        return tuple(varying(point, *constants))
+    def evaluate(constants: Sequence[Array], point: Point) -> tuple[Array, Point]:
+        value, gradient = varying(point, *constants)
+        return value, gradient
 
-    def evaluate_rows(constants: list[Any], points: Any, count: Any) -> Any:
-        def one_row(row: Any, results: Any) -> Any:
+    def evaluate_rows(
+        constants: Sequence[Array], points: Float[Array, "row parameter"], count: Array
+    ) -> Rows:
+        def one_row(row: Array, results: Rows) -> Rows:
             value, gradient = evaluate(constants, points[row])
             return results.at[row].set(jnp.append(gradient, value))
 

@@ -1,4 +1,8 @@
-"""A minimiser that runs inside compiled code and starts from the last problem's curvature."""
+"""A minimiser that runs inside compiled code and starts from the last problem's curvature.
+
+It is ours because it runs inside the closed loop's `jit`, `vmap` and `scan`, where SciPy cannot. JAX's own
+BFGS takes no starting inverse Hessian, so it would learn the curvature afresh in every simulated year.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -2,7 +2,6 @@
 
 import html
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 import pandas as pd
 
@@ -23,7 +22,7 @@ def summary_html(heading: str, notes: Iterable[str], *tables: pd.DataFrame) -> s
     )
 
 
-def flat_settings(settings: Any, path: str = "") -> Iterator[tuple[str, str]]:
+def flat_settings(settings: object, path: str = "") -> Iterator[tuple[str, str]]:
     """Nested settings as dotted keys, without those that are off."""
     if isinstance(settings, list) and any(isinstance(each, Mapping) for each in settings):
         settings = dict(enumerate(settings))

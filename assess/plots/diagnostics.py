@@ -7,9 +7,11 @@ from typing import Any
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from assess.messages.language import number, translate, translate_name
+from assess.messages.quantities import split
 from assess.plots import marks, style
 from assess.plots.names import QUANTITIES, observation_name, sex_name
 
@@ -23,10 +25,10 @@ _STATISTICS = {
 }
 
 
-def _by(column: str, draw: Panel, columns: int = 2) -> Callable[[pd.DataFrame, Any], list[Axes]]:
+def _by(column: str, draw: Panel, columns: int = 2) -> Callable[[pd.DataFrame, style.Panels], list[Axes]]:
     """A plot with a panel for each value of `column`."""
 
-    def plot(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
+    def plot(table: pd.DataFrame, ax: style.Panels = None) -> list[Axes]:
         groups = list(table.groupby(column, sort=False))
         panels = style.panels(len(groups), ax, 3 if len(groups) == 3 or len(groups) > 6 else columns)
         for panel, (name, rows) in zip(panels, groups, strict=True):
@@ -38,7 +40,12 @@ def _by(column: str, draw: Panel, columns: int = 2) -> Callable[[pd.DataFrame, A
 
 
 def _points(
-    ax: Axes, x: Any, y: Any, colour: str = style.BLACK, label: str | None = None, marker: str = "o"
+    ax: Axes,
+    x: ArrayLike,
+    y: ArrayLike,
+    colour: str = style.BLACK,
+    label: str | None = None,
+    marker: str = "o",
 ) -> None:
     ax.plot(x, y, marker, color=colour, markersize=3, label=label and translate(label))
 
@@ -53,7 +60,7 @@ def _history(ax: Axes, quantity: str, full: pd.DataFrame, label: str, highest: f
         colour=style.BLACK,
         label=translate(label),
     )
-    name, _, area = quantity.partition(":")
+    name, area = split(quantity)
     ax.set_ylim(
         0,
         1.05 * max(min(full["upper"].max(), 2 * full["value"].max()), min(highest, 4 * full["value"].max())),
@@ -98,7 +105,7 @@ def _hindcast(ax: Axes, name: str, rows: pd.DataFrame) -> None:
     style.label(ax, "Year", "Index", observation_name(name), y_unit="as in the data")
 
 
-def _residuals(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
+def _residuals(table: pd.DataFrame, ax: style.Panels = None) -> list[Axes]:
     """Bubbles by year and bin, filled where positive; a total's residuals are stems."""
     groups = list(table.groupby(["observation", "sex"], sort=False))
     panels = style.panels(len(groups), ax, 2 if len(groups) < 7 else 3)
@@ -119,7 +126,7 @@ def _residuals(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
     return panels
 
 
-def _profile(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
+def _profile(table: pd.DataFrame, ax: style.Panels = None) -> list[Axes]:
     left, right = style.panels(2, ax, height=3)
     total = table[table["source"] == "total"]
     left.plot(total["value"], total["change"], color=style.BLACK, linewidth=2, label=translate("Total"))
@@ -138,7 +145,7 @@ def _profile(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
     return [left, right]
 
 
-def _jitter(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
+def _jitter(table: pd.DataFrame, ax: style.Panels = None) -> list[Axes]:
     panels, gain = style.panels(2, ax), table["gain"].round(3)
     for panel, values in zip(panels, (gain, table["ssb"]), strict=True):
         _points(
@@ -174,7 +181,7 @@ def _predictive(ax: Axes, name: str, rows: pd.DataFrame) -> None:
     style.label(ax, "Year", what, observation_name(name), y_unit=unit)
 
 
-def _prior_shift(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
+def _prior_shift(table: pd.DataFrame, ax: style.Panels = None) -> list[Axes]:
     left, right = style.panels(2, ax, height=0.8 + 0.2 * len(table))
     for panel, column in ((left, "shift"), (right, "contraction")):
         panel.barh(range(len(table)), table[column], 0.6, color=style.BLUE)
@@ -188,10 +195,10 @@ def _prior_shift(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
     ]
 
 
-def _pareto(table: pd.DataFrame, ax: Any = None) -> Axes:
+def _pareto(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     for index, (name, rows) in enumerate(table.groupby("observation", sort=False)):
-        look = {
+        look: dict[str, Any] = {
             "color": style.colour(index),
             "marker": "os^"[index // len(style.COLOURS) % 3],
             "markersize": 3,
@@ -203,7 +210,7 @@ def _pareto(table: pd.DataFrame, ax: Any = None) -> Axes:
     return style.label(ax, "Year", "Pareto k")
 
 
-def _comparison(table: pd.DataFrame, ax: Any = None) -> Axes:
+def _comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     ax.errorbar(table["difference"], range(len(table)), xerr=2 * table["error"], fmt="o", color=style.BLUE)
     weights = zip(table["model"], table["weight"], strict=True)
@@ -218,7 +225,7 @@ def _comparison(table: pd.DataFrame, ax: Any = None) -> Axes:
     return style.label(ax, "Log predictive density below the best, with two standard errors")
 
 
-def _weights(table: pd.DataFrame, ax: Any = None) -> Axes:
+def _weights(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     for index, (name, rows) in enumerate(table.groupby("observation", sort=False)):
         weights = [rows["weight"].iloc[0] / rows["factor"].iloc[0], *rows["weight"]]
@@ -238,7 +245,7 @@ def _weights(table: pd.DataFrame, ax: Any = None) -> Axes:
 def _recovery(ax: Axes, quantity: str, rows: pd.DataFrame) -> None:
     style.ribbon(ax, rows["year"], *(100 * rows[each] for each in ("median", "lower", "upper")))
     style.guide(ax, 0)
-    name, _, area = quantity.partition(":")
+    name, area = split(quantity)
     style.label(ax, "Year", "Relative error", f"{translate(QUANTITIES[name])} {area}".strip(), y_unit="%")
 
 
@@ -248,7 +255,7 @@ def _ranks(ax: Axes, quantity: str, rows: pd.DataFrame) -> None:
     style.label(ax, "Rank of the truth", "Simulations", quantity)
 
 
-def _directions(table: pd.DataFrame, ax: Any = None) -> Axes:
+def _directions(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     ax.barh(
         range(len(table)), table["share"], 0.6, color=[style.colour(each - 1) for each in table["direction"]]
@@ -264,7 +271,7 @@ def _left_out(names: str) -> str:
     return translate("Without {source}", source=" + ".join(map(observation_name, names.split(" + "))))
 
 
-PLOTS: dict[str, Callable[[pd.DataFrame, Any], Any]] = {
+PLOTS: dict[str, Callable[..., Axes | list[Axes]]] = {
     "advice": _directions,
     "retrospective": _by("quantity", _peels),
     "hindcast": _by("observation", _hindcast),

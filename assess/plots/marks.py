@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from assess.messages.language import number, translate
 from assess.plots import style
@@ -21,7 +22,7 @@ def limits(draws: np.ndarray, axis: int = -1) -> np.ndarray:
     return np.quantile(draws, [0.5, 0.025, 0.975], axis=axis)
 
 
-def bubbles(ax: Axes, x: Any, y: Any, values: Any, area: float) -> None:
+def bubbles(ax: Axes, x: ArrayLike, y: ArrayLike, values: ArrayLike, area: float) -> None:
     """Circles of `area` square points for each unit of `values`: filled if positive, open if negative."""
     x, y, values = (np.asarray(each, dtype=float) for each in (x, y, values))
     for chosen, face, edge in ((values > 0, style.BLUE, "none"), (values < 0, "none", style.RED)):

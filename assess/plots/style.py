@@ -3,13 +3,19 @@
 import math
 import re
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.gridspec import GridSpecBase
 from matplotlib.ticker import Formatter, MaxNLocator
+from numpy.typing import ArrayLike
 
 from assess.messages.language import local_digits, translate
+
+Panels = Axes | Sequence[Axes] | np.ndarray | None
+"""Where several panels go: on the axes given, in the place of one, or in a new figure."""
 
 # Okabe and Ito's colour-blind-safe palette, without its yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -67,13 +73,13 @@ def axes(ax: Axes | None = None, size: tuple[float, float] = SIZE) -> Axes:
     return ax
 
 
-def panels(count: int, ax: Any = None, columns: int = 2, height: float = PANEL_HEIGHT) -> list[Axes]:
+def panels(count: int, ax: Panels = None, columns: int = 2, height: float = PANEL_HEIGHT) -> list[Axes]:
     """`count` axes: those given, or a grid in the place of one, or a grid in a new figure.
 
     A figure that holds nothing else grows to `height` inches a row.
     """
     if ax is not None and not isinstance(ax, Axes):
-        given = list(np.ravel(ax))
+        given = list(np.asarray(ax).ravel())
         if len(given) < count:
             raise ValueError(f"This plot has {count} panels. Give that many axes, or one to divide.")
         return [axes(each) for each in given[:count]]
@@ -85,7 +91,7 @@ def panels(count: int, ax: Any = None, columns: int = 2, height: float = PANEL_H
     rows = math.ceil(count / columns)
     whole.remove()
     if figure.axes:
-        grid: Any = place.subgridspec(rows, columns)
+        grid: GridSpecBase = place.subgridspec(rows, columns)
     else:
         figure.set_figheight(rows * height + 0.4)
         grid = figure.add_gridspec(rows, columns)
@@ -153,7 +159,7 @@ def log_scale(ax: Axes, which: str = "y") -> None:
     axis.set_minor_formatter("")
 
 
-def ribbon(ax: Axes, x: Any, *band: Any, colour: str = BLUE, label: object = None) -> None:
+def ribbon(ax: Axes, x: ArrayLike, *band: ArrayLike, colour: str = BLUE, label: object = None) -> None:
     """A line within its interval: `band` is the median, lower and upper values. `label` is shown as given."""
     median, lower, upper = band
     ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)

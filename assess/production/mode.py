@@ -2,6 +2,8 @@
 
 With x = log(B/BMSY) as the unknowns, each process error involves two neighbouring years, so the Hessian is
 tridiagonal with a border for UMSY, MSY and the catchabilities. A Newton step then costs time linear in years.
+
+The search is ours because it runs inside `jit` and `vmap`, and a general optimiser cannot use that structure.
 """
 
 from typing import NamedTuple

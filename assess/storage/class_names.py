@@ -4,7 +4,6 @@ import dataclasses
 import importlib
 import inspect
 from collections.abc import Sequence
-from typing import Any
 
 from assess.storage.toml_file import Place
 
@@ -22,11 +21,11 @@ def users_class(name: str, parts: Sequence[type], place: Place) -> type:
     )
 
 
-def exported(bases: Sequence[type], wanted: Any) -> dict[str, type]:
+def exported(bases: Sequence[type], wanted: object) -> dict[str, type]:
     """Our own concrete classes that can stand in for any of `bases`, loading no more than `wanted` needs."""
     homes = {base.__module__.partition(".")[0] for base in bases} & set(_PACKAGES) or {"assess"}
     for package in map(importlib.import_module, homes):
-        if wanted in package.__all__:
+        if isinstance(wanted, str) and wanted in package.__all__:
             getattr(package, wanted)
     found = _descendants(bases)
     if isinstance(wanted, str) and wanted in found:

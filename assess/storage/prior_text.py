@@ -4,7 +4,6 @@ import ast
 import inspect
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import numpyro.distributions as dist
@@ -38,13 +37,13 @@ _POSITIVE = {"scale", "rate", "df", "concentration", "concentration0", "concentr
 _EXAMPLE = 'Write a number, or a prior such as "LogNormal(median=0.2, sd=0.3)" or "Beta(13, 7)".'
 
 
-def _beta_from_moments(mean: Any, sd: Any) -> dict[str, Any]:
+def _beta_from_moments(mean: np.ndarray, sd: np.ndarray) -> dict[str, np.ndarray]:
     size = mean * (1 - mean) / sd**2 - 1
     return {"concentration1": mean * size, "concentration0": (1 - mean) * size}
 
 
 # The spellings that papers use.
-_FAMILIAR: dict[str, Callable[..., dict[str, Any]]] = {
+_FAMILIAR: dict[str, Callable[..., dict[str, np.ndarray]]] = {
     "Beta": _beta_from_moments,
     "Gamma": lambda mean, sd: {"concentration": (mean / sd) ** 2, "rate": mean / sd**2},
     "LogNormal": lambda median, sd: {"loc": np.log(median), "scale": sd},
@@ -117,7 +116,7 @@ def _numbers(node: ast.expr) -> np.ndarray:
     return value.astype(float)
 
 
-def _require_positive(text: str, arguments: dict[str, Any]) -> None:
+def _require_positive(text: str, arguments: dict[str, np.ndarray]) -> None:
     for word in sorted(_POSITIVE & set(arguments)):
         if np.any(arguments[word] <= 0):
             raise InputError(f'"{text}" is not a proper prior: its {word} must be above zero.\n{_EXAMPLE}')

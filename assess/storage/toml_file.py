@@ -12,6 +12,9 @@ from assess.messages.errors import InputError
 NONE = "none"
 """TOML has no null, so this word stands for it."""
 
+KeyPath = tuple[str | int, ...]
+"""The keys, and places in lists, that lead to a value."""
+
 _TOKEN = re.compile(
     r"""#[^\n]*|\n|"{3}(?:\\.|[^\\])*?"{3,5}|'{3}.*?'{3,5}|"(?:\\.|[^"\\])*"|'[^']*'"""
     r"""|[][{}=,.]|[^\s\][{}=,.#"']+""",
@@ -81,7 +84,7 @@ class Place:
 NOWHERE = Place()
 
 
-def _keys(table: Any) -> Iterator[str]:
+def _keys(table: object) -> Iterator[str]:
     """The keys of nested tables, the outermost last."""
     if isinstance(table, Mapping):
         for value in table.values():
@@ -102,7 +105,7 @@ def lowered(table: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
     }
 
 
-def merge(base: Any, changes: Any) -> Any:
+def merge(base: object, changes: object) -> Any:
     """`base` with `changes` laid over it. Tables merge key by key unless `type` changes; the rest replace."""
     if not (isinstance(base, Mapping) and isinstance(changes, Mapping)):
         return changes
@@ -130,7 +133,7 @@ def difference(base: Mapping[str, Any], other: Mapping[str, Any]) -> dict[str, A
     return changes
 
 
-def _placed(value: Any, path: tuple[Any, ...], lines: Mapping[tuple[Any, ...], int], name: str) -> Any:
+def _placed(value: object, path: KeyPath, lines: Mapping[KeyPath, int], name: str) -> Any:
     if isinstance(value, list):
         return [_placed(item, (*path, index), lines, name) for index, item in enumerate(value)]
     if not isinstance(value, dict):
@@ -153,9 +156,9 @@ class _Lines:
                 tokens.append((token, line))
             line += token.count("\n")
         self._tokens = tokens[::-1]
-        self._rows: dict[tuple[Any, ...], int] = {}
-        self.found: dict[tuple[Any, ...], int] = {}
-        section: tuple[Any, ...] = ()
+        self._rows: dict[KeyPath, int] = {}
+        self.found: dict[KeyPath, int] = {}
+        section: KeyPath = ()
         while self._tokens:
             if self._take("["):
                 section = self._header()
@@ -165,7 +168,7 @@ class _Lines:
     def _take(self, *wanted: str) -> bool:
         return self._tokens[-1][0] in wanted and bool(self._tokens.pop())
 
-    def _header(self) -> tuple[Any, ...]:
+    def _header(self) -> KeyPath:
         is_row = self._take("[")
         path = self._key(())
         while self._take("]"):
@@ -175,7 +178,7 @@ class _Lines:
         self._rows[path] = self._rows.get(path, -1) + 1
         return (*path, self._rows[path])
 
-    def _key(self, path: tuple[Any, ...]) -> tuple[Any, ...]:
+    def _key(self, path: KeyPath) -> KeyPath:
         while True:
             token, line = self._tokens.pop()
             path = (*path, next(iter(tomllib.loads(f"{token} = 0"))))
@@ -186,7 +189,7 @@ class _Lines:
             if path in self._rows:
                 path = (*path, self._rows[path])
 
-    def _value(self, path: tuple[Any, ...]) -> None:
+    def _value(self, path: KeyPath) -> None:
         if self._take("["):
             index = 0
             while not self._take("]"):

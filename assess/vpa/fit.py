@@ -12,6 +12,7 @@ import pandas as pd
 from assess.data.stock import Stock
 from assess.messages.errors import ConvergenceError, InputError
 from assess.messages.progress import collected
+from assess.messages.quantities import UNITS
 from assess.vpa.problem import Points, Problem
 from assess.vpa.settings import VPASettings
 from assess.vpa.tables import biology, require_biology
@@ -20,7 +21,6 @@ from assess.vpa.weights import rivard_weights
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-UNITS = {"ssb": "t", "biomass": "t", "recruitment": "thousands", "f": "per year"}
 REWEIGHTINGS = 50
 
 
@@ -81,7 +81,7 @@ class VPAFit:
         """Log observed minus log predicted. `normalised` is weighted, and divided by the root mean square."""
         rows = self._problem.calibration.rows
         return rows[["survey", "series", "year", "age"]].assign(
-            age=rows["age"].mask(rows["series"].str.endswith(" total")),
+            age=rows["age"].mask(rows["total"]),
             observed=rows["value"],
             predicted=rows["value"] * np.exp(-self._residual),
             residual=self._residual,
@@ -245,7 +245,7 @@ class VPAFit:
             own = rows[rows["survey"] == name]
             if index.power_ages and not own["power"].any():
                 yield f"indices.{name}.power_ages"
-            if index.shared_from is not None and not own["series"].str.endswith("+").any():
+            if index.shared_from is not None and not own["shared"].any():
                 yield f"indices.{name}.shared_from"
 
 

@@ -45,7 +45,10 @@ class VPAIndex:
 
 @dataclass(frozen=True)
 class Calibration:
-    """Every positive index value. Each row of `counted` turns numbers at age into what one measures."""
+    """Every positive index value. Each row of `counted` turns numbers at age into what one measures.
+
+    In `rows`, `total` marks a sum over ages, and `shared` an age that shares its catchability.
+    """
 
     rows: pd.DataFrame
     counted: Float[np.ndarray, "observation age"]
@@ -88,10 +91,11 @@ def _rows(stock: Stock, name: str, index: VPAIndex, ages: np.ndarray) -> pd.Data
     table = stock.table("index_at_age")
     table = table[table["survey"] == name]
     supplied = name in set(stock.supplied().get("index", {}).get("survey", ()))
+    as_total = {"series": f"{name} total", "total": True, "shared": False}
     if table.empty or (index.total and supplied):
         totals = stock.table("index")
         return totals.loc[totals["survey"] == name, ["year", "value"]].assign(
-            age=first, last_age=last, series=f"{name} total"
+            age=first, last_age=last, **as_total
         )
     # Survey ages beyond the catch's last age belong to it.
     table = table[table["age"].between(max(first, ages[0]), last if index.ages else np.inf)]
@@ -100,7 +104,7 @@ def _rows(stock: Stock, name: str, index: VPAIndex, ages: np.ndarray) -> pd.Data
     if index.total:
         oldest = ages[-1] if table["plus_group"].any() else min(table["age"].max(), ages[-1])
         summed = index_total(table).rename("value").reset_index()
-        return summed.assign(age=min(table["age"].min(), ages[-1]), last_age=oldest, series=f"{name} total")
+        return summed.assign(age=min(table["age"].min(), ages[-1]), last_age=oldest, **as_total)
     cells = pd.concat([wide.melt(ignore_index=False).reset_index() for wide in by_year(table)])
     cells = cells.merge(table[["year", "sex", "age", "plus_group"]], how="left")
     # A sum over fewer ages or sexes is not the same index.
@@ -111,7 +115,12 @@ def _rows(stock: Stock, name: str, index: VPAIndex, ages: np.ndarray) -> pd.Data
     )
     shared = rows["age"] >= (np.inf if index.shared_from is None else index.shared_from)
     labels = rows["age"].astype(str).where(~shared, f"{index.shared_from}+")
-    return rows.assign(last_age=rows["age"].where(~rows["plus"], ages[-1]), series=f"{name} " + labels)
+    return rows.assign(
+        last_age=rows["age"].where(~rows["plus"], ages[-1]),
+        series=f"{name} " + labels,
+        total=False,
+        shared=shared,
+    )
 
 
 def _labelled(rows: pd.DataFrame, name: str, index: VPAIndex) -> pd.DataFrame:

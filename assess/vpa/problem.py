@@ -1,4 +1,4 @@
-"""A VPA as a least-squares problem."""
+"""A VPA as a least-squares problem, which SciPy solves."""
 
 import numpy as np
 import pandas as pd

@@ -15,6 +15,7 @@ from mse.procedures.variation import with_settings
 from mse.search.risk import search_risk
 
 if TYPE_CHECKING:
+    from assess.plots.style import Panels
     from baranov.runs.plan import Plan
     from baranov.runs.rehearsal import Rehearsal
     from baranov.runs.run import Run
@@ -94,7 +95,7 @@ class RiskSearch(Analysis):
     def figures(self, tables: Tables) -> Figures:
         return {"Risk at each value, within two Monte Carlo errors": partial(self._plot, tables["risk"])}
 
-    def _plot(self, risk: pd.DataFrame, ax: object = None) -> object:
+    def _plot(self, risk: pd.DataFrame, ax: "Panels" = None) -> object:
         from assess.plots import style
         from mse.plots.searches import risk_search
 

@@ -14,7 +14,7 @@ import pytest
 
 import assess
 from assess.compute import caches, execution
-from assess.inference.convergence import judge_chains
+from assess.inference.convergence import Entry, judge_chains
 from assess.messages.errors import ClusterError
 
 LOCAL = {"host": "127.0.0.1", "protocol": "tcp://", "scheduler_kwargs": {"dashboard": False}}
@@ -83,7 +83,8 @@ def test_names_with_spaces_are_saved_with_their_coordinates(tmp_path):
 def test_advice_on_divergences_asks_only_for_what_can_be_changed():
     values = np.random.default_rng(1).standard_normal((2, 200, 2))
     values[..., 1] += values[..., 0]
-    message = judge_chains(values, ["ssb[1999]", "umsy"], values[..., 0] > 1, 0.0).message
+    entries = [Entry("ssb[1999]", "ssb", settable=False), Entry("umsy", "umsy")]
+    message = judge_chains(values, entries, values[..., 0] > 1, 0.0).message
     assert "where umsy is high" in message and "the other value of centred" in message
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import assess
-from assess.inference.convergence import judge_chains
+from assess.inference.convergence import Entry, judge_chains
 from assess.model.base import BoundModel, Model
 from assess.parameters.vector import RandomEffect, traced
 from tests import made_up
@@ -65,7 +65,10 @@ def test_bad_sampler_settings_are_named(arguments):
 
 
 def test_the_gate_passes_independent_draws_and_names_each_kind_of_failure():
-    values, names = np.random.default_rng(0).standard_normal((4, 500, 3)), ["a", "b", "c"]
+    values, names = (
+        np.random.default_rng(0).standard_normal((4, 500, 3)),
+        [Entry(name, name) for name in "abc"],
+    )
     calm = np.zeros((4, 500), bool)
     assert judge_chains(values, names, calm, 1.0).converged
     assert judge_chains(values.reshape(1, -1, 3), names, calm.reshape(1, -1), 1.0).converged
