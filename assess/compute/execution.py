@@ -55,8 +55,14 @@ def find_devices(device: str | None = None) -> list[jax.Device]:
 class Execution:
     """Where to compute. Results do not depend on it.
 
-    `device` is "cpu" or "gpu"; None leaves the choice to JAX. `threads` defaults to the number of cores.
-    `scheduler` is the address of a Dask scheduler, or a `distributed.Client`; its workers then do the tasks.
+    Args:
+        device: "cpu" or "gpu"; None leaves the choice to JAX.
+        threads: how many tasks run at once. The default is the number of cores.
+        scheduler: the address of a Dask scheduler, or a `distributed.Client`; its workers then do the tasks.
+
+    Example:
+        >>> list(assess.Execution(threads=2).map(pow, [1, 2, 3], 2))
+        [1, 4, 9]
     """
 
     device: str | None = None

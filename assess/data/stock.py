@@ -26,11 +26,23 @@ if TYPE_CHECKING:
 class Stock:
     """The data of one stock, in thousands of fish, kg, tonnes and cm.
 
-    Each table is a DataFrame or the path of a file, passed under the name of its kind: `catch`, `index`,
-    `catch_at_age`, `weight` and so on (docs/data.md lists them). `years` and `ages` are (first, last), and
-    are taken from the tables if left out. `years` may run past the last catch to the last year of a survey.
-    The last age is a plus group. `notes` go wherever results are shown: use them to label assumed or
-    simulated data.
+    Args:
+        name: what results call the stock.
+        years: (first, last), taken from the tables if left out. They may run past the last catch to the last
+            year of a survey.
+        ages: (first, last) in years, taken from the tables if left out. The last age is a plus group.
+        sexes: ["combined"] or ["female", "male"].
+        areas: the name of each area.
+        notes: shown wherever results are. Use them to label assumed or simulated data.
+        warnings: those from an earlier reading of the data, to show with the stock's own.
+        **tables: each a DataFrame or the path of a file, under the name of its kind: `catch`, `index`,
+            `catch_at_age`, `weight` and so on. docs/data.md lists them.
+
+    Example:
+        >>> catch = pd.DataFrame({"year": [2001, 2002, 2003], "fleet": "trawl", "value": [100, 150, 50]})
+        >>> stock = assess.Stock("Simulated", ages=(1, 6), catch=catch)
+        >>> stock.years.tolist(), stock.catch_total
+        ([2001, 2002, 2003], 300.0)
     """
 
     def __init__(

@@ -38,9 +38,23 @@ def calibrate(
 ) -> Diagnostic:
     """Draw parameters from the priors, simulate data, fit them, and rank the truth among the posterior's.
 
-    If inference is right the ranks are uniform. The model's own data give only the design, so its priors must
-    describe plausible stocks. `truth` simulates from another model. No fit is left out. Columns: simulation,
-    quantity, truth, median, lower and upper (90%), rank, divergences.
+    If inference is right the ranks are uniform. No fit is left out. Columns: simulation, quantity, truth,
+    median, lower and upper (90%), rank, divergences.
+
+    Args:
+        model: the model to fit. Its own data give only the design, so its priors must describe plausible
+            stocks.
+        simulations: how many data sets, at least 20.
+        method: "nuts", or "mode" for the Laplace approximation.
+        truth: another model to simulate from.
+        seed: of the random numbers.
+        execution: where the refits run; here and in turn if None.
+
+    Example:
+        >>> model = assess.SurplusProduction(assess.example("pollock"))
+        >>> table = assess.diagnostics.calibrate(model, 20, method="mode").table
+        >>> table["simulation"].nunique(), bool(table["rank"].between(0, 99).all())
+        (20, True)
     """
     require_count("simulations", simulations, 20)
     require_count("seed", seed, 0)

@@ -47,6 +47,17 @@ def loo(fit: Fit) -> Diagnostic:
     """How well each sample is predicted from all the others. A year's composition is one sample.
 
     Columns: observation, year, sex, elpd (log predictive density, without likelihood weights), pareto_k.
+
+    A sample's elpd is log p(y[i] | all y but y[i]), by Pareto-smoothed importance sampling.
+
+    Args:
+        fit: a fit by NUTS.
+
+    Example:
+        >>> model = assess.SurplusProduction(assess.example("pollock"))
+        >>> fit = assess.sample(model, chains=1, draws=200)
+        >>> assess.diagnostics.loo(fit).table["observation"].unique().tolist()
+        ['acoustic.index', 'trawl.index']
     """
     if fit.method != "nuts":
         raise InputError(
@@ -107,6 +118,16 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
 
     Columns: model, elpd, difference (from the best), error (its standard error), weight, and high_k (the
     number of samples whose score is unreliable).
+
+    Args:
+        fits: two or more fits by NUTS, by name.
+
+    Example:
+        >>> model = assess.SurplusProduction(assess.example("pollock"))
+        >>> models = {"Schaefer": model, "Fox": model.replace(shape=1.0)}
+        >>> fits = {name: assess.sample(each, chains=1, draws=200) for name, each in models.items()}
+        >>> round(sum(assess.diagnostics.compare(fits).weights.values()), 6)
+        1.0
     """
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise InputError(

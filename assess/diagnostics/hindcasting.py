@@ -24,6 +24,20 @@ def hindcast(fit: Fit, peels: int = 7, *, horizon: int = 1, execution: Execution
 
     Landings stay known up to the forecast's year. The mean absolute scaled error (MASE) is on the log scale,
     and numbers at age are summed. Columns: observation, year, observed, forecast, naive.
+
+    MASE = mean |log(forecast / observed)| / mean |log(naive / observed)|, where naive is the last value seen.
+
+    Args:
+        fit: the fitted model.
+        peels: how many of the last years to forecast.
+        horizon: how many years ahead each forecast is.
+        execution: where the refits run; here and in turn if None.
+
+    Example:
+        >>> fit = assess.optimise(assess.SurplusProduction(assess.example("pollock")))
+        >>> table = assess.diagnostics.hindcast(fit, peels=3).table.dropna()
+        >>> sorted(set(table["year"]))
+        [2018, 2019, 2020]
     """
     require_count("horizon", horizon, 1)
     require_count("peels", peels, 1)

@@ -54,6 +54,14 @@ def advice(fit: Fit) -> Advice:
     """Whether the fit converged, and any direction that is flat, confounded, slow to mix or divergent.
 
     Columns: direction (a number), problem, parameter, share (its part in it, from 0 to 1), remedy.
+
+    Args:
+        fit: the fitted model.
+
+    Example:
+        >>> fit = assess.optimise(assess.SurplusProduction(assess.example("pollock")))
+        >>> assess.diagnostics.advice(fit)["converged"].verdict
+        'pass'
     """
     names = np.array(entry_names(fit.model.engine))
     findings = [*_flat(fit, names), *(_mixing(fit, names) if fit.method == "nuts" else ())]

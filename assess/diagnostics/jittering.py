@@ -23,6 +23,18 @@ def jitter(
     """Search again from `starts` points about the mode, moved by `sd` on the unconstrained scale.
 
     Columns: start (0 is the fit), converged, gain (in log density over the fit), and the last year's ssb.
+
+    Args:
+        fit: the fitted model.
+        starts: how many other starting points.
+        sd: of the normal step in each parameter, on the unconstrained scale.
+        seed: of the random numbers.
+        execution: where the refits run; here and in turn if None.
+
+    Example:
+        >>> fit = assess.optimise(assess.SurplusProduction(assess.example("pollock")))
+        >>> assess.diagnostics.jitter(fit, starts=2).table["start"].tolist()
+        [0, 1, 2]
     """
     require_count("starts", starts, 1)
     require_count("seed", seed, 0)

@@ -19,10 +19,20 @@ RULE = (
 def leave_out(
     fit: Fit, sources: Sequence[str | Sequence[str]] | None = None, *, execution: Execution | None = None
 ) -> Diagnostic:
-    """Refit without each of `sources`, such as "trawl.index" or a list of such names to leave out together.
+    """Refit without each source of data in turn.
 
-    By default that is each source but the landings. Columns: left_out ("nothing" for the fit), converged,
-    quantity, year, value, lower, upper, unit.
+    Columns: left_out ("nothing" for the fit), converged, quantity, year, value, lower, upper, unit.
+
+    Args:
+        fit: the fitted model.
+        sources: each a name such as "trawl.index", or a list of names to leave out together. The default is
+            each source but the landings.
+        execution: where the refits run; here and in turn if None.
+
+    Example:
+        >>> fit = assess.optimise(assess.SurplusProduction(assess.example("pollock")))
+        >>> assess.diagnostics.leave_out(fit, ["acoustic.index"]).table["left_out"].unique().tolist()
+        ['nothing', 'acoustic.index']
     """
     model, engine = fit.model, fit.model.engine
     if sources is None:

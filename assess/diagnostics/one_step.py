@@ -75,11 +75,22 @@ class Forecaster(Marginal):
 
 
 def one_step_residuals(fit: Fit, *, seed: int = 1) -> Diagnostic:
-    """Residuals that are independent and standard normal under the model, for compositions and state-space
-    models too. Each source of data is tested for their distribution and for correlation from year to year.
+    """Residuals that are independent and standard normal under the model: Φ⁻¹(P(Y ≤ y | earlier data)).
+
+    That holds for compositions and state-space models too. Each source of data is tested for their
+    distribution and for correlation from year to year.
 
     A composition's last bin has no residual. Nor has a fleet's first landings value in a year, unless the SD
-    of F is estimated. `seed` spreads counts. Columns: observation, kind, year, sex, bin, observed, residual.
+    of F is estimated. Columns: observation, kind, year, sex, bin, observed, residual.
+
+    Args:
+        fit: the fitted model.
+        seed: of the random numbers that spread a count over its probability.
+
+    Example:
+        >>> fit = assess.optimise(assess.SurplusProduction(assess.example("pollock")))
+        >>> assess.diagnostics.one_step_residuals(fit).table.columns.tolist()
+        ['observation', 'kind', 'year', 'sex', 'bin', 'observed', 'residual']
     """
     require_count("seed", seed, 0)
     point, first_year = mode_of(fit).point, int(fit.model.stock.years[0])

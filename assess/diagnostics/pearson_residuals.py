@@ -48,6 +48,16 @@ def residuals(fit: Fit) -> Diagnostic:
 
     For proportions the runs test is on mean age or length, and for numbers at age on each year's mean
     residual. Total catches have no runs test. The table is that of `Fit.fitted`.
+
+    SDNR = sqrt(mean(residual²)). It is taken about zero, so a bias counts too.
+
+    Args:
+        fit: the fitted model.
+
+    Example:
+        >>> fit = assess.optimise(assess.SurplusProduction(assess.example("pollock")))
+        >>> "sdnr:trawl.index" in assess.diagnostics.residuals(fit).checks["check"].tolist()
+        True
     """
     table, checks = fit.fitted().query("active").reset_index(drop=True), []
     for name, rows in table.groupby("observation", sort=False):

@@ -22,6 +22,17 @@ def posterior_predictive(fit: Fit, draws: int = 500, *, seed: int = 1) -> Diagno
 
     The table gives each sample's total, or mean age or length, beside the simulated ones. Columns:
     observation, statistic, year, sex, observed, median, lower, upper (95%).
+
+    Args:
+        fit: the fitted model.
+        draws: how many data sets to simulate, at least 100.
+        seed: of the random numbers.
+
+    Example:
+        >>> fit = assess.optimise(assess.SurplusProduction(assess.example("pollock")))
+        >>> table = assess.diagnostics.posterior_predictive(fit, 100).table
+        >>> table["statistic"].unique().tolist(), bool((table["lower"] < table["upper"]).all())
+        (['total'], True)
     """
     require_count("draws", draws, 100)
     require_count("seed", seed, 0)
@@ -46,6 +57,17 @@ def prior_predictive(model: Model | Fit, draws: int = 500, *, seed: int = 1) -> 
 
     An analytic catchability matches an index's level whatever the priors, so only its trend is then a test.
     The table is as in `posterior_predictive`.
+
+    Args:
+        model: the model, or a fit of it.
+        draws: how many data sets to simulate, at least 100.
+        seed: of the random numbers.
+
+    Example:
+        >>> model = assess.SurplusProduction(assess.example("pollock"))
+        >>> checks = assess.diagnostics.prior_predictive(model, 100).checks
+        >>> "prior_trend:trawl.index" in checks["check"].tolist()
+        True
     """
     require_count("draws", draws, 100)
     require_count("seed", seed, 0)

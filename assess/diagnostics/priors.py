@@ -32,6 +32,14 @@ def prior_shift(fit: Fit) -> Diagnostic:
     `shift` is the posterior median as a normal score under the prior. `contraction` is the share of prior
     variance that the data removed, on the unconstrained scale: near zero, the prior decides the estimate.
     Other columns: parameter, prior_median, prior_lower, prior_upper, median, lower, upper (95%).
+
+    Args:
+        fit: the fitted model.
+
+    Example:
+        >>> fit = assess.optimise(assess.SurplusProduction(assess.example("pollock")))
+        >>> assess.diagnostics.prior_shift(fit).table["parameter"].tolist()
+        ['acoustic.index.sd', 'trawl.index.sd', 'umsy', 'msy']
     """
     found = [slot for slot in slots(fit.model.engine) if not isinstance(slot.free, RandomEffect)]
     if not found:

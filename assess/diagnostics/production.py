@@ -32,6 +32,14 @@ def production_check(fit: Fit) -> Diagnostic:
     Only the stock's scale, its first equilibrium, catchability and F are estimated again. A surplus
     production model loses its process error. Columns: run ("fit" or "production"), quantity, year, value,
     lower, upper, unit.
+
+    Args:
+        fit: a fit of a `CatchAtAge` or `SurplusProduction` model that has an index.
+
+    Example:
+        >>> fit = assess.optimise(assess.SurplusProduction(assess.example("pollock")))
+        >>> assess.diagnostics.production_check(fit).checks["check"].tolist()
+        ['production_model']
     """
     model, engine = fit.model, fit.model.engine
     values = parameters_at(engine, mode_of(fit).point)

@@ -50,9 +50,22 @@ def profile(
 ) -> Diagnostic:
     """Refit with `parameter` held at each of `values`. It may be estimated or fixed in the model.
 
-    The default parameter is the stock's scale. The default values span three standard errors either way, or
-    30% for a fixed parameter. Name a yearly one as in "log_recruits[2010]". Columns: parameter, value,
-    source, change (in minus the log density, from that source's best), and the last year's ssb.
+    Columns: parameter, value, source, change (in minus the log density, from that source's best), and the
+    last year's ssb.
+
+    Args:
+        fit: the fitted model.
+        parameter: its name, by default that of the stock's scale. Name a yearly one as in
+            "log_recruits[2010]".
+        values: in the parameter's own unit. By default they span three standard errors either way, or 30% for
+            a fixed parameter.
+        execution: where the refits run; here and in turn if None.
+
+    Example:
+        >>> fit = assess.optimise(assess.SurplusProduction(assess.example("pollock")))
+        >>> table = assess.diagnostics.profile(fit, "umsy", [0.1, 0.2, 0.3]).table
+        >>> table.query("source == 'total'")["value"].tolist()
+        [0.1, 0.2, 0.3]
     """
     mode, places = mode_of(fit), coordinates(fit)
     parameter = parameter or next((name for name in SCALES if name in places), next(iter(places)))

@@ -27,6 +27,19 @@ def self_test(
 
     The stock's history, process errors included, is the same in all. Columns: quantity, year, truth, and the
     median, lower and upper (95%) relative error of the refits.
+
+    A relative error is estimate / truth − 1.
+
+    Args:
+        fit: the fitted model.
+        simulations: how many data sets, at least 5.
+        seed: of the random numbers.
+        execution: where the refits run; here and in turn if None.
+
+    Example:
+        >>> fit = assess.optimise(assess.SurplusProduction(assess.example("pollock")))
+        >>> assess.diagnostics.self_test(fit, 5).checks["check"].tolist()
+        ['self_test_ssb', 'self_test_f']
     """
     return _recover("self_test", fit, fit.model, mode_of(fit), simulations, seed, execution)
 
@@ -39,7 +52,21 @@ def cross_test(
     seed: int = 1,
     execution: Execution | None = None,
 ) -> Diagnostic:
-    """As `self_test`, but simulate from `truth` and fit another `model` of the same data."""
+    """As `self_test`, but simulate from `truth` and fit another `model` of the same data.
+
+    Args:
+        truth: the fit whose mode gives the simulated stock.
+        model: the model to fit to each data set, or a fit of it, whose mode then starts the refits.
+        simulations: how many data sets, at least 5.
+        seed: of the random numbers.
+        execution: where the refits run; here and in turn if None.
+
+    Example:
+        >>> fit = assess.optimise(assess.SurplusProduction(assess.example("pollock")))
+        >>> fox = fit.model.replace(shape=1.0)
+        >>> assess.diagnostics.cross_test(fit, fox, 5).checks["check"].tolist()
+        ['cross_test_ssb', 'cross_test_f']
+    """
     other = model.model if isinstance(model, Fit) else model
     require_same_design(truth.model.engine, other.engine)
     start = model.mode if isinstance(model, Fit) else find_mode(other.engine)

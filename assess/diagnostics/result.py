@@ -49,7 +49,19 @@ def worst(verdicts: Iterable[str]) -> str:
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Diagnostic:
-    """A tidy `table` of results, and the `checks` made on it."""
+    """A tidy `table` of results, and the `checks` made on it.
+
+    Attributes:
+        kind: the name of the function that made it, which decides the plot.
+        table: the results, in the columns that this function lists.
+        found: each check, with its name, value, verdict and rule.
+
+    Example:
+        >>> fit = assess.optimise(assess.SurplusProduction(assess.example("pollock")))
+        >>> result = assess.diagnostics.jitter(fit, starts=2)
+        >>> result.checks["check"].tolist(), result["jitter_gain"].verdict
+        (['jitter_gain', 'jitter_returned'], 'pass')
+    """
 
     kind: str
     table: pd.DataFrame

@@ -43,6 +43,20 @@ def retrospective(
 
     Peels at the mode are compared with the fit's mode, and peels by NUTS with its medians. The table's
     columns are peel (0 for all the data), converged, quantity, year, value, lower, upper and unit.
+
+    Mohn's ρ is the mean over peels of X(peel) / X(all data) − 1, each in that peel's last year.
+
+    Args:
+        fit: the fitted model.
+        peels: the most years to remove. At least five must be left.
+        method: how to fit each peel: at the "mode", or by "nuts", which needs a fit by NUTS.
+        execution: where the refits run; here and in turn if None.
+
+    Example:
+        >>> fit = assess.optimise(assess.SurplusProduction(assess.example("pollock")))
+        >>> table = assess.diagnostics.retrospective(fit, peels=2).table
+        >>> table.groupby("peel")["year"].max().tolist()
+        [2020, 2019, 2018]
     """
     model = fit.model
     require_peels(model, peels)

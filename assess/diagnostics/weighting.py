@@ -79,6 +79,34 @@ def reweight(
 
     The checks judge the fit's own weights, and `.model` has the new ones. Columns: round, observation, factor
     with its 95% limits (lower, upper), and weight (the likelihood's weight after that round).
+
+    Args:
+        fit: a fit with a `Multinomial` of three samples or more.
+        method: "francis" gives the factor 1 / var(standardised residuals of mean age or length).
+            "mcallister_ianelli" gives the harmonic mean of effective over given sample sizes.
+        rounds: the most times to scale. It stops sooner once every factor is within 1% of 1.
+
+    Example:
+        >>> counts = np.random.default_rng(1).multinomial(50, [0.3, 0.3, 0.4], size=6)
+        >>> years, ages = np.arange(2001, 2007), [1, 2, 3]
+        >>> samples = pd.DataFrame({"year": years.repeat(3), "age": ages * 6, "value": counts.ravel()})
+        >>> stock = assess.Stock(
+        ...     "Simulated",
+        ...     catch=pd.DataFrame({"year": years, "fleet": "trawl", "value": 100}),
+        ...     age_compositions=samples.assign(fleet="trawl", sample_size=500),
+        ...     weight=pd.DataFrame({"age": ages, "value": [1, 2, 3]}),
+        ...     maturity=pd.DataFrame({"age": ages, "value": [0, 1, 1]}),
+        ... )
+        >>> model = assess.CatchAtAge(
+        ...     stock,
+        ...     recruitment=assess.MeanRecruitment(unfished_recruits=dist.LogNormal(6, 1), deviations=None),
+        ...     mortality=assess.ConstantM(0.4),
+        ...     initial=assess.Unfished(),
+        ...     fleets={"trawl": assess.Fleet(assess.LogisticSelectivity(dist.Normal(1, 1), 2.0))},
+        ... )
+        >>> table = assess.diagnostics.reweight(assess.optimise(model), rounds=1).table
+        >>> bool(table["factor"].iloc[0] < 0.5)  # 50 fish were aged, not 500
+        True
     """
     require_choice("method", method, list(METHODS))
     require_count("rounds", rounds, 1)

@@ -22,12 +22,27 @@ FEWEST_PAIRS = 8
 
 @dataclass(frozen=True, kw_only=True)
 class EmpiricalPoints:
-    """How to read reference points from a stock's history.
+    """How to read reference points from a stock's history of spawners, S, and recruits, R.
 
-    Brecover is the lowest SSB in `recovery_years`, or else the lowest that was later followed by one above
-    the median. `year_classes` limits the pairs used, by year of spawning. A year class is large at or above
-    the quantile `large`. Each side of Rago's razor has at least `smallest_group` pairs. `span` is the share
-    of years in each local regression of surplus production. `periods` are compared for productivity.
+    Sb50/90 is the median R over the 90th percentile of R/S. The ICES Blim is the lowest S that gave a large
+    year class. Rago's razor is the S that best splits R into two levels. BH50 and RK50 are the S at half the
+    greatest R of a Beverton-Holt and a Ricker curve.
+
+    Args:
+        recovery_years: (first, last). Brecover is the lowest SSB in them or, if None, the lowest that was
+            later followed by one above the median.
+        year_classes: (first, last) years of spawning, to limit the pairs used.
+        large: the quantile of recruitment at or above which a year class is large.
+        smallest_group: the fewest pairs on each side of Rago's razor.
+        span: the share of years in each local regression of surplus production.
+        periods: (first, last) years of each period to compare for productivity.
+
+    Example:
+        >>> simulated = pd.DataFrame({"year": range(2001, 2011), "ssb": range(100, 1100, 100)})
+        >>> simulated["recruitment"] = [10] * 4 + [50] * 6
+        >>> points = assess.EmpiricalPoints().estimate(simulated, recruit_age=0)
+        >>> points.draws.loc[0, ["brecover", "ices_blim", "razor"]].tolist()
+        [100.0, 500.0, 450.0]
     """
 
     recovery_years: tuple[int, int] | None = None

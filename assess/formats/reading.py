@@ -14,7 +14,16 @@ from assess.formats import is_input, read_input
 def read(path: str | Path, data: str | Path | None = None) -> Stock:
     """The stock in a study file or folder, an ASAP file, a Lowestoft folder or a Stock Synthesis data file.
 
-    `data` is the folder of a study's restricted tables.
+    Args:
+        path: the file or folder.
+        data: the folder of a study's restricted tables.
+
+    Example:
+        >>> from pathlib import Path
+        >>> pd.DataFrame({"year": [2001, 2002], "value": [100, 150]}).to_csv("catch.csv", index=False)
+        >>> _ = Path("study.toml").write_text('stock = {ages = [1, 6], catch = "catch.csv"}')
+        >>> assess.read("study.toml").catch_total
+        250.0
     """
     path = Path(path)
     if is_input(path):
@@ -27,5 +36,14 @@ def read(path: str | Path, data: str | Path | None = None) -> Stock:
 
 
 def example(name: str, data: str | Path | None = None) -> Stock:
-    """The stock of a bundled study. `data` is the folder of the tables that it does not ship."""
+    """The stock of a bundled study.
+
+    Args:
+        name: "haddock", "halibut", "pollock", "quillback" or "sablefish".
+        data: the folder of the tables that the study does not ship.
+
+    Example:
+        >>> assess.example("pollock").surveys
+        ('acoustic', 'trawl')
+    """
     return read(example_folder(name), data)

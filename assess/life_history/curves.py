@@ -99,7 +99,22 @@ class MaturityCurve(FittedCurve):
 
 
 def growth(specimens: pd.DataFrame, sex: str | None = None) -> GrowthCurve:
-    """Fit von Bertalanffy growth with lognormal error to columns `age` and `length_cm`."""
+    """Fit von Bertalanffy growth with lognormal error: mean length = L∞ (1 − exp(−k (age − t0))).
+
+    The result has `asymptote` (L∞, cm), `rate` (k, per year), `age_at_zero` (t0, years) and `log_sd`.
+
+    Args:
+        specimens: a row to a fish, with the columns `age` (years) and `length_cm`.
+        sex: the value in the column `sex` of the fish to fit; all fish if None.
+
+    Example:
+        >>> age = np.repeat(np.arange(1, 11), 2)
+        >>> length = 80 * (1 - np.exp(-0.3 * age)) * np.tile([0.95, 1.05], 10)
+        >>> simulated = pd.DataFrame({"age": age, "length_cm": length})
+        >>> curve = assess.life_history.growth(simulated)
+        >>> round(curve["asymptote"]), round(curve["rate"], 2)
+        (80, 0.3)
+    """
     fish = select(specimens, ["age", "length_cm"], sex)
     age, log_length = fish["age"].to_numpy(), np.log(fish["length_cm"].to_numpy())
 
@@ -116,7 +131,22 @@ def growth(specimens: pd.DataFrame, sex: str | None = None) -> GrowthCurve:
 def length_weight(
     specimens: pd.DataFrame, sex: str | None = None, degrees_of_freedom: float = 3.0
 ) -> LengthWeightCurve:
-    """Fit log `weight_kg` to log `length_cm`. The Student-t error resists mistyped records."""
+    """Fit median weight = a L^b, on the log scale. The Student-t error resists mistyped records.
+
+    The result has `coefficient` (a, kg), `exponent` (b) and `log_scale`.
+
+    Args:
+        specimens: a row to a fish, with the columns `length_cm` and `weight_kg`.
+        sex: the value in the column `sex` of the fish to fit; all fish if None.
+        degrees_of_freedom: ν, of the Student-t error. Fewer give outliers less weight.
+
+    Example:
+        >>> length = np.repeat(np.arange(20, 80, 10), 2)
+        >>> weight = 1e-5 * length**3 * np.tile([0.9, 1.1], 6)
+        >>> simulated = pd.DataFrame({"length_cm": length, "weight_kg": weight})
+        >>> round(assess.life_history.length_weight(simulated)["exponent"], 2)
+        3.0
+    """
     if not degrees_of_freedom > 0:
         raise InputError(f"degrees_of_freedom is {degrees_of_freedom}. Give a number above 0, such as 3.")
     fish = select(specimens, ["length_cm", "weight_kg"], sex)
@@ -133,7 +163,21 @@ def length_weight(
 def maturity(
     specimens: pd.DataFrame, sex: str | None = None, link: Literal["logit", "cauchit"] = "logit"
 ) -> MaturityCurve:
-    """Fit `mature` (0 or 1) to `age`. The cauchit link resists a few old fish staged as immature."""
+    """Fit the share mature at age: by the logit link, 1 / (1 + 19^(−(age − a50) / (a95 − a50))).
+
+    The result has `half` (a50) and `spread` (a95 − a50), in years.
+
+    Args:
+        specimens: a row to a fish, with the columns `age` (years) and `mature` (0 or 1).
+        sex: the value in the column `sex` of the fish to fit; all fish if None.
+        link: "logit", or "cauchit", which resists a few old fish staged as immature.
+
+    Example:
+        >>> mature = [0, 0, 0, 1] + [0, 0, 1, 1] + [0, 1, 1, 1]
+        >>> simulated = pd.DataFrame({"age": np.repeat([3, 4, 5], 4), "mature": mature})
+        >>> round(assess.life_history.maturity(simulated)["half"], 2)
+        4.0
+    """
     if link not in LINKS:
         raise InputError(f'There is no link "{link}". {suggest(link, LINKS)}')
     fish = select(specimens, ["age", "mature"], sex)

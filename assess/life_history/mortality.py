@@ -21,9 +21,18 @@ FEWEST_AGES = 3
 
 
 def mortality_from_maximum_age(maximum_age: float, log_sd: float = 0.31) -> pd.DataFrame:
-    """Natural mortality (per year) by three regressions on the oldest age seen.
+    """Natural mortality (per year) by three regressions on the oldest age seen: log M = a + b log(tmax).
 
-    The 95% limits are lognormal. The default `log_sd` is that of Hamel and Cope (2022), used for all three.
+    Columns: method, estimate, and its lognormal 95% limits, lower and upper.
+
+    Args:
+        maximum_age: tmax, in years.
+        log_sd: the SD of log M. The default is that of Hamel and Cope (2022), used for all three.
+
+    Example:
+        >>> rates = assess.life_history.mortality_from_maximum_age(27).set_index("method")["estimate"]
+        >>> round(float(rates["Hamel and Cope 2022"]), 3)  # 5.4 / 27
+        0.2
     """
     require_positive("maximum_age", maximum_age)
     require_positive("log_sd", log_sd)
@@ -40,7 +49,16 @@ def mortality_from_maximum_age(maximum_age: float, log_sd: float = 0.31) -> pd.D
 
 
 def generation_time(age_at_maturity: float, natural_mortality: float) -> float:
-    """The age at 50% maturity plus an unfished adult's life expectancy, in years."""
+    """The age at 50% maturity plus an unfished adult's life expectancy, in years: a50 + 1/M.
+
+    Args:
+        age_at_maturity: a50, in years.
+        natural_mortality: M, per year.
+
+    Example:
+        >>> assess.life_history.generation_time(4, 0.2)
+        9.0
+    """
     require_positive("age_at_maturity", age_at_maturity)
     require_positive("natural_mortality", natural_mortality)
     return age_at_maturity + 1 / natural_mortality
@@ -49,12 +67,21 @@ def generation_time(age_at_maturity: float, natural_mortality: float) -> float:
 def catch_curves(
     ages: pd.DataFrame, by: Sequence[str] = (), first_age: int | None = None, last_age: int | None = None
 ) -> pd.DataFrame:
-    """Total mortality `z` (per year) from the fall in log numbers with age, for each group in `by`.
+    """Total mortality `z` (per year) from the fall in numbers with age: log C = intercept − Z × age.
 
-    `ages` has a row to a fish, or a `count` column. Each line runs from the commonest age (or `first_age`)
-    to `last_age`; set that below any plus group. Empty ages are dropped, and the line is refitted with its
-    own predicted log counts as weights (Maceina and Bettoli 1998). A group with fewer than three ages left
-    has an empty `z`.
+    Empty ages are dropped, and the line is refitted with its own predicted log counts as weights (Maceina and
+    Bettoli 1998). A group with fewer than three ages left has an empty `z`.
+
+    Args:
+        ages: a table with the column `age` (years), and a row to a fish or a `count` column.
+        by: the columns that form groups, each with a line of its own.
+        first_age: where each line starts; the commonest age if None.
+        last_age: where each line ends. Set it below any plus group.
+
+    Example:
+        >>> simulated = pd.DataFrame({"age": [3, 4, 5, 6], "count": [800, 400, 200, 100]})
+        >>> round(float(assess.life_history.catch_curves(simulated)["z"].iloc[0]), 3)  # log 2
+        0.693
     """
     rows = []
     for labels, counts in counts_at_age(ages, by).items():

@@ -5,11 +5,29 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad data or settings. The message names the place, the cause and the remedy."""
+    """Bad data or settings. The message names the place, the cause and the remedy.
+
+    Example:
+        >>> try:
+        ...     assess.example("polock")
+        ... except assess.InputError as error:
+        ...     print(error)
+        There is no example called "polock".
+        Did you mean "pollock"?
+    """
 
 
 class ConvergenceError(RuntimeError):
-    """A fit that cannot be trusted. The message names the parameters and what to try."""
+    """A fit that cannot be trusted. The message names the parameters and what to try.
+
+    Example:
+        >>> same_length = pd.DataFrame({"length_cm": 40.0, "weight_kg": np.linspace(0.5, 0.7, 12)})
+        >>> try:
+        ...     assess.life_history.length_weight(same_length)
+        ... except assess.ConvergenceError as error:
+        ...     print(error)
+        These specimens do not determine the curve. Include a wider range of lengths.
+    """
 
 
 class ClusterError(RuntimeError):

@@ -17,11 +17,22 @@ from assess.vpa.tables import check_span, require_biology, within
 
 @dataclass(frozen=True, kw_only=True)
 class VPAIndex:
-    """How one survey calibrates a VPA.
+    """How one survey calibrates a VPA: I = q (N exp(−t Z))^b, with a catchability q for each age.
 
-    It is fitted age by age, or as a `total` over `ages` (always so where it has no ages). `timing` is the
-    share of the year gone. Each age has a catchability, and ages from `shared_from` share one. At
-    `power_ages` the index is proportional to a power of abundance. `weight` multiplies its squared residuals.
+    Args:
+        ages, years: (first, last) of those to fit; all if None.
+        timing: t, the share of the year gone, from 0 to 1.
+        unit: whether the index measures "numbers" or "biomass".
+        total: whether to fit the sum over `ages`, in place of each age. A survey with no ages is always a
+            total.
+        shared_from: the first of the ages that share one catchability.
+        power_ages: (first, last) ages at which the power b is estimated. Elsewhere it is 1.
+        weight: multiplies its squared residuals.
+
+    Example:
+        >>> spring = assess.VPAIndex(ages=(3, 8), timing=0.25, shared_from=6)
+        >>> assess.VPA(indices={"spring": spring}).indices["spring"].timing
+        0.25
     """
 
     ages: tuple[int, int] | None = None

@@ -11,7 +11,17 @@ from assess.vpa.tables import check_span
 
 @dataclass(frozen=True, kw_only=True)
 class VPABlock:
-    """Years and ages (all, if None) that share one natural mortality: `rate` per year, estimated if None."""
+    """Years and ages of a VPA that share one natural mortality.
+
+    Args:
+        years, ages: (first, last) of each; all if None.
+        rate: M, per year; estimated if None.
+
+    Example:
+        >>> old_fish = assess.VPABlock(years=(2010, 2020), ages=(7, 13), rate=0.5)
+        >>> assess.VPA(natural_mortality=0.2, blocks=(old_fish,)).blocks[0].rate
+        0.5
+    """
 
     years: tuple[int, int] | None = None
     ages: tuple[int, int] | None = None

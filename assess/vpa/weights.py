@@ -7,12 +7,21 @@ from assess.messages.errors import InputError
 
 
 def rivard_weights(mid_year: pd.DataFrame, plus_group: bool = False) -> pd.DataFrame:
-    """Start-of-year weights by Rivard's method, from a table with years as rows and ages as columns.
+    """Start-of-year weights by Rivard's method: W[a, y] = sqrt(w[a−1, y−1] w[a, y]).
 
     Each is the geometric mean of the cohort's mid-year weights before and after. The first year and age
     have none before, so the cohort's growth over the next half year is extended backwards. The two corner
-    cohorts that are seen only once borrow the growth of their neighbour. With `plus_group`, the last
-    age is not one cohort: it keeps its mid-year weight, and says nothing of the growth of the others.
+    cohorts that are seen only once borrow the growth of their neighbour.
+
+    Args:
+        mid_year: w, in kg, with years as rows and ages as columns.
+        plus_group: whether the last age is more than one cohort. If so it keeps its mid-year weight, and says
+            nothing of the growth of the others.
+
+    Example:
+        >>> mid_year = pd.DataFrame([[1.0, 4.0], [1.0, 4.0]], index=[2001, 2002], columns=[1, 2])
+        >>> assess.rivard_weights(mid_year).loc[2002].tolist()
+        [0.5, 2.0]
     """
     weights = mid_year.to_numpy(float)
     cohorts = weights[:, :-1] if plus_group else weights
