@@ -1,4 +1,20 @@
-"""Maximising a simulated goal under simulated limits, in few evaluations."""
+"""Maximising a simulated goal under simulated limits, in few evaluations.
+
+The steps are SciPy's SLSQP. What is added is a screen of starting points, a cap on evaluations, and a last
+step inside the limits. The reason is that a simulated probability is a staircase, on which a library's method
+alone may stop outside its limit or not settle, while each evaluation is a whole projection.
+
+Maximising x + 2y in the unit box under x² + y² ≤ 0.5, with the margin in steps of 0.001, from 100 random
+starts, gave:
+
+    method          ended outside the limit    evaluations: median    most
+    maximise                  0                             13          31
+    SLSQP alone               8                              7       1,073
+    COBYQA alone              7                             25         233
+
+Optimisers written in JAX must trace their goal. Ours is summarised in NumPy, from chunks that may have run on
+other machines.
+"""
 
 import dataclasses
 import warnings

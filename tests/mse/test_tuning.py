@@ -5,7 +5,7 @@ import conditioning
 import mse
 from assess import InputError
 from mse.procedures.variation import settings_of, with_settings
-from mse.search.optimiser import Score, maximise
+from mse.search.optimiser import MOST_REPAIRS, Score, maximise
 from mse.search.problem import TuningProblem
 from tests.made_up import QUIET, simple
 
@@ -31,6 +31,20 @@ def test_the_optimiser_finds_the_known_optimum_of_a_constrained_problem():
     best = maximise(score, np.array([0.9, 0.1]), screen=4, most_gradients=24)
     assert best.shortfall == 0
     assert best.values[0] == pytest.approx(np.sqrt(2.5), rel=1e-3)
+
+
+def test_the_optimiser_ends_inside_a_coarse_limit_from_any_start_within_its_budget():
+    def score(point, with_slopes):
+        visited.append(point)
+        margin = np.floor(1e3 * (0.5 - point @ point)) / 1e3
+        slopes = np.array([[1, 2], -2 * point]) if with_slopes else None
+        return Score(point, np.array([point @ [1, 2], margin]), slopes)
+
+    for start in np.random.default_rng(0).random((100, 2)):
+        visited = []
+        best = maximise(score, start, screen=6, most_gradients=24)
+        assert best.point @ best.point <= 0.5
+        assert len(visited) <= 1 + 6 + 24 + MOST_REPAIRS
 
 
 def test_settings_are_found_and_changed_by_dotted_name():
