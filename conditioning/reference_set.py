@@ -14,9 +14,21 @@ WEIGHTED = "weighted"
 
 
 class ReferenceSet:
-    """The `models` that a decision rests on, with `weights` (equal by default) that are scaled to add to 1.
+    """The operating models that a decision rests on, with their weights.
 
-    `robustness` models are projected too, but stay out of the weighted results.
+    A weighted result is Σ w x / Σ w, where x is the result in each model and w is its weight.
+
+    Args:
+        models: The reference models, by name.
+        weights: w for each, equal by default. They are scaled to add to 1.
+        robustness: Further models, by name. They are projected too, but stay out of the weighted results.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> models = {"base": model, "low_cap": model.replace(max_f=1.0)}
+        >>> conditioning.ReferenceSet(models, weights={"base": 3, "low_cap": 1}).weights
+        {'base': 0.75, 'low_cap': 0.25}
     """
 
     def __init__(

@@ -26,9 +26,18 @@ from assess.parameters.vector import ParameterSpan, RandomEffect, constrain, ent
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Draws:
-    """Joint draws of a model's parameters: `points` has one to a row, on the unconstrained scale.
+    """Joint draws of a model's parameters, which `condition` takes in place of a fit.
 
-    `origin` says where they came from, if not from the model's own posterior.
+    Args:
+        model: The model whose parameters they are.
+        points: One draw to a row, on the unconstrained scale.
+        origin: Where they came from, if not from the model's own posterior.
+        warnings: Any doubts about them, which the operating model repeats.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> conditioning.Draws(fit.model, fit.flat_points[:10], "The first ten draws of the fit.")
+        10 draws for 'Western Component pollock'
     """
 
     model: Model
@@ -78,13 +87,22 @@ def import_draws(
 ) -> Draws:
     """Draws from a table with one to a row, made by any program.
 
-    A column is named for a parameter, such as "recruitment.steepness"; the entries of a vector are numbered
-    from zero, as in "log_recruits[0]". `columns` maps our names to the table's, and then only those are read.
-    `scale` multiplies a column, by our name, to change its unit.
-
     With a model, the table must hold every parameter. With a fit, the rest are the fit's own draws, each
     shifted by its linear regression on what the table gives, so that the two stay correlated. The table may
     then also hold a series in one year, such as "ssb:2016", which is matched only through that regression.
+
+    Args:
+        source: The model that the draws are for, or a fit of it.
+        table: A data frame, or its file. A column is named for a parameter, such as "recruitment.steepness";
+            the entries of a vector are numbered from zero, as in "log_recruits[0]".
+        columns: Maps our names to the table's. Only those columns are then read.
+        scale: By our name, a number that multiplies a column, to change its unit.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> table = pd.DataFrame({"h": [0.6, 0.7, 0.8]})
+        >>> conditioning.import_draws(fit, table, columns={"recruitment.steepness": "h"})
+        3 draws for 'Western Component pollock'
     """
     place = "The table of draws" if isinstance(table, pd.DataFrame) else Path(table).name
     frame = table if isinstance(table, pd.DataFrame) else read_table(Path(table))

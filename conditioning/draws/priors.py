@@ -51,9 +51,22 @@ def from_priors(
     """Histories that can supply the model's catches and agree with what is believed of the stock.
 
     The priors on B0, steepness, M and the rest are the model's own, and none of its observations is fitted.
-    `depletion` is a prior on SSB over B0 in the last year. `quantities` holds priors on other results, keyed
-    "harvest_rate:2016" or, for a mean, "f:2010-2020". Each multiplies the joint prior, as a datum would.
-    Trials go on until their effective number is half of `draws`, which are then resampled from them.
+    Each prior given here multiplies the joint prior, as a datum would. Trials with weights w go on until
+    their effective number, (Σ w)² / Σ w², is half of `draws`, which are then resampled from them.
+
+    Args:
+        model: A catch-at-age model that takes its catches as exact.
+        depletion: A prior on SSB over B0 in the last year.
+        quantities: Priors on other results, each in its own unit, keyed "harvest_rate:2016" or, for a mean,
+            "f:2010-2020".
+        draws: The number of histories to return.
+        max_trials: The most histories to try.
+        seed: Picks the trials.
+
+    Example:
+        >>> model = assess.CatchAtAge(assess.example("pollock"), fishing=assess.SolvedF())
+        >>> conditioning.from_priors(model, depletion=dist.Uniform(0.1, 0.9), draws=20)
+        20 draws for 'Western Component pollock'
     """
     if not isinstance(model, CatchAtAge):
         raise InputError(f"A {type(model).__name__} has no ages to condition. Give a CatchAtAge model.")

@@ -39,11 +39,25 @@ def nearest_draws(values: np.ndarray, percentile: float) -> tuple[np.ndarray, np
 def select_scenarios(
     fit: Fit, quantities: tuple[str, str], *, percentile: float = 0.1, names: Sequence[str] | None = None
 ) -> dict[str, Scenario]:
-    """Five scenarios from a bivariate normal fitted to two `quantities`, such as "ssb:2016" and a parameter.
+    """Five weighted scenarios, from a bivariate normal fitted to two quantities.
 
-    The points are its centre, then the first quantity at its lower and upper `percentile`, then the second;
-    `names` follow that order. Each scenario is the draw nearest its point by Mahalanobis distance, and its
-    weight is in proportion to the normal density at that draw.
+    The points are its centre, then the first quantity at its lower and upper `percentile`, then the second.
+    Each scenario is the draw nearest its point by Mahalanobis distance, and its weight is in proportion to
+    the normal density at that draw. It has the attributes `draws`, `weight` and `values`.
+
+    Args:
+        fit: The fit whose draws are chosen from.
+        quantities: Two parameters, or series in one year such as "ssb:2016".
+        percentile: The share of the normal that lies beyond each outer point, under 0.5.
+        names: The five scenarios' names, in the order of the points.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> scenarios = conditioning.select_scenarios(fit, ("ssb:2020", "recruitment.steepness"))
+        >>> list(scenarios)[:3]
+        ['centre', 'low_ssb:2020', 'high_ssb:2020']
+        >>> round(sum(each.weight for each in scenarios.values()), 6)
+        1.0
     """
     require_number("The percentile of the scenarios", percentile, 0.001, 0.499)
     if isinstance(quantities, str) or len(quantities) != 2:

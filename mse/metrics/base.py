@@ -28,13 +28,23 @@ NO_VALUE = "Check that its reference point exists, and that its series has a val
 
 
 class Trajectories(eqx.Module):
-    """Projected series by year and replicate, from `first_year` on.
+    """Projected series by year and replicate, as a metric reads them.
 
-    `series` holds at least the metrics' `quantities`: "ssb", "biomass", "catch" (landings), "tac" (the
-    catch, where advice is an F), "releases" (all t), "recruitment", "f" (as in the fit), "harvest_rate",
-    "index:<survey>", "mean_age:<survey>", and by area "ssb:<area>", "catch:<area>", "tac:<area>", "f:<area>".
-    `previous` holds the same in the last historical year, and `reference` each replicate's reference points.
-    `softness` above zero blurs comparisons over about that relative distance, to give them a gradient.
+    Args:
+        first_year: The year of the first row.
+        series: At least the metrics' `quantities`: "ssb", "biomass", "catch" (landings), "tac" (the catch,
+            where advice is an F), "releases" (all t), "recruitment" (thousands), "f" (as in the fit),
+            "harvest_rate", "index:<survey>", "mean_age:<survey>", and by area "ssb:<area>", "catch:<area>",
+            "tac:<area>" and "f:<area>".
+        previous: The same in the last historical year.
+        reference: Each replicate's reference points.
+        softness: Above zero, it blurs comparisons over about that relative distance, to give them a gradient.
+
+    Example:
+        >>> ssb = np.array([[30.0, 50.0], [20.0, 60.0]])
+        >>> paths = mse.Trajectories(2025, {"ssb": ssb}, {}, {"bmsy": np.array([40.0, 50.0])})
+        >>> (paths.get("ssb", (2026, 2026)) / paths.point("bmsy")).tolist()
+        [[0.5, 1.2]]
     """
 
     first_year: int = eqx.field(static=True)
@@ -83,10 +93,24 @@ class Trajectories(eqx.Module):
 
 
 class Metric(eqx.Module):
-    """A measure of performance.
+    """A measure of performance: a value for each replicate, and a summary of those with its error.
 
-    `summary` reduces the replicates: "mean", "median", "sd", or a number from 0 to 1 for that quantile.
-    `better` says which way is good, for shading and trade-offs.
+    Args:
+        summary: Reduces the replicates: "mean", "median", "sd", or a number from 0 to 1 for that quantile.
+        better: Which way is good, "higher" or "lower", for shading and trade-offs.
+
+    Example:
+        >>> class TotalCatch(mse.Metric):
+        ...     @property
+        ...     def quantities(self):
+        ...         return ("catch",)
+        ...
+        ...     def __call__(self, trajectories):
+        ...         return trajectories.get("catch").sum(axis=0)
+        >>> paths = mse.Trajectories(2025, {"catch": np.array([[10.0, 20.0], [30.0, 40.0]])}, {}, {})
+        >>> metric = TotalCatch()
+        >>> metric.summarise(metric(paths))  # The mean of 40 and 60, and its standard error.
+        (50.0, 10.0)
     """
 
     summary: Summary = eqx.field(default="mean", kw_only=True, static=True)
@@ -134,9 +158,12 @@ class Metric(eqx.Module):
 
 
 class SeriesMetric(Metric):
-    """A metric of one `quantity` over calendar `years` (first, last), by default all that were projected.
+    """A metric of one series.
 
-    `relative_to` names a reference point, such as "bmsy", that divides the series in each replicate.
+    Args:
+        quantity: The series, such as "ssb", "catch" or "ssb:north". `Trajectories` lists them.
+        years: The first and last calendar year, by default all that were projected.
+        relative_to: A reference point, such as "bmsy", that divides the series in each replicate.
     """
 
     quantity: str = "ssb"

@@ -16,9 +16,10 @@ BOUNDS = ("above", "at_least", "below", "at_most")
 
 
 class Threshold(SeriesMetric):
-    """A metric of the years in which a series is `above`, `at_least`, `below` or `at_most` some level.
+    """A metric of the years in which a series meets some bounds. A lower and an upper one make a band.
 
-    A lower and an upper bound together make a band.
+    Args:
+        above, at_least, below, at_most: The bounds, in the series' unit or in multiples of `relative_to`.
     """
 
     above: float | None = eqx.field(default=None, kw_only=True)
@@ -48,7 +49,21 @@ class Threshold(SeriesMetric):
 
 
 class Probability(Threshold):
-    """The chance of meeting the bounds in "each" year on average, in "any", in "all", or in the "last"."""
+    """The chance that a series meets the bounds, such as P(SSB > 0.4 BMSY).
+
+    Args:
+        when: In "each" year on average, in "any" year, in "all" years, or in the "last".
+
+    Example:
+        One replicate of four years.
+
+        >>> ssb = np.array([[30.0], [50.0], [60.0], [70.0]])
+        >>> paths = mse.Trajectories(2025, {"ssb": ssb}, {}, {"bmsy": np.array([100.0])})
+        >>> mse.Probability("ssb", above=0.4, relative_to="bmsy")(paths).tolist()
+        [0.75]
+        >>> mse.Probability("ssb", above=0.4, relative_to="bmsy", when="all")(paths).tolist()
+        [0.0]
+    """
 
     when: Literal["each", "any", "all", "last"] = eqx.field(default="each", kw_only=True)
 
@@ -63,21 +78,43 @@ class Probability(Threshold):
 
 
 class YearCount(Threshold):
-    """The number of years that meet the bounds."""
+    """The number of years that meet the bounds.
+
+    Example:
+        >>> paths = mse.Trajectories(2025, {"catch": np.array([[900.0], [400.0], [300.0]])}, {}, {})
+        >>> mse.YearCount("catch", below=500)(paths).tolist()
+        [2.0]
+    """
 
     def __call__(self, trajectories: Trajectories) -> Array:
         return self.holds(trajectories).sum(axis=0)
 
 
 class YearsUntil(Threshold):
-    """The number of years that pass before the bounds are first met; all of them if they never are."""
+    """The number of years that pass before the bounds are first met; all of them if they never are.
+
+    Example:
+        >>> paths = mse.Trajectories(2025, {"ssb": np.array([[20.0], [30.0], [50.0], [35.0]])}, {}, {})
+        >>> mse.YearsUntil("ssb", above=40)(paths).tolist()
+        [2.0]
+    """
 
     def __call__(self, trajectories: Trajectories) -> Array:
         return jnp.cumprod(1 - self.holds(trajectories), axis=0).sum(axis=0)
 
 
 class MeanWhere(Threshold):
-    """The mean of the series over the years and replicates that meet the bounds; NaN if none does."""
+    """The mean of the series over the years and replicates that meet the bounds; NaN if none does.
+
+    Example:
+        The mean catch of the years in which the fishery is open, in two replicates.
+
+        >>> paths = mse.Trajectories(2025, {"catch": np.array([[0.0, 200.0], [100.0, 600.0]])}, {}, {})
+        >>> metric = mse.MeanWhere("catch", above=0)
+        >>> value, error = metric.summarise(metric(paths))
+        >>> value
+        300.0
+    """
 
     def __check_init__(self) -> None:
         require_option(self, "summary", "mean")
@@ -88,9 +125,19 @@ class MeanWhere(Threshold):
 
 
 class Tolerance(eqx.Module):
-    """The acceptable `probability` of a decline: lines through its values at each starting `status`.
+    """The acceptable probability of a `Decline`, by starting status, along straight lines between corners.
 
-    Status is in multiples of the reference point `relative_to`, or in the series' own unit if that is None.
+    Args:
+        status: The status at each corner, in rising order.
+        probability: The acceptable probability at each.
+        relative_to: The reference point that status is in multiples of, or None for the series' own unit.
+
+    Example:
+        The stock declines for certain from 0.6 BMSY, where a chance of 0.275 would be acceptable.
+
+        >>> paths = mse.Trajectories(2025, {"ssb": np.array([[60.0], [50.0]])}, {}, {"bmsy": np.array([100])})
+        >>> round(mse.Decline("ssb", tolerance=mse.Tolerance())(paths).item(), 3)
+        0.725
     """
 
     status: tuple[float, ...] = eqx.field(default=(0.4, 0.8), converter=tuple)
@@ -103,10 +150,19 @@ class Tolerance(eqx.Module):
 
 
 class Decline(SeriesMetric):
-    """The chance that a series falls by more than the share `by` over the `years`.
+    """The chance that a series x falls over the `years`: P(x at the end < (1 - d) x at the start).
 
-    `method` compares the two "ends", or those of the least-squares "trend" in the logarithm. With a
-    `tolerance` the metric is that chance less the acceptable one, so zero or less is acceptable.
+    Args:
+        by: d, the share that it must fall by. From 0 to 1.
+        method: Compares the two "ends", or those of the least-squares "trend" in the logarithm.
+        tolerance: With one, the metric is that chance less the acceptable one, so zero or less is acceptable.
+
+    Example:
+        Of two replicates, only the first falls by more than 30%.
+
+        >>> paths = mse.Trajectories(2025, {"ssb": np.array([[100.0, 100.0], [60.0, 80.0]])}, {}, {})
+        >>> mse.Decline("ssb", by=0.3)(paths).tolist()
+        [1.0, 0.0]
     """
 
     by: float = eqx.field(default=0.0, kw_only=True)
@@ -138,7 +194,16 @@ class Decline(SeriesMetric):
 class Rebuilding(SeriesMetric):
     """The chance that a series is higher in the last of the `years` than in the first.
 
-    Ending above `or_above` also counts, since a healthy stock need not grow.
+    Args:
+        or_above: Ending above this level also counts, since a healthy stock need not grow. It is in the
+            series' unit, or in multiples of `relative_to`.
+
+    Example:
+        Of three replicates, one grows, one falls, and one falls but stays healthy.
+
+        >>> paths = mse.Trajectories(2025, {"ssb": np.array([[30.0, 30, 120], [40, 20, 110]])}, {}, {})
+        >>> mse.Rebuilding("ssb", or_above=100)(paths).tolist()
+        [1.0, 0.0, 1.0]
     """
 
     or_above: float | None = eqx.field(default=None, kw_only=True)

@@ -14,7 +14,11 @@ from mse.metrics.probabilities import Probability
 
 
 class Level(SeriesMetric):
-    """A statistic of a series over the years, times `scale` (0.001 turns t into kt)."""
+    """A statistic of a series over the years.
+
+    Args:
+        scale: Multiplies the result: 0.001 turns t into kt.
+    """
 
     scale: float = eqx.field(default=1.0, kw_only=True)
 
@@ -26,35 +30,68 @@ class Level(SeriesMetric):
 
 
 class Mean(Level):
-    """The mean over the years."""
+    """The mean of a series over the years.
+
+    Example:
+        >>> paths = mse.Trajectories(2025, {"catch": np.array([[1000.0], [3000.0]])}, {}, {})
+        >>> mse.Mean("catch", scale=0.001)(paths).tolist()
+        [2.0]
+    """
 
     def over_years(self, values: Array) -> Array:
         return values.mean(axis=0)
 
 
 class Minimum(Level):
-    """The lowest year."""
+    """The value of a series in its lowest year.
+
+    Example:
+        >>> paths = mse.Trajectories(2025, {"ssb": np.array([[40.0], [25.0], [30.0]])}, {}, {})
+        >>> mse.Minimum("ssb")(paths).tolist()
+        [25.0]
+    """
 
     def over_years(self, values: Array) -> Array:
         return values.min(axis=0)
 
 
 class Maximum(Level):
-    """The highest year."""
+    """The value of a series in its highest year.
+
+    Example:
+        >>> paths = mse.Trajectories(2025, {"f": np.array([[0.4], [0.3], [0.2]])}, {}, {})
+        >>> mse.Maximum("f", years=(2026, 2027))(paths).tolist()
+        [0.3]
+    """
 
     def over_years(self, values: Array) -> Array:
         return values.max(axis=0)
 
 
 class Final(Level):
-    """The last year."""
+    """The value of a series in the last of the years.
+
+    Example:
+        >>> paths = mse.Trajectories(2025, {"ssb": np.array([[40.0], [50.0]])}, {}, {"b0": np.array([200.0])})
+        >>> mse.Final("ssb", relative_to="b0")(paths).tolist()
+        [0.25]
+    """
 
     def over_years(self, values: Array) -> Array:
         return values[-1]
 
 
 class Percentile(Level):
-    """The value that `percent` of the years fall below."""
+    """A percentile of a series over the years of each replicate.
+
+    Args:
+        percent: The percentage of the years that fall below it, from 0 to 100.
+
+    Example:
+        >>> paths = mse.Trajectories(2025, {"catch": np.array([[100.0], [500.0], [200.0]])}, {}, {})
+        >>> mse.Percentile("catch", percent=50)(paths).tolist()
+        [200.0]
+    """
 
     percent: float = eqx.field(default=5.0, kw_only=True)
 
@@ -70,6 +107,9 @@ class Change(SeriesMetric):
 
     By default they start with the change from the last historical year or, with a longer step, from the
     first projected one. A rise from zero counts as a change of 100%.
+
+    Args:
+        step: The years that each change spans, such as a procedure's `interval`.
     """
 
     quantity: str = "catch"
@@ -88,10 +128,22 @@ class Change(SeriesMetric):
 
 
 class Variability(Change):
-    """How much a series changes, times `scale` (100 gives a percentage).
+    """How much a series changes. By default the average annual variation, AAV = Σ|C(t) - C(t-1)| / Σ C(t).
 
-    `kind` "aav" is Σ|change| / Σ value, "absolute" the mean |change|, and "relative" the mean of |change|
-    over the earlier value. A series that falls to zero and stays there has no "aav".
+    A series that falls to zero and stays there has no "aav".
+
+    Args:
+        kind: "aav", "absolute" for the mean |change| in the series' unit, or "relative" for the mean of
+            |change| over the earlier value.
+        scale: Multiplies the result: 100 gives a percentage.
+
+    Example:
+        From 100 t in the last historical year, the changes are 20 and 40 t, and the catches add to 200 t.
+
+        >>> previous = {"catch": np.array([100.0])}
+        >>> paths = mse.Trajectories(2025, {"catch": np.array([[120.0], [80.0]])}, previous, {})
+        >>> round(mse.Variability("catch")(paths).item(), 3)
+        0.3
     """
 
     kind: Literal["aav", "absolute", "relative"] = eqx.field(default="aav", kw_only=True)
@@ -112,7 +164,17 @@ class Variability(Change):
 
 
 class LargeChanges(Change):
-    """The share of changes, up or down, that are larger than the share `above`."""
+    """The share of a series' changes, up or down, that are large.
+
+    Args:
+        above: A change is large if it is over this share of the earlier value.
+
+    Example:
+        >>> previous = {"tac": np.array([100.0])}
+        >>> paths = mse.Trajectories(2025, {"tac": np.array([[110.0], [55.0]])}, previous, {})
+        >>> mse.LargeChanges("tac", above=0.15)(paths).tolist()
+        [0.5]
+    """
 
     quantity: str = "tac"
     above: float = eqx.field(default=0.15, kw_only=True)

@@ -38,6 +38,21 @@ def performance_table(
     """Procedures by metrics. In each column, darker is better; a metric with no `better` is left white.
 
     The shading spans a column's range, but at least four Monte Carlo errors, so that noise stays pale.
+
+    Args:
+        projection: The result of `mse.project` or `mse.replay`.
+        metrics: The names of those to show, by default all.
+        operating_model: The one to use. By default the reference models, with their weights.
+        ax: The axes to draw on. By default a new figure.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> procedures = {"low": mse.ConstantCatch(2000.0), "high": mse.ConstantCatch(6000.0)}
+        >>> result = mse.project(model, procedures, years=5)
+        >>> ax = mse.plots.performance_table(result, ["p_above_lrp", "mean_catch"])
+        >>> [label.get_text() for label in ax.get_yticklabels()]
+        ['low', 'high']
     """
     ax = style.axes(ax)
     names = list(
@@ -81,6 +96,20 @@ def trade_off(
     """One metric against another, with bars of two Monte Carlo errors.
 
     Where both say which way is better, a procedure that another beats on both is drawn hollow.
+
+    Args:
+        projection: The result of `mse.project` or `mse.replay`.
+        x, y: The names of the metrics on the two axes.
+        operating_model: The one to use. By default the reference models, with their weights.
+        ax: The axes to draw on. By default a new figure.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> procedures = {"low": mse.ConstantCatch(2000.0), "high": mse.ConstantCatch(6000.0)}
+        >>> result = mse.project(model, procedures, years=5)
+        >>> mse.plots.trade_off(result, "mean_catch", "p_above_lrp").get_xlabel()
+        'mean_catch'
     """
     ax = style.axes(ax)
     values, errors = _wide(projection, operating_model, list(dict.fromkeys([x, y])))
@@ -101,7 +130,22 @@ def trade_off(
 def replicate_check(
     projection: ProjectionTables, metric: str, *, operating_model: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A metric as replicates are added. With enough of them the lines are level and no longer cross."""
+    """A metric as replicates are added. With enough of them the lines are level and no longer cross.
+
+    Args:
+        projection: The result of `mse.project` or `mse.replay`.
+        metric: The metric's name.
+        operating_model: The one to use. By default the reference models, with their weights.
+        ax: The axes to draw on. By default a new figure.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> procedures = {"low": mse.ConstantCatch(2000.0), "high": mse.ConstantCatch(6000.0)}
+        >>> result = mse.project(model, procedures, years=5)
+        >>> [line.get_label() for line in mse.plots.replicate_check(result, "p_above_lrp").lines]
+        ['low', 'high']
+    """
     ax = style.axes(ax)
     table = running_performance(projection, metric, operating_model=operating_model)
     for place, (name, rows) in enumerate(table.groupby("procedure", sort=False)):

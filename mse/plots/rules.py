@@ -32,11 +32,21 @@ def drawable_rules(procedures: Mapping[str, object]) -> dict[str, Ramp | Piecewi
 def harvest_rule(
     procedures: Mapping[str, object], reference: Mapping[str, float] | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """The rate that each named harvest rule, or `Staged` procedure, sets at each estimated biomass.
+    """The rate that each harvest rule sets at each estimated biomass.
 
-    `reference` gives values to the reference points that the rules name, such as {"bmsy": 5e4, "fmsy": 0.2};
-    a `TrueSpawningRatio` takes its from "f40%" or the like. A phased-in rate is drawn at its end. If all
-    rules are relative to one point, so is the axis, and that point needs no value.
+    A phased-in rate is drawn at its end. If all rules are relative to one point, so is the axis, and that
+    point needs no value.
+
+    Args:
+        procedures: Harvest rules, or `Staged` procedures, by name.
+        reference: Values of the reference points that the rules name, such as {"bmsy": 5e4, "fmsy": 0.2}. A
+            `TrueSpawningRatio` takes its from "f40%" or the like.
+        ax: The axes to draw on. By default a new figure.
+
+    Example:
+        >>> ax = mse.plots.harvest_rule({"ramp": mse.Ramp(0.4, 0.8, 0.2, relative_to="bmsy")})
+        >>> ax.get_xlabel(), float(ax.lines[0].get_ydata().max())
+        ('Estimated biomass / BMSY', 0.2)
     """
     ax, rules = style.axes(ax), drawable_rules(procedures)
     if not rules:

@@ -57,11 +57,30 @@ def ribbons(
     history: int = 30,
     ax: Axes | Sequence[Axes] | None = None,
 ) -> list[Axes]:
-    """A panel for each procedure: the median, the central 95%, and a few single `replicates`.
+    """A panel for each procedure: the median of a series, its central 95%, and a few single replicates.
 
-    Up to `history` past years come first, from the most heavily weighted model, unless the series is
-    `relative_to` a reference point. `guides` are levels to mark. The axis of F ends at five times its
-    highest median at most.
+    The axis of F ends at five times its highest median at most.
+
+    Args:
+        projection: The result of `mse.project` or `mse.replay`.
+        quantity: The series.
+        procedures: The names of those to show, by default all.
+        operating_model: The one to use. By default the reference models, with their weights.
+        relative_to: A reference point, such as "bmsy", that divides the series in each replicate.
+        guides: Levels to mark, in the unit of the axis.
+        replicates: The number of single replicates to draw.
+        history: The most past years to draw first, from the most heavily weighted model. A series that is
+            `relative_to` a reference point has none.
+        ax: Axes for each panel, or one to divide. By default a new figure.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> procedures = {"low": mse.ConstantCatch(2000.0), "high": mse.ConstantCatch(6000.0)}
+        >>> result = mse.project(model, procedures, years=5)
+        >>> panels = mse.plots.ribbons(result, "ssb", relative_to="bmsy", guides=[0.4, 0.8])
+        >>> len(panels), panels[0].get_ylabel()
+        (2, 'SSB / BMSY')
     """
     names = chosen_procedures(projection, procedures)
     panels = style.panels(len(names), ax, columns=2 if len(names) in (2, 4) else 3, height=1.7)
@@ -115,7 +134,26 @@ def yearly_probability(
     goal: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The chance in each year that a series is `above` a level. `goal` is a probability to mark."""
+    """The chance in each year that a series is above a level.
+
+    Args:
+        projection: The result of `mse.project` or `mse.replay`.
+        quantity: The series.
+        above: The level, in multiples of `relative_to`.
+        relative_to: A reference point, or None for a level in the series' own unit.
+        procedures: The names of those to show, by default all.
+        operating_model: The one to use. By default the reference models, with their weights.
+        goal: A probability to mark.
+        ax: The axes to draw on. By default a new figure.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> procedures = {"low": mse.ConstantCatch(2000.0), "high": mse.ConstantCatch(6000.0)}
+        >>> result = mse.project(model, procedures, years=5)
+        >>> mse.plots.yearly_probability(result, goal=0.95).lines[0].get_xdata().tolist()
+        [2021, 2022, 2023, 2024, 2025]
+    """
     ax = style.axes(ax)
     table = yearly_probabilities(projection, quantity, above, relative_to, operating_model=operating_model)
     for place, name in enumerate(chosen_procedures(projection, procedures)):
@@ -139,7 +177,23 @@ def kobe_paths(
     operating_model: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Median paths against BMSY and FMSY, from a ring in the first year to a dot in the last."""
+    """Median paths against BMSY and FMSY, from a ring in the first year to a dot in the last.
+
+    Args:
+        projection: The result of `mse.project` or `mse.replay`.
+        procedures: The names of those to show, by default all.
+        operating_model: The one to use. By default the reference models, with their weights.
+        ax: The axes to draw on. By default a new figure.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> procedures = {"low": mse.ConstantCatch(2000.0), "high": mse.ConstantCatch(6000.0)}
+        >>> result = mse.project(model, procedures, years=5)
+        >>> ax = mse.plots.kobe_paths(result)
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('SSB / BMSY', 'F / FMSY')
+    """
     ax = style.axes(ax)
     for place, name in enumerate(chosen_procedures(projection, procedures)):
         biomass, fishing = (
@@ -172,9 +226,26 @@ def estimated_against_true(
     replicate: int = 0,
     ax: Axes | Sequence[Axes] | None = None,
 ) -> list[Axes]:
-    """The biomass that a procedure estimated in each year, against the true series `truth`.
+    """The biomass that a procedure estimated in each year, against the truth.
 
-    The panels show one `replicate`, and the median and central 95% of the ratio in all.
+    The panels show one replicate, and the median and central 95% of the ratio in all.
+
+    Args:
+        projection: The result of `mse.project` or `mse.replay`.
+        procedure: The name of a `Staged` one. A projection's only procedure need not be named.
+        truth: The true series to compare with, such as "ssb" or "biomass".
+        operating_model: The one to use. By default the reference models, with their weights.
+        replicate: The one to show, counting from zero.
+        ax: Two axes, or one to divide. By default a new figure.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> procedure = mse.Staged(mse.IndexBiomass("trawl", scale="ssb"), mse.ConstantRate(0.1))
+        >>> result = mse.project(model, {"tenth": procedure}, years=5)
+        >>> single, ratios = mse.plots.estimated_against_true(result)
+        >>> ratios.get_ylabel()
+        'Estimated / true'
     """
     name, stage = one_procedure(projection, procedure), STAGE.label("estimated_biomass")
     if (

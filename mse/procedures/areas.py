@@ -32,9 +32,21 @@ def in_area_order(values: Mapping[str, Value], areas: tuple[str, ...]) -> list[V
 
 
 class ByArea(Procedure):
-    """Run `procedure` apart in each area, on that area's catch and TAC. It may differ by area.
+    """Run a procedure apart in each area, on that area's catch and TAC.
 
-    `surveys` gives each area the one survey that its procedure sees. Stages are recorded as "<stage>:<area>".
+    Stages are recorded as "<stage>:<area>".
+
+    Args:
+        procedure: One for all areas, or one for each by name.
+        surveys: For each area, the one survey that its procedure sees.
+
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> procedure = mse.ByArea({"north": mse.ConstantCatch(300), "south": mse.NoFishing()})
+        >>> observed = made_up(areas=("north", "south"))
+        >>> _, advice = procedure.step(procedure.init(observed), observed)
+        >>> advice.tac.tolist()
+        [300.0, 0.0]
     """
 
     procedure: Procedure | dict[str, Procedure]

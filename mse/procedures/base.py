@@ -50,16 +50,32 @@ class Truth(eqx.Module):
 class Observed(eqx.Module):
     """All that is known when the advice for `year` is set.
 
-    The columns of `data` are the calendar `years`, and the newest that has been observed is `latest`. With a
-    finite `Needs.memory` that is the last column. Otherwise `whole` is true: the columns run from the first
-    historical year to the last projected one, and those after `latest` are NaN. `history` is then the
-    first and last historical year.
+    Attributes:
+        year: The year of advice.
+        first_year: The first projected year.
+        latest: The newest year that has been observed. With a finite `Needs.memory` it is the last column.
+        years: The calendar years of the columns of `data`.
+        data: The observations, with NaN for what was not observed. `catch` is landings by area and
+            `landings` by fleet (t). `index` is by survey; `mean_length` (cm) and `ages` are by fleet or
+            survey.
+        tac_by_area: The previous TAC (t), which starts as the last historical catch.
+        baseline: What the assessment behind the operating model told managers, the same in every replicate
+            and year: medians of the reference points ("b0", "bmsy", "fmsy", ...) and, for each survey, of
+            "catchability:<survey>", "index_b0:<survey>", "index_bmsy:<survey>" and "ssb_per_index:<survey>".
+            A point that most draws lack is NaN.
+        areas: The names of the areas.
+        truth: The operating model's own state. Only a `Benchmark` receives it.
+        whole: True if the memory is not finite. The columns then run from the first historical year to the
+            last projected one, and those after `latest` are NaN.
+        history: Where `whole` is true, the first and last historical year.
 
-    `tac_by_area` is the previous TAC (t), which starts as the last historical catch. `baseline` holds what
-    the assessment behind the operating model told managers, the same in every replicate and year: medians
-    of the reference points ("b0", "bmsy", "fmsy", ...) and, for each survey, of "catchability:<survey>",
-    "index_b0:<survey>", "index_bmsy:<survey>" and "ssb_per_index:<survey>". A point that most draws lack
-    is NaN.
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> observed = made_up(index=[10, 11, 12, 13, 14])
+        >>> int(observed.year), int(observed.latest)
+        (2025, 2024)
+        >>> observed.recent(observed.index(), 2).tolist()
+        [13.0, 14.0]
     """
 
     year: Array
@@ -115,10 +131,19 @@ class Observed(eqx.Module):
 
 
 class Advice(eqx.Module):
-    """A TAC (t) or a fishing mortality `f` (per year): one number, or one for each area.
+    """What a procedure advises for one year: either a TAC or a fishing mortality.
 
-    `f` is the model's reported F: that of the most fished age, or the mean over its `f_ages`.
-    `stages` records named numbers from the way there. `failed` marks advice that came from a fallback.
+    Args:
+        tac: The total allowable catch (t): one number, or one for each area.
+        f: F (per year), likewise. It is the model's reported F: that of the most fished age, or the mean
+            over its `f_ages`.
+        stages: Named numbers from the way there. A projection records each as "stage:<name>".
+        failed: Marks advice that came from a fallback.
+
+    Example:
+        >>> advice = mse.Advice(tac=0.1 * 25_000, stages={"rate": 0.1})
+        >>> advice.tac, advice.f
+        (2500.0, None)
     """
 
     tac: ArrayLike | None = None
@@ -134,9 +159,18 @@ class Advice(eqx.Module):
 class Regulations(eqx.Module):
     """Rules on the water for all projected years. What is left as None stays as in the last fitted year.
 
-    Fish under `minimum_size` (cm) are released, and so is the share `release_above` of those over
-    `maximum_size`. Under `full_retention` every fish is landed and counts against the TAC. `fleets` limits
-    these rules to some fleets. `allocation` replaces the operating model's shares of the TAC by fleet.
+    Args:
+        minimum_size: Fish under this length (cm) are released.
+        maximum_size: The length (cm) over which the share `release_above` of fish are released.
+        release_above: That share, from 0 to 1.
+        full_retention: Whether every fish is landed and counts against the TAC.
+        fleets: The fleets that these rules apply to, by default all.
+        allocation: Shares of the TAC by fleet, in place of the operating model's.
+
+    Example:
+        >>> slot = mse.Regulations(minimum_size=81, maximum_size=170)
+        >>> mse.ConstantCatch(4000, regulations=slot).regulations.release_above
+        1.0
     """
 
     minimum_size: float | None = None
@@ -163,9 +197,20 @@ class Regulations(eqx.Module):
 class Needs:
     """What the projector must keep and simulate for a procedure. Indices that go unread cost nothing.
 
-    `memory` is the number of recent years of data, or None for all. `mean_length` and `ages` name fleets or
-    surveys; mean lengths leave out fish under `measured_from` (cm). `spawning_ratio` is (share of unfished
-    spawners per recruit, years of recent biology) for `Truth.f_spr`.
+    `a | b` is what two parts need together.
+
+    Args:
+        memory: The number of recent years of data, or None for all.
+        mean_length, ages: The fleets or surveys whose mean lengths, or age compositions, are read.
+        truth: Whether the procedure reads `Observed.truth`.
+        spawning_ratio: For `Truth.f_spr`, the share of unfished spawners per recruit and the number of years
+            of recent biology.
+        measured_from: Mean lengths leave out fish under this length (cm).
+
+    Example:
+        >>> both = mse.Needs(memory=5) | mse.Needs(memory=3, ages=frozenset(["trawl"]))
+        >>> both.memory, sorted(both.ages)
+        (5, ['trawl'])
     """
 
     memory: int | None = 1
@@ -193,13 +238,37 @@ class Needs:
 
 
 class Benchmark:
-    """Marks a procedure or stage that reads the truth, which no real fishery can do."""
+    """Marks a procedure or stage that reads the truth, which no real fishery can do.
+
+    Example:
+        >>> class TenthOfTrueBiomass(mse.Procedure, mse.Benchmark):
+        ...     def step(self, state, observed):
+        ...         return state, mse.Advice(tac=0.1 * observed.truth.ssb)
+        >>> TenthOfTrueBiomass().needs.truth
+        True
+    """
 
 
 class Procedure(eqx.Module):
-    """Turns observations into advice, every `interval` years, from data that end `lag` years earlier.
+    """Turns observations into advice. A procedure of your own subclasses this and defines `step`.
 
     Fields that hold a float are traced, so procedures that differ only in those share a compilation.
+
+    Args:
+        interval: The years from one advice to the next.
+        lag: The data end this many years before the year of advice.
+        regulations: Size limits, retention and allocation for all projected years.
+
+    Example:
+        >>> class Decrease(mse.Procedure):
+        ...     share: float
+        ...
+        ...     def step(self, state, observed):
+        ...         return state, mse.Advice(tac=(1 - self.share) * observed.tac)
+        >>> from mse.procedures.examples import made_up
+        >>> _, advice = Decrease(0.25).step(None, made_up(tac=1000))
+        >>> float(advice.tac)
+        750.0
     """
 
     interval: int = eqx.field(default=1, kw_only=True)
@@ -223,7 +292,20 @@ class Procedure(eqx.Module):
 
 
 class FunctionProcedure(Procedure):
-    """A plain function of `Observed` that returns a TAC (t) or an `Advice`. It sees `memory` years."""
+    """A plain function as a procedure.
+
+    Args:
+        function: Takes an `Observed`, and returns a TAC (t) or an `Advice`. It is compiled, so it must use
+            `jax.numpy`.
+        memory: The number of recent years of data that it sees.
+
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> procedure = mse.FunctionProcedure(lambda observed: 50 * observed.index()[-1], memory=1)
+        >>> _, advice = procedure.step(None, made_up(index=[12]))
+        >>> float(advice.tac)
+        600.0
+    """
 
     function: Callable[[Observed], Any]
     memory: int = 10

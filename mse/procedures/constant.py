@@ -14,16 +14,35 @@ from mse.quantities import point_kind
 
 
 class NoFishing(Procedure):
-    """A TAC of zero."""
+    """A TAC of zero.
+
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> _, advice = mse.NoFishing().step(None, made_up(tac=1000))
+        >>> advice.tac
+        0.0
+    """
 
     def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Advice]:
         return state, Advice(tac=0.0)
 
 
 class ConstantCatch(Constrained):
-    """`multiplier` times a fixed `catch` (t), in total or by area.
+    """The same TAC in every year: TAC = m C.
 
-    Without `catch` the level is the mean of the historical `years`, by default the last one.
+    Args:
+        catch: C (t), in total or by area.
+        years: Without `catch`, C is the mean catch from the first to the last of these historical years. By
+            default it is that of the last one.
+        multiplier: m.
+
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> procedure = mse.ConstantCatch(years=(2023, 2024), multiplier=0.5)
+        >>> observed = made_up(catch=[500, 700, 900])
+        >>> _, advice = procedure.step(procedure.init(observed), observed)
+        >>> float(advice.tac)
+        400.0
     """
 
     catch: float | dict[str, float] | None = None
@@ -61,9 +80,17 @@ class ConstantCatch(Constrained):
 
 
 class ConstantF(Procedure):
-    """A fixed fishing mortality `f` (per year), in all areas or by area, as under effort control.
+    """A fixed fishing mortality, as under effort control.
 
-    It is the model's reported F: that of the most fished age, or the mean over its `f_ages`.
+    Args:
+        f: F (per year), in all areas or by area. It is the model's reported F: that of the most fished age,
+            or the mean over its `f_ages`.
+
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> _, advice = mse.ConstantF(0.2).step(None, made_up())
+        >>> advice.tac, float(advice.f)
+        (None, 0.2)
     """
 
     f: float | dict[str, float]
@@ -76,9 +103,19 @@ class ConstantF(Procedure):
 
 
 class TrueFmsy(Procedure, Benchmark):
-    """Fishing at `multiplier` times each replicate's true FMSY, or at another F that `reference` names.
+    """Fishing at a multiple of each replicate's true FMSY: F = m FMSY.
 
     Where that F does not exist there is no fishing, and the year counts as failed.
+
+    Args:
+        multiplier: m.
+        reference: The reference F to fish at, such as "f40%" or "f0.1".
+
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> _, advice = mse.TrueFmsy(0.5).step(None, made_up(truth={"fmsy": 0.3}))
+        >>> float(advice.f)
+        0.15
     """
 
     multiplier: float = 1.0

@@ -12,7 +12,17 @@ from mse.procedures.stages import Constraint, Estimate
 
 
 class Floor(Constraint):
-    """The TAC is at least `tac` (t)."""
+    """A lowest TAC: TAC = max(proposed TAC, `tac`).
+
+    Args:
+        tac: The least that the TAC may be (t).
+
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> _, advice = mse.ConstantCatch(200, constraints=[mse.Floor(500)]).step(None, made_up())
+        >>> float(advice.tac)
+        500.0
+    """
 
     tac: float
 
@@ -24,7 +34,17 @@ class Floor(Constraint):
 
 
 class Cap(Constraint):
-    """The TAC is at most `tac` (t)."""
+    """A highest TAC: TAC = min(proposed TAC, `tac`).
+
+    Args:
+        tac: The most that the TAC may be (t).
+
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> _, advice = mse.ConstantCatch(900, constraints=[mse.Cap(500)]).step(None, made_up())
+        >>> float(advice.tac)
+        500.0
+    """
 
     tac: float
 
@@ -36,9 +56,20 @@ class Cap(Constraint):
 
 
 class ChangeLimit(Constraint):
-    """The TAC rises by at most the share `limit`, and falls by at most `down`, which defaults to the same.
+    """Keeps the TAC between (1 - `down`) and (1 + `limit`) times the previous one.
 
     A closed fishery reopens at the proposed TAC, since no share of zero would let it.
+
+    Args:
+        limit: The largest rise, as a share: 0.15 is 15%.
+        down: The largest fall, as a share. By default the same.
+
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> procedure = mse.ConstantCatch(200, constraints=[mse.ChangeLimit(0.1, down=0.25)])
+        >>> _, advice = procedure.step(None, made_up(tac=1000))
+        >>> float(advice.tac)
+        750.0
     """
 
     limit: float
@@ -53,9 +84,20 @@ class ChangeLimit(Constraint):
 
 
 class StatusChangeLimit(Constraint):
-    """A `ChangeLimit` that follows lines through the corners (estimated `biomass`, `limits`).
+    """A `ChangeLimit` that depends on the estimated biomass, along straight lines between corners.
 
-    `biomass` is in tonnes, or in multiples of the estimated reference point that `relative_to` names.
+    Args:
+        biomass: The estimated biomass at each corner, in rising order (t, unless `relative_to` is given).
+        limits: The largest rise or fall at each corner, as a share of the previous TAC.
+        relative_to: The estimated reference point, such as "bmsy", that `biomass` is in multiples of.
+
+    Example:
+        Halfway between the corners, the TAC may fall by 30%.
+
+        >>> from mse.procedures.examples import made_up
+        >>> limit = mse.StatusChangeLimit(biomass=[4000, 8000], limits=[0.5, 0.1])
+        >>> round(float(limit(np.array(0.0), made_up(tac=1000), mse.Estimate(6000.0))))
+        700
     """
 
     biomass: tuple[float, ...] = eqx.field(converter=tuple)
@@ -74,7 +116,18 @@ class StatusChangeLimit(Constraint):
 
 
 class MinimumChange(Constraint):
-    """The TAC stays as it was, unless it would rise by at least `rise` or fall by at least `fall` (t)."""
+    """The TAC stays as it was, unless the proposed change is large enough.
+
+    Args:
+        rise, fall: The smallest rise, and the smallest fall, that is made (t).
+
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> procedure = mse.ConstantCatch(1100, constraints=[mse.MinimumChange(rise=200)])
+        >>> _, advice = procedure.step(None, made_up(tac=1000))
+        >>> float(advice.tac)
+        1000.0
+    """
 
     rise: float = 0.0
     fall: float = 0.0

@@ -15,11 +15,24 @@ from mse.quantities import CATCHABILITY, INDEX_AT, SSB_PER_INDEX, is_reference_f
 
 
 class IndexBiomass(Estimator):
-    """The mean of a survey's index over `years`, turned into tonnes.
+    """The recent mean I of a survey's index, turned into tonnes: B = I / q.
 
-    On the "survey" `scale` it is divided by `catchability`, by default the assessment's median. On the "ssb"
-    scale it is multiplied by the assessment's spawning biomass per unit of index. Reference points are the
-    assessment's medians on the same scale. With no survey in those years the last estimate stands, as failed.
+    Reference points are the assessment's medians on the same scale. With no survey in those years the last
+    estimate stands, as failed.
+
+    Args:
+        survey: Its name. A stock's only survey need not be named.
+        years: The number of recent years in the mean.
+        catchability: q (survey units per t), by default the assessment's median.
+        scale: "survey" divides by q. "ssb" multiplies instead by the assessment's spawning biomass per unit
+            of index.
+
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> estimator, observed = mse.IndexBiomass(catchability=0.5), made_up(index=[900, 1000, 1400])
+        >>> _, estimate = estimator.step(estimator.init(observed), observed)
+        >>> round(float(estimate.biomass))
+        2200
     """
 
     survey: str | None = None
@@ -64,7 +77,20 @@ class IndexBiomass(Estimator):
 
 
 class TrueBiomass(Estimator, Benchmark):
-    """True spawning biomass times a lognormal error with mean 1 and this `cv`; true reference points."""
+    """True spawning biomass times a lognormal error with mean 1, and the true reference points.
+
+    B = SSB exp(s e - s² / 2), where e is standard normal and s² = log(1 + CV²).
+
+    Args:
+        cv: CV, the error's coefficient of variation.
+
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> observed = made_up(truth={"ssb": 30_000, "bmsy": 40_000, "msy": 4000})
+        >>> _, estimate = mse.TrueBiomass().step(None, observed)
+        >>> float(estimate.biomass), float(estimate.point("umsy"))
+        (30000.0, 0.1)
+    """
 
     cv: float = 0.0
 

@@ -28,7 +28,21 @@ class Rate(Stage):
 
 
 class PhaseIn(Rate):
-    """A rate that moves in equal steps from `start` in the first projected year to `end` in year `years`."""
+    """A harvest rule's rate that moves in equal steps from one value to another, and then stays.
+
+    Args:
+        start: The rate in the first projected year, in the unit that the rule's `applied_as` gives it.
+        end: The rate from the last step on.
+        years: The projected year in which it reaches `end`, counting the first as 1.
+
+    Example:
+        In the third of five years it is halfway.
+
+        >>> from mse.procedures.examples import made_up
+        >>> _, rate = mse.PhaseIn(0.08, 0.06, years=5).step(None, made_up(first_year=2023))
+        >>> round(float(rate), 3)
+        0.07
+    """
 
     start: float
     end: float
@@ -44,10 +58,19 @@ class PhaseIn(Rate):
 
 
 class TrueSpawningRatio(Rate, Benchmark):
-    """The true F that leaves `share` of unfished spawners per recruit, such as F40%.
+    """A harvest rule's rate: the true F that leaves a share of unfished spawners per recruit, such as F40%.
 
-    It uses the mean biology and selectivity of the previous `years`, and is renewed every `interval` years.
     Where no F is high enough, the rate is the limit of the search, and the year counts as failed.
+
+    Args:
+        share: SPR, the spawning potential ratio. From 0.01 to 0.99.
+        years: It uses the mean biology and selectivity of this many previous years.
+        interval: The years from one renewal of the rate to the next.
+
+    Example:
+        >>> rule = mse.ConstantRate(mse.TrueSpawningRatio(0.4, years=5), applied_as="f")
+        >>> rule.needs.truth, rule.needs.spawning_ratio
+        (True, (0.4, 5))
     """
 
     share: float = eqx.field(default=0.4, static=True)
@@ -74,10 +97,12 @@ class TrueSpawningRatio(Rate, Benchmark):
 
 
 class RateRule(HarvestRule):
-    """A rule that sets a rate. `applied_as` says what the rate is.
+    """A rule that sets a rate.
 
-    "harvest_rate": TAC = rate × biomass. "instantaneous": TAC = (1 - exp(-rate)) × biomass.
-    "f": the fishery exerts that F, on the scale of the model's reported F, with no TAC.
+    Args:
+        applied_as: What the rate is. "harvest_rate" gives TAC = rate × biomass, and "instantaneous" gives
+            TAC = (1 - exp(-rate)) × biomass. With "f" the fishery exerts that F (per year), on the scale of
+            the model's reported F, with no TAC.
     """
 
     rate: eqx.AbstractVar[float | str | Rate]
@@ -124,7 +149,18 @@ class RateRule(HarvestRule):
 
 
 class ConstantRate(RateRule):
-    """The same `rate` at any biomass: a number, a `Rate`, or the name of an estimated reference point."""
+    """The same rate at any biomass B. By default TAC = U B.
+
+    Args:
+        rate: U, or F (per year): a number, a `PhaseIn` or `TrueSpawningRatio`, or the name of an estimated
+            reference point such as "umsy".
+
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> _, advice = mse.ConstantRate(0.1).step(None, mse.Estimate(20_000.0), made_up())
+        >>> float(advice.tac)
+        2000.0
+    """
 
     rate: float | str | Rate
 
@@ -133,10 +169,25 @@ class ConstantRate(RateRule):
 
 
 class Ramp(RateRule):
-    """The precautionary rule: `rate_below` under `limit`, `rate` above `upper`, and a line between.
+    """The precautionary rule: a rate that rises in a line between two control points, and is flat outside.
 
-    The control points are tonnes, or multiples of the estimated reference point that `relative_to` names.
-    `rate` is a number, a `Rate`, or the name of an estimated reference point such as "umsy".
+    Between them, U = Ulow + (Utarget - Ulow) (B - Blim) / (Bupper - Blim) at the estimated biomass B.
+
+    Args:
+        limit, upper: Blim and Bupper, the control points (t, unless `relative_to` is given).
+        rate: Utarget, the rate above `upper`: a number, a `PhaseIn` or `TrueSpawningRatio`, or the name of an
+            estimated reference point such as "umsy".
+        rate_below: Ulow, the rate under `limit`.
+        relative_to: The estimated reference point, such as "bmsy", that the control points are multiples of.
+
+    Example:
+        At 0.6 BMSY the rate is half of UMSY.
+
+        >>> from mse.procedures.examples import made_up
+        >>> estimate = mse.Estimate(24_000.0, {"bmsy": 40_000.0, "umsy": 0.2})
+        >>> _, advice = mse.Ramp(0.4, 0.8, "umsy", relative_to="bmsy").step(None, estimate, made_up())
+        >>> round(float(advice.stages["rate"]), 3), round(float(advice.tac))
+        (0.1, 2400)
     """
 
     limit: float
@@ -158,9 +209,20 @@ class Ramp(RateRule):
 
 
 class PiecewiseRule(RateRule):
-    """Lines through the corners (`biomass`, `rates` × `rate`), flat beyond the first and the last.
+    """A rate along straight lines between corners, flat beyond the first and the last.
 
-    `biomass` is in tonnes, or in multiples of the estimated reference point that `relative_to` names.
+    Args:
+        biomass: The estimated biomass at each corner, in rising order (t, unless `relative_to` is given).
+        rates: The rate at each corner, in multiples of `rate`.
+        relative_to: The estimated reference point, such as "bmsy", that `biomass` is in multiples of.
+        rate: A number, a `PhaseIn` or `TrueSpawningRatio`, or the name of an estimated reference point.
+
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> rule = mse.PiecewiseRule(biomass=[10_000, 20_000, 40_000], rates=[0, 0.1, 0.2])
+        >>> _, advice = rule.step(None, mse.Estimate(30_000.0), made_up())
+        >>> round(float(advice.tac))
+        4500
     """
 
     biomass: tuple[float, ...] = eqx.field(converter=tuple)  # type: ignore[misc]

@@ -30,14 +30,28 @@ class LastFit(NamedTuple):
 class ProductionEstimator(Estimator):
     """Fits a production model to all landings and indices, and forecasts biomass for the year of advice.
 
-    `umsy` (a harvest rate) and `msy` (t) are priors. `shape` is 2 for Schaefer and 1 for Fox.
-    `observation_share` is the share of the total variance that lies in the indices, the rest being process
-    error. `surveys` are the indices to fit, all by default. Biomass starts at `initial_depletion` of B0.
+    The Schaefer model is B' = B + r B (1 - B / B0) - C, with r = 2 UMSY, B0 = 2 MSY / UMSY and process error.
 
-    A fit that has not converged in `max_steps` Newton steps, or whose UMSY runs to zero, is counted as
-    failed. The estimate is then the last converged fit (or the priors' centres, if there is none) run forward
-    through the landings. A forecast that the landings would exhaust keeps 1% of the year before, and is
-    counted as failed too. Landings not yet reported are taken to equal the previous TAC.
+    A fit that has not converged, or whose UMSY runs to zero, is counted as failed. The estimate is then the
+    last converged fit (or the priors' centres, if there is none) run forward through the landings. A forecast
+    that the landings would exhaust keeps 1% of the year before, and is counted as failed too. Landings not
+    yet reported are taken to equal the previous TAC.
+
+    Args:
+        umsy: A prior on UMSY, the harvest rate at MSY.
+        msy: A prior on MSY (t).
+        shape: n, the Pella-Tomlinson shape: 2 for Schaefer and 1 for Fox.
+        observation_share: The share of the total variance that lies in the indices. The rest is process
+            error.
+        initial_depletion: The first year's biomass, as a share of B0.
+        surveys: The indices to fit, by default all.
+        max_steps: The most Newton steps that a fit may take.
+
+    Example:
+        >>> estimator = mse.ProductionEstimator(umsy=dist.Normal(0.1, 0.02), msy=dist.Normal(5000, 1000))
+        >>> procedure = mse.Staged(estimator, mse.Ramp(0.4, 0.8, "umsy", relative_to="bmsy"))
+        >>> print(procedure.needs.memory)  # It reads every year.
+        None
     """
 
     umsy: dist.Distribution

@@ -20,10 +20,17 @@ from mse.quantities import point_kind
 class Estimate(eqx.Module):
     """The size of the stock as an estimator sees it, for the year of advice.
 
-    `biomass` is in tonnes. `reference` holds the estimator's own reference points, on the scale of that
-    biomass: any of "b0", "bmsy", "msy", "umsy" (a harvest rate) and "fmsy". `failed` marks a fit that did not
-    converge; the numbers must then come from the estimator's stated fallback, and be finite. The
-    reference points are `recorded` each year, unless they are the same in all.
+    Args:
+        biomass: B (t).
+        reference: The estimator's own reference points, on the scale of that biomass: any of "b0", "bmsy",
+            "msy" (all t), "umsy" (a harvest rate) and "fmsy" (per year).
+        failed: Marks a fit that did not converge. The numbers must then come from the estimator's stated
+            fallback, and be finite.
+        recorded: Whether the reference points are recorded each year. Not needed if they are the same in all.
+
+    Example:
+        >>> float(mse.Estimate(30_000.0, {"bmsy": 40_000.0}).status("bmsy"))
+        0.75
     """
 
     biomass: Array
@@ -65,7 +72,20 @@ class Stage(eqx.Module):
 
 
 class Estimator(Stage):
-    """Turns observations into an `Estimate`. Its state lets a fit start from last year's."""
+    """Turns observations into an `Estimate`. Its state lets a fit start from last year's.
+
+    Example:
+        >>> class LatestIndex(mse.Estimator):
+        ...     catchability: float
+        ...
+        ...     def step(self, state, observed):
+        ...         index = observed.recent(observed.index(), 1)[0]
+        ...         return state, mse.Estimate(index / self.catchability)
+        >>> from mse.procedures.examples import made_up
+        >>> _, estimate = LatestIndex(0.5).step(None, made_up(index=[4000]))
+        >>> float(estimate.biomass)
+        8000.0
+    """
 
     def init(self, history: Observed) -> PyTree:
         return None
@@ -75,7 +95,19 @@ class Estimator(Stage):
 
 
 class HarvestRule(Stage):
-    """Turns an `Estimate` into advice."""
+    """Turns an `Estimate` into advice.
+
+    Example:
+        >>> class Escapement(mse.HarvestRule):
+        ...     spared: float
+        ...
+        ...     def step(self, state, estimate, observed):
+        ...         return state, mse.Advice(tac=(estimate.biomass - self.spared).clip(0))
+        >>> from mse.procedures.examples import made_up
+        >>> _, advice = Escapement(5000.0).step(None, mse.Estimate(np.array(8000.0)), made_up())
+        >>> float(advice.tac)
+        3000.0
+    """
 
     def init(self, history: Observed) -> PyTree:
         return None
@@ -85,14 +117,28 @@ class HarvestRule(Stage):
 
 
 class Constraint(Stage):
-    """Adjusts a proposed TAC (t). `estimate` is None in a procedure that has no estimator."""
+    """Adjusts a proposed TAC (t). `estimate` is None in a procedure that has no estimator.
+
+    Example:
+        >>> class Halfway(mse.Constraint):
+        ...     def __call__(self, tac, observed, estimate):
+        ...         return (tac + observed.tac) / 2
+        >>> from mse.procedures.examples import made_up
+        >>> _, advice = mse.ConstantCatch(2000, constraints=[Halfway()]).step(None, made_up(tac=1000))
+        >>> float(advice.tac)
+        1500.0
+    """
 
     @abc.abstractmethod
     def __call__(self, tac: Array, observed: Observed, estimate: Estimate | None) -> Array: ...
 
 
 class Constrained(Procedure):
-    """A procedure whose proposed TAC passes through `constraints`, in their order."""
+    """A procedure whose proposed TAC may be adjusted.
+
+    Args:
+        constraints: What the proposed TAC passes through, in this order.
+    """
 
     constraints: tuple[Constraint, ...] = eqx.field(default=(), kw_only=True, converter=tuple)
 
@@ -130,7 +176,23 @@ class Constrained(Procedure):
 
 
 class Staged(Constrained):
-    """Estimate the stock, apply a harvest rule to the estimate, and constrain the TAC."""
+    """Estimate the stock, apply a harvest rule to the estimate, and constrain the TAC.
+
+    Args:
+        estimator: Turns the observations into a biomass and reference points.
+        rule: Turns that estimate into advice.
+
+    Example:
+        A tenth of 20,000 t is proposed, but the TAC may rise by only a quarter.
+
+        >>> from mse.procedures.examples import made_up
+        >>> estimator, limit = mse.IndexBiomass(years=1, catchability=0.5), mse.ChangeLimit(0.25)
+        >>> procedure = mse.Staged(estimator, mse.ConstantRate(0.1), constraints=[limit])
+        >>> observed = made_up(index=[10_000], tac=1000)
+        >>> _, advice = procedure.step(procedure.init(observed), observed)
+        >>> float(advice.stages["proposed_tac"]), float(advice.tac)
+        (2000.0, 1250.0)
+    """
 
     estimator: Estimator
     rule: HarvestRule

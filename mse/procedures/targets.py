@@ -15,11 +15,17 @@ from mse.procedures.trends import index_ratio
 
 
 class TargetRule(Constrained):
-    """The TAC is `catch` (t) when an indicator's mean over `years` is on `target`.
+    """The TAC follows an indicator's status x, which is its recent mean over its target.
 
-    It follows a straight line down to `share_at_limit` of that at `limit` times the target, and falls with
-    the square of the indicator below. The target and the catch default to their means over the last
-    `history_years` of history.
+    TAC = C (w + (1 - w) (x - L) / (1 - L)) from x = L upwards, and C w (x / L)² below.
+
+    Args:
+        target: In the indicator's unit. By default its mean over the last `history_years` of history.
+        catch: C, the TAC when on target (t). By default the mean catch of those years.
+        years: The number of recent years in the indicator's mean.
+        limit: L, as a share of the target.
+        share_at_limit: w, the share of C that is left at the limit.
+        history_years: The number of years behind the default `target` and `catch`.
     """
 
     target: float | None = eqx.field(default=None, kw_only=True)
@@ -57,7 +63,23 @@ class TargetRule(Constrained):
 
 
 class IndexTarget(TargetRule):
-    """A `TargetRule` on a survey's index."""
+    """The TAC follows x, a survey's recent mean index over its `target`.
+
+    TAC = C (w + (1 - w) (x - L) / (1 - L)) from x = L upwards, and C w (x / L)² below. C is `catch`, L is
+    `limit` and w is `share_at_limit`.
+
+    Args:
+        survey: Its name. A stock's only survey need not be named.
+
+    Example:
+        At a quarter of the target, the TAC is 1000 × 0.5 × (0.25 / 0.5)².
+
+        >>> from mse.procedures.examples import made_up
+        >>> procedure, observed = mse.IndexTarget(target=40, catch=1000), made_up(index=[10] * 5)
+        >>> _, advice = procedure.step(procedure.init(observed), observed)
+        >>> round(float(advice.tac))
+        125
+    """
 
     survey: str | None = None
 
@@ -70,7 +92,25 @@ class IndexTarget(TargetRule):
 
 
 class MeanLengthTarget(TargetRule):
-    """A `TargetRule` on the mean length (cm) of the fish that a `fleet` or survey takes."""
+    """The TAC follows x, the recent mean length of the fish taken over its `target` (cm).
+
+    TAC = C (w + (1 - w) (x - L) / (1 - L)) from x = L upwards, and C w (x / L)² below. C is `catch` and w is
+    `share_at_limit`.
+
+    Args:
+        fleet: The fleet or survey whose fish are measured.
+        limit: L, as a share of the target.
+
+    Example:
+        57 cm is halfway from the limit of 54 cm to the target.
+
+        >>> from mse.procedures.examples import made_up
+        >>> procedure = mse.MeanLengthTarget("fleet", target=60, catch=1000)
+        >>> observed = made_up(mean_length=[57] * 5)
+        >>> _, advice = procedure.step(procedure.init(observed), observed)
+        >>> round(float(advice.tac))
+        750
+    """
 
     fleet: str
     limit: float = eqx.field(default=0.9, kw_only=True)
@@ -86,12 +126,28 @@ class MeanLengthTarget(TargetRule):
 class Rfb(Constrained):
     """The ICES rfb rule for category 3 stocks: TAC = previous TAC × r × f × b × m, every second year.
 
-    r is the index's last two years over the three before. f is the `fleet`'s mean length above
-    `first_capture` over 0.75 `first_capture` + 0.25 `asymptotic_length` (cm). b = min(1, index / `trigger`),
-    where the trigger defaults to 1.4 times the lowest historical index above zero. The `multiplier` m is
-    0.95 for a von Bertalanffy k under 0.2, and should be 0.9 for k from 0.2 to 0.32. While b is 1 the change
-    stays within -30% and +20%. In the ICES calendar data end two years before the advice, hence the lag.
+    r is the index's last two years over the three before. f is the mean length above Lc, over
+    0.75 Lc + 0.25 L∞. b = min(1, index / Itrigger). While b is 1 the change stays within -30% and +20%.
     Source: the vignette of the ICES R package cat3advice.
+
+    Args:
+        fleet: The fleet whose fish are measured.
+        first_capture: Lc, the length at first capture (cm).
+        asymptotic_length: L∞ (cm).
+        survey: Its name. A stock's only survey need not be named.
+        multiplier: m. It is 0.95 for a von Bertalanffy k under 0.2, and should be 0.9 for k from 0.2 to 0.32.
+        trigger: Itrigger, in the survey's unit. By default 1.4 times the lowest historical index above zero.
+        lag: In the ICES calendar, data end two years before the advice.
+
+    Example:
+        Here r = 1.1, f = 1 and b = 1.
+
+        >>> from mse.procedures.examples import made_up
+        >>> procedure = mse.Rfb("fleet", first_capture=40, asymptotic_length=80, trigger=5)
+        >>> observed = made_up(index=[10, 10, 10, 11, 11], mean_length=50, tac=1000)
+        >>> _, advice = procedure.step(procedure.init(observed), observed)
+        >>> round(float(advice.tac))
+        1045
     """
 
     fleet: str

@@ -27,9 +27,22 @@ def _base(observed: Observed, base: str) -> Array:
 
 
 class IndexSlope(Constrained):
-    """TAC = base × (1 + gain × slope) × multiplier, with the slope of the log index over `years`.
+    """TAC = base × (1 + λ s) × m, where s is the least-squares slope of the log index (per year).
 
-    The base is the previous "tac" or the latest "catch". `limit` keeps gain × slope within ± that share.
+    Args:
+        survey: Its name. A stock's only survey need not be named.
+        years: The number of recent years that give the slope.
+        gain: λ (years).
+        limit: Keeps λ s within ± this share.
+        base: The previous "tac" or the latest "catch".
+        multiplier: m.
+
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> observed = made_up(index=np.exp(0.1 * np.arange(5)), tac=1000)
+        >>> _, advice = mse.IndexSlope(gain=2).step(None, observed)
+        >>> round(float(advice.tac))
+        1200
     """
 
     survey: str | None = None
@@ -58,7 +71,20 @@ class IndexSlope(Constrained):
 
 
 class IndexRatio(Constrained):
-    """TAC = base × multiplier × the mean index of the `recent` years over that of the `earlier` ones."""
+    """TAC = base × m × the mean index of the `recent` years over that of the `earlier` ones.
+
+    Args:
+        survey: Its name. A stock's only survey need not be named.
+        recent, earlier: The number of latest years in the upper mean, and of those before them in the lower.
+        base: The previous "tac" or the latest "catch".
+        multiplier: m.
+
+    Example:
+        >>> from mse.procedures.examples import made_up
+        >>> _, advice = mse.IndexRatio().step(None, made_up(index=[10, 10, 10, 11, 13], catch=800))
+        >>> round(float(advice.tac))
+        960
+    """
 
     survey: str | None = None
     recent: int = 2
@@ -82,13 +108,27 @@ class IndexRatio(Constrained):
 
 
 class Idx(Constrained):
-    """The IDX rule: change the TAC as the index did between its last two surveys, by at most `max_rise` up.
-
-    A fall of `collapse` or more cuts the TAC to `fallback` times the mean catch of the last `history_years`
-    of history. `smoothing` is the weight that the previous TAC then keeps.
+    """The IDX rule: TAC = previous TAC × (1 + Δ), where Δ is the index's change between its last two surveys.
 
     Each survey moves the TAC once, and the TAC stands until the next. That counts as failed only when the
     next is overdue: when as many years have passed as lay between the last two.
+
+    Args:
+        survey: Its name. A stock's only survey need not be named.
+        max_rise: The most that Δ may be, as a share.
+        collapse: A fall of this share or more cuts the TAC to the fallback.
+        fallback: The TAC after a collapse, as a share of the mean historical catch.
+        history_years: The number of last years of history in that mean.
+        smoothing: The weight that the previous TAC then keeps, from 0 to 1.
+
+    Example:
+        The index rises by half, and the TAC by the quarter that is allowed.
+
+        >>> from mse.procedures.examples import made_up
+        >>> procedure, observed = mse.Idx(), made_up(index=[10] * 9 + [15], tac=1000)
+        >>> _, advice = procedure.step(procedure.init(observed), observed)
+        >>> float(advice.tac)
+        1250.0
     """
 
     survey: str | None = None

@@ -24,11 +24,27 @@ def exceptional_circumstances(
     operating_model: str | None = None,
     interval: float = 0.9,
 ) -> pd.DataFrame:
-    """Set each new observation beside its projected central `interval` under the `procedure` in force.
+    """Set each new observation beside the interval that was projected for it.
 
-    `observations` has the columns year, value, and either survey or quantity (such as "catch" or
-    "mean_age:<survey>"). The kept replicates of the reference models are pooled by their weights, unless
-    `operating_model` names one. `outside` is "below", "above" or empty.
+    The column `outside` is "below", "above" or empty.
+
+    Args:
+        projection: The result of `mse.project` or `mse.replay`.
+        observations: A table, or its file, with the columns year, value, and either survey or quantity (such
+            as "catch" or "mean_age:<survey>"). Values are in the unit of the projected series.
+        procedure: The one in force. A projection's only procedure need not be named.
+        operating_model: The one to use. By default the kept replicates of the reference models are pooled by
+            their weights.
+        interval: The central share of the replicates that the interval holds.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> procedures = {"low": mse.ConstantCatch(2000.0), "high": mse.ConstantCatch(6000.0)}
+        >>> result = mse.project(model, procedures, years=5)
+        >>> new = pd.DataFrame({"year": [2021, 2022], "quantity": "catch", "value": [2000, 2500]})
+        >>> mse.exceptional_circumstances(result, new, "low")["outside"].tolist()
+        ['', 'above']
     """
     if not 0 < interval < 1:
         raise InputError(f"The interval is {interval}. Give a share between 0 and 1, such as 0.9.")

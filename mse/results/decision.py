@@ -22,9 +22,18 @@ _BOUNDS = {
 
 @dataclasses.dataclass(frozen=True)
 class Objective:
-    """What is wanted of a `metric`: a bound that it must meet, or only that it be "higher" or "lower".
+    """What is wanted of a metric: a bound that it must meet, or only that it be higher or lower.
 
-    A procedure is satisfactory if it meets the bounds of all `required` objectives.
+    Args:
+        metric: The metric's name.
+        above, at_least, below, at_most: Bounds, in the metric's unit.
+        prefer: "higher" or "lower", in place of a bound.
+        required: A procedure is satisfactory if it meets the bounds of all required objectives.
+
+    Example:
+        >>> safe = mse.Objective("p_above_lrp", at_least=0.95)
+        >>> safe.met(0.95), safe.met(0.94)
+        (True, False)
     """
 
     metric: str
@@ -71,6 +80,19 @@ def check_objectives(performance: pd.DataFrame, objectives: Mapping[str, Objecti
 
     `met` is empty for an objective with no bound, or a metric with no value. `close` marks a value within two
     Monte Carlo errors of a bound, where more replicates could change the verdict.
+
+    Args:
+        performance: The table of `Projection.performance`.
+        objectives: By name, the most important first.
+
+    Example:
+        >>> performance = pd.DataFrame({"procedure": ["low", "high"], "value": [0.97, 0.8]})
+        >>> performance = performance.assign(operating_model="base", metric="p_above_lrp", mc_error=0.02)
+        >>> objectives = {"safe": mse.Objective("p_above_lrp", at_least=0.95)}
+        >>> mse.check_objectives(performance, objectives)[["procedure", "met", "close"]]
+          procedure    met  close
+        0       low   True   True
+        1      high  False  False
     """
     rows = []
     for rank, (name, objective) in enumerate(objectives.items(), start=1):
@@ -97,6 +119,20 @@ def rank_procedures(
 
     Objectives count in the order given, and a later one only breaks ties. Procedures that meet a bound are
     tied on it; among those that miss, the nearer is better. A metric with no value misses its bound.
+
+    Args:
+        performance: The table of `Projection.performance`.
+        objectives: By name, the most important first.
+        operating_model: The one to use. By default the reference models, with their weights.
+
+    Example:
+        >>> performance = pd.DataFrame({"procedure": ["low", "high"], "value": [0.97, 0.8]})
+        >>> performance = performance.assign(operating_model="base", metric="p_above_lrp", mc_error=0.02)
+        >>> objectives = {"safe": mse.Objective("p_above_lrp", at_least=0.95)}
+        >>> mse.rank_procedures(performance, objectives)
+           rank procedure  satisfactory missed
+        0     1       low          True
+        1     2      high         False   safe
     """
     if not objectives:
         raise InputError("There are no objectives to rank the procedures by. Give at least one.")
@@ -117,7 +153,20 @@ def rank_procedures(
 def satisfice(
     performance: pd.DataFrame, objectives: Mapping[str, Objective], operating_model: str | None = None
 ) -> list[str]:
-    """The procedures that meet every required objective, best first."""
+    """The procedures that meet every required objective, best first.
+
+    Args:
+        performance: The table of `Projection.performance`.
+        objectives: By name, the most important first.
+        operating_model: The one to use. By default the reference models, with their weights.
+
+    Example:
+        >>> performance = pd.DataFrame({"procedure": ["low", "high"], "value": [0.97, 0.8]})
+        >>> performance = performance.assign(operating_model="base", metric="p_above_lrp", mc_error=0.02)
+        >>> objectives = {"safe": mse.Objective("p_above_lrp", at_least=0.95)}
+        >>> mse.satisfice(performance, objectives)
+        ['low']
+    """
     ranked = rank_procedures(performance, objectives, operating_model)
     return ranked.loc[ranked["satisfactory"], "procedure"].tolist()
 

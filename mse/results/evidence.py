@@ -23,9 +23,27 @@ def yearly_probabilities(
     *,
     operating_model: str | None = None,
 ) -> pd.DataFrame:
-    """The chance that a series is `above` a level in each year: procedure, year, probability.
+    """The chance that a series is above a level in each year, from the kept replicates.
 
-    It uses the kept replicates of the weighted reference models, or of one `operating_model`.
+    Columns: procedure, year, probability.
+
+    Args:
+        projection: The result of `mse.project` or `mse.replay`.
+        quantity: The series.
+        above: The level, in multiples of `relative_to`.
+        relative_to: A reference point, or None for a level in the series' own unit.
+        operating_model: The one to use. By default the reference models, with their weights.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> procedures = {"low": mse.ConstantCatch(2000.0), "high": mse.ConstantCatch(6000.0)}
+        >>> result = mse.project(model, procedures, years=5)
+        >>> table = mse.yearly_probabilities(result, "catch", above=3000, relative_to=None)
+        >>> table[table["year"] == 2021].round(2)
+          procedure  year  probability
+        0       low  2021          0.0
+        5      high  2021          1.0
     """
     tables = []
     for procedure in projection.procedures:
@@ -40,10 +58,22 @@ def yearly_probabilities(
 def decline_probabilities(
     models: Models, years: tuple[int, int], declines: Sequence[float] = (0.3, 0.5, 0.7)
 ) -> pd.DataFrame:
-    """The chance that spawning biomass fell by more than each share between two historical `years`.
+    """The chance that spawning biomass fell in the past by more than each share d: P(1 - SSB2 / SSB1 > d).
 
-    The default shares are the thresholds of COSEWIC's criterion A, for which the span is three generations.
     Columns: operating_model, decline, value, mc_error.
+
+    Args:
+        models: An operating model, several by name, or a `ReferenceSet`.
+        years: The historical years of SSB1 and SSB2.
+        declines: The shares d. The defaults are the thresholds of COSEWIC's criterion A, for which the span
+            is three generations.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> table = mse.decline_probabilities(model, (1985, 2020))
+        >>> table["decline"].tolist(), table["value"].is_monotonic_decreasing
+        ([0.3, 0.5, 0.7], True)
     """
     for decline in declines:
         require_number("A decline", decline, 0, 1)
@@ -81,11 +111,25 @@ def running_performance(
 def check_replicates(
     projection: ProjectionTables, tolerance: float = 0.02, *, operating_model: str | None = None
 ) -> pd.DataFrame:
-    """Whether each metric's largest Monte Carlo error is within `tolerance`, and the replicates needed.
+    """Whether each metric's largest Monte Carlo error is small enough, and the replicates needed.
 
-    The tolerance is absolute for a metric whose values lie within ±1, such as a probability, and otherwise
-    a share of its largest value. `same_order` says whether the first and second half of the replicates rank
-    alike all procedures that differ by more than twice the tolerance. A metric with no value has no row.
+    With an error e from n replicates, n (e / tolerance)² are needed. `same_order` says whether the first and
+    second half of the replicates rank alike all procedures that differ by more than twice the tolerance. A
+    metric with no value has no row.
+
+    Args:
+        projection: The result of `mse.project` or `mse.replay`.
+        tolerance: The error allowed. It is absolute for a metric whose values lie within ±1, such as a
+            probability, and otherwise a share of its largest value.
+        operating_model: The one to use. By default the reference models, with their weights.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> procedures = {"low": mse.ConstantCatch(2000.0), "high": mse.ConstantCatch(6000.0)}
+        >>> result = mse.project(model, procedures, years=5)
+        >>> list(mse.check_replicates(result).columns)
+        ['metric', 'mc_error', 'tolerance', 'replicates', 'needed', 'enough', 'same_order']
     """
     require_number("The tolerance", tolerance, 1e-9, 1)
     weights = model_weights(projection, operating_model)

@@ -31,13 +31,30 @@ def forecast(
     limits: Mapping[str, tuple[float, str]] | None = None,
     **options: Unpack[RunKeywords],
 ) -> pd.DataFrame:
-    """One row for each option and year, with the option held for `years`: a TAC (t), or an F (per year).
+    """The short-term advice table: a row for each option and year, with the option held in every year.
 
-    Without options, the TACs are 0 to 1.5 times the last catch. `catch`, `f` and `ssb` are medians, with 95%
-    limits for SSB. `next_ssb` is that of the following year, the first to bear the whole of the year's catch.
-    The risks are of that SSB being lower than the first year's, and below each of `limits`, which are
-    multiples of a reference point; of F above FMSY; and of a catch below the TAC. `options` are `project`'s.
-    A risk is NaN if its reference point does not exist in most replicates.
+    `catch`, `f` and `ssb` are medians, with 95% limits for SSB. `next_ssb` is that of the following year, the
+    first to bear the whole of the year's catch. The risks are of that SSB being lower than the first year's,
+    and below each of `limits`; of F above FMSY; and of a catch below the TAC. A risk is NaN if its reference
+    point does not exist in most replicates.
+
+    Args:
+        source: A fit, or an operating model.
+        tacs, fs: The options: TACs (t), and Fs (per year). Without any, the TACs are 0 to 1.5 times the last
+            catch.
+        years: The number of years to forecast.
+        limits: By name, a multiple and its reference point. By default "lrp" is (0.4, "bmsy") and "usr" is
+            (0.8, "bmsy").
+        **options: `replicates`, `seed`, `chunk`, `execution`, `checkpoint` and `progress`, as in `project`.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> table = mse.forecast(model, tacs=[2000], years=2)
+        >>> table[["option", "year", "catch", "p_uncaught"]].round()
+          option  year   catch  p_uncaught
+        0    tac  2021  2000.0         0.0
+        1    tac  2022  2000.0         0.0
     """
     require_count("years", years)
     model = source if isinstance(source, OperatingModel) else condition(source, seed=options.get("seed", 1))

@@ -33,6 +33,30 @@ class Projection(ProjectionTables):
 
     Metrics, quantiles and events cover all replicates; `series`, `previous` and `reference` the first ones,
     which are kept whole. NaN fills what a procedure or operating model lacks.
+
+    Attributes:
+        series: By operating_model, procedure, quantity, year and replicate. A stage's output is
+            "stage:<name>".
+        quantiles: By operating_model, procedure, quantity, year and quantile.
+        history: The operating models' past, by operating_model, quantity, year and quantile.
+        previous: The year before the first, by operating_model, quantity and replicate.
+        reference: Reference points, by operating_model, point and replicate.
+        counts: Totals by operating_model, procedure and event.
+        values: For each operating model and procedure, each metric's value in every replicate.
+        metrics: The metrics, by name.
+        weights: Those of the reference models.
+        replicates: The number in each operating model.
+        settings: The seed, procedures and operating models, as they are written in a study file.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> procedures = {"low": mse.ConstantCatch(2000.0), "high": mse.ConstantCatch(6000.0)}
+        >>> result = mse.project(model, procedures, years=5)
+        >>> result.series.sel(operating_model="base", procedure="low", quantity="ssb").shape
+        (5, 100)
+        >>> list(result.performance().columns)
+        ['operating_model', 'procedure', 'metric', 'value', 'mc_error']
     """
 
     def plot(self, quantity: str = "ssb", **options: "Unpack[RibbonKeywords]") -> "list[Axes]":
@@ -97,7 +121,21 @@ def _values(values: np.ndarray) -> xr.DataArray:
 
 
 def load(path: str | Path, parts: Sequence[type] = ()) -> Projection:
-    """The projection saved at `path`. `parts` are any metric classes of your own."""
+    """The projection that `Projection.save` wrote.
+
+    Args:
+        path: Its NetCDF file.
+        parts: Any metric classes of your own.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> procedures = {"low": mse.ConstantCatch(2000.0), "high": mse.ConstantCatch(6000.0)}
+        >>> result = mse.project(model, procedures, years=5)
+        >>> result.save("projection.nc")
+        >>> mse.load("projection.nc")
+        Projection of 2021-2025. Procedures: 2; operating models: 1; replicates: 100.
+    """
     groups, attributes = read_groups(path, "projection", FORMAT)
     with undamaged(path, "projection", "Project again."):
         record = json.loads(attributes["projection"])

@@ -111,12 +111,30 @@ def project(
     checkpoint: str | Path | None = None,
     progress: bool = True,
 ) -> Projection:
-    """Run every procedure for `years` in every operating model. All face the same random futures.
+    """Run every procedure in every operating model. All face the same random futures.
 
-    `replicates` defaults to each operating model's own. `metrics` default to status, yield and stability.
-    `quantities` are the series to record, by default all: their quantiles, and the first `keep` replicates
-    whole. `chunk` is the number of replicates stepped together; like `execution`, it changes no result.
-    Finished parts are kept in the folder `checkpoint`, and the same call resumes from them.
+    Args:
+        models: An operating model, several by name, or a `ReferenceSet`.
+        procedures: By name. A plain function of `Observed` that returns a TAC (t) is a procedure too.
+        years: The number of years to project.
+        replicates: The number in each operating model, by default its own.
+        seed: Picks the random futures.
+        metrics: By name. The defaults measure status, yield and stability.
+        quantities: The series to record, by default all: their quantiles, and the first `keep` replicates.
+        keep: The number of replicates whose series are kept whole.
+        chunk: The number of replicates stepped together. It changes no result.
+        execution: The threads, device or cluster to run on. It changes no result.
+        checkpoint: A folder in which finished parts are kept. The same call resumes from them.
+        progress: Whether to show a progress bar.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> procedures = {"low": mse.ConstantCatch(2000.0), "high": mse.ConstantCatch(6000.0)}
+        >>> result = mse.project(model, procedures, years=5)
+        >>> table = result.performance().set_index(["procedure", "metric"])
+        >>> round(table.loc[("low", "mean_catch"), "value"])
+        2000
     """
     given = locals()
     options = Options(**{field.name: given[field.name] for field in dataclasses.fields(Options)})

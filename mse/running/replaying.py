@@ -32,11 +32,25 @@ def replay(
     same_recruits: bool = False,
     **options: Unpack[Keywords],
 ) -> Projection:
-    """Rerun the years from `first_year` under each procedure, and under the real catches as "history".
+    """Rerun the last years of history under each procedure, and under the real catches as "history".
 
     Each draw keeps its own biology, selectivity, process errors and observation errors, and surveys run in
-    the years that they did. Recruitment keeps its deviations from the curve, so it responds to the spawners;
-    with `same_recruits` it keeps its numbers. There is no implementation error. `options` are `project`'s.
+    the years that they did. There is no implementation error.
+
+    Args:
+        models: An operating model, several by name, or a `ReferenceSet`.
+        procedures: By name. With none, only the real catches are rerun.
+        first_year: The first year to rerun.
+        same_recruits: Whether recruitment keeps its numbers. By default it keeps its deviations from the
+            curve, so it responds to the spawners.
+        **options: Those of `project`, but for `years`.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> result = mse.replay(model, {"closed": mse.NoFishing()}, first_year=2016)
+        >>> result.procedures, result.years.tolist()
+        (['history', 'closed'], [2016, 2017, 2018, 2019, 2020])
     """
     require_count("first_year", first_year)
     chosen, named = as_reference_set(models), named_procedures(procedures) if procedures else {}

@@ -39,10 +39,32 @@ def search_risk(
     seed: int = 1,
     execution: Execution | None = None,
 ) -> RiskSearch:
-    """Try `values` of one `setting` of `procedure`, such as "rule.upper", on the same random futures.
+    """Try values of one setting on the same random futures, and find the lowest that is safe.
 
     A value is safe if all `risks` are under `limit` in every reference model. Robustness models are listed,
-    but have no say.
+    but have no say. The result has the `lowest` safe value, or None, and a `table` of every risk.
+
+    Args:
+        models: An operating model, several by name, or a `ReferenceSet`.
+        procedure: The procedure to vary.
+        setting: The dotted name of one of its numbers, such as "rule.upper".
+        values: Those to try, in the setting's unit.
+        risks: Metrics by name, of which less is safer.
+        limit: The level that every risk must be under.
+        years: The number of years to project.
+        replicates: The number in each operating model, by default its own.
+        seed: Picks the random futures, which are the same at every setting tried.
+        execution: The threads, device or cluster to run on.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> rule = mse.Ramp(0.4, 0.8, 0.2, relative_to="bmsy")
+        >>> procedure = mse.Staged(mse.IndexBiomass("trawl", scale="ssb"), rule)
+        >>> risks = {"depleted": mse.Probability("ssb", below=0.4, relative_to="bmsy")}
+        >>> found = mse.search_risk(model, procedure, "rule.upper", [0.5, 2.0], risks=risks, years=5)
+        >>> found.table["setting"].tolist(), found.table["value"].is_monotonic_decreasing
+        ([0.5, 2.0], True)
     """
     require_number("The limit on risk", limit, 0)
     if not len(values) or not risks:

@@ -32,10 +32,26 @@ GRADIENTS = 8
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Tuned:
-    """A tuned `procedure` and its `settings`.
+    """The result of `tune` or `tune_to_target`.
 
-    `performance` scores it on fresh random futures, with the exact metrics; its column `in_search` is the
-    value that the search saw. `search` has a row for each projection, and says whether it took a gradient.
+    Attributes:
+        procedure: The tuned procedure.
+        settings: The values found, by dotted name.
+        performance: Its score on fresh random futures, with the exact metrics. The column `in_search` is the
+            value that the search saw.
+        search: A row for each projection, which says whether it took a gradient.
+        warnings: Any doubts, such as a setting at an end of its range.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> safe = mse.Probability("ssb", above=0.4, relative_to="bmsy")
+        >>> metrics = {"yield": mse.Mean("catch"), "safe": safe}
+        >>> procedure, ranges = mse.ConstantCatch(2000.0), {"catch": (1000, 6000)}
+        >>> target = {"yield": 2500}
+        >>> tuned = mse.tune_to_target(model, procedure, ranges, metrics=metrics, target=target, years=5)
+        >>> round(tuned.procedure.catch, -1), tuned.performance["metric"].tolist()
+        (2500.0, ['yield', 'safe'])
     """
 
     procedure: Procedure
@@ -117,9 +133,29 @@ def tune_to_target(
     seed: int = 1,
     execution: Execution | None = None,
 ) -> Tuned:
-    """Solve one setting, within its range, so that one weighted metric meets its `target`.
+    """Solve one setting, by Brent's method, so that one weighted metric meets its target.
 
-    For example `ranges={"rule.rate": (0, 1)}` and `target={"p_above_lrp": 0.95}`.
+    Args:
+        models: An operating model, several by name, or a `ReferenceSet`.
+        procedure: The procedure to tune.
+        ranges: The one setting's dotted name, with its lowest and highest value: `{"rule.rate": (0, 1)}`.
+        metrics: By name.
+        target: The name of one of them, with the value wanted: `{"p_above_lrp": 0.95}`.
+        years: The number of years to project.
+        replicates: The number in each operating model, by default its own.
+        seed: Picks the random futures, which are the same at every setting tried.
+        execution: The threads, device or cluster to run on.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> safe = mse.Probability("ssb", above=0.4, relative_to="bmsy")
+        >>> metrics = {"yield": mse.Mean("catch"), "safe": safe}
+        >>> procedure, ranges = mse.ConstantCatch(2000.0), {"catch": (1000, 6000)}
+        >>> target = {"safe": 0.7}
+        >>> tuned = mse.tune_to_target(model, procedure, ranges, metrics=metrics, target=target, years=5)
+        >>> round(tuned.performance.set_index("metric").loc["safe", "in_search"].item(), 2)
+        0.7
     """
     if len(ranges) != 1 or len(target) != 1:
         raise InputError("A target fixes one setting. Give one range and one target, or tune under limits.")
@@ -164,10 +200,34 @@ def tune(
     seed: int = 1,
     execution: Execution | None = None,
 ) -> Tuned:
-    """The settings, within their `ranges`, that do best on the one objective with a preference.
+    """The settings that do best on one objective, within the limits that the others set.
 
-    The other `objectives` are limits, on the weighted results or with `every_model` on each reference model.
     The search follows gradients through the closed loop, so it finds a local optimum.
+
+    Args:
+        models: An operating model, several by name, or a `ReferenceSet`.
+        procedure: The procedure to tune.
+        ranges: Each setting's dotted name, with its lowest and highest value: `{"rule.rate": (0, 1)}`.
+        metrics: By name.
+        objectives: One with a preference. The others are limits.
+        every_model: Whether the limits hold in each reference model, and not only in the weighted results.
+        years: The number of years to project.
+        replicates: The number in each operating model, by default its own.
+        seed: Picks the random futures, which are the same at every setting tried.
+        execution: The threads, device or cluster to run on.
+
+    Example:
+        The highest yield lies where safety is at its limit.
+
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> safe = mse.Probability("ssb", above=0.4, relative_to="bmsy")
+        >>> metrics = {"yield": mse.Mean("catch"), "safe": safe}
+        >>> procedure, ranges = mse.ConstantCatch(2000.0), {"catch": (1000, 6000)}
+        >>> aims = [mse.Objective("yield", prefer="higher"), mse.Objective("safe", at_least=0.7)]
+        >>> tuned = mse.tune(model, procedure, ranges, metrics=metrics, objectives=aims, years=5)
+        >>> round(tuned.performance.set_index("metric").loc["safe", "in_search"].item(), 1)
+        0.7
     """
     trial = TuningProblem(
         as_reference_set(models), procedure, ranges, metrics, years, replicates, seed, execution
@@ -206,6 +266,27 @@ def frontier(
     A row holds the level, whether it was `feasible`, the settings, and each weighted metric on fresh random
     futures with its error in "<metric>_mc_error". An infeasible level has no numbers. A metric that shares
     its name with a setting is "metric:<name>".
+
+    Args:
+        models: An operating model, several by name, or a `ReferenceSet`.
+        procedure, ranges, metrics, objectives, every_model: As in `tune`.
+        levels: The values that the first limit's one bound takes, in its metric's unit.
+        years: The number of years to project.
+        replicates: The number in each operating model, by default its own.
+        seed: Picks the random futures, which are the same at every setting tried.
+        execution: The threads, device or cluster to run on.
+
+    Example:
+        >>> fit = assess.optimise(assess.CatchAtAge(assess.example("pollock")))
+        >>> model = conditioning.condition(fit, replicates=100)
+        >>> safe = mse.Probability("ssb", above=0.4, relative_to="bmsy")
+        >>> metrics = {"yield": mse.Mean("catch"), "safe": safe}
+        >>> procedure, ranges = mse.ConstantCatch(2000.0), {"catch": (1000, 6000)}
+        >>> aims = [mse.Objective("yield", prefer="higher"), mse.Objective("safe", at_least=0.7)]
+        >>> search = {"metrics": metrics, "objectives": aims, "years": 5}
+        >>> table = mse.frontier(model, procedure, ranges, levels=[0.6, 0.7], **search)
+        >>> table["feasible"].tolist(), table["yield"].is_monotonic_decreasing
+        ([True, True], True)
     """
     moving = next((each for each in objectives if each.bounds), None)
     if moving is None or len(moving.bounds) > 1 or not len(levels):
