@@ -12,13 +12,17 @@ from .observations.amounts import Lognormal, StudentT
 from .observations.compositions import DirichletMultinomial, LogisticNormal, Multinomial, MultivariateLogistic
 from .observations.likelihood import Likelihood, Prediction
 from .parameters.deviations import Deviations
-from .parameters.vector import Parameter
+from .parameters.kinds import Parameter
+from .parameters.shared import Shared
+from .parameters.varying import Varying
 from .parts.apportionment import Apportionment
 from .parts.fishing import EstimatedF, Pulses, SolvedF
 from .parts.gear import Fleet, Survey
 from .parts.growth import Growth, VonBertalanffy
 from .parts.initial import FishedEquilibrium, FreeNumbers, Unfished
 from .parts.maturity import CauchitMaturity, LogisticMaturity, Maturity
+from .parts.mean_age import MeanAge
+from .parts.measurement import Measurement
 from .parts.mortality import BlockM, ConstantM, MBlock, Mortality, RandomWalkM, TabulatedM, VaryingM
 from .parts.recruitment import BevertonHolt, MeanRecruitment, Recruitment, Ricker
 from .parts.retention import LogisticRetention, Retention, SizeLimit
@@ -73,7 +77,9 @@ __all__ = [
     "Lognormal",
     "MBlock",
     "Maturity",
+    "MeanAge",
     "MeanRecruitment",
+    "Measurement",
     "Mortality",
     "Multinomial",
     "MultivariateLogistic",
@@ -88,6 +94,7 @@ __all__ = [
     "Sampling",
     "Selectivity",
     "SelectivityBlocks",
+    "Shared",
     "SizeLimit",
     "SolvedF",
     "Stock",
@@ -98,6 +105,7 @@ __all__ = [
     "Unfished",
     "VPABlock",
     "VPAIndex",
+    "Varying",
     "VaryingM",
     "VaryingSelectivity",
     "VonBertalanffy",

@@ -9,11 +9,12 @@ import numpy as np
 import numpyro.distributions as dist
 
 import assess
-from assess.catch_at_age.equations import SHORTFALL_SD
+from assess.catch_at_age.catches import SHORTFALL_SD
 from assess.catch_at_age.schedules import yearly_rates
 from assess.data.examples import example_folder
 from assess.fitting.stored_model import model_from_settings
-from assess.parameters.vector import RandomEffect, at_start, slots
+from assess.parameters.kinds import RandomEffect
+from assess.parameters.vector import at_start, slots
 from assess.population.sizes import age_length_key
 from baranov.study.file import read_study
 

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,37 +21,54 @@ from assess.messages.checks import require_count, require_known
 from assess.messages.errors import InputError
 from assess.messages.notebook import summary_html
 from assess.messages.progress import progress_bar
+from assess.model.conditions import ReferenceConditions
 from assess.model.existence import divisor, mostly_missing, quantiles_of_existing, warn_if_left_out
 from assess.model.intervals import LEVELS
-from assess.model.reference_points import (
-    ReferenceConditions,
-    reference_draws,
-    reference_table,
-    reference_warnings,
-)
+from assess.model.reference_points import reference_table, reference_warnings
+from assess.population.rates import Values
 from assess.storage.netcdf import read_groups, undamaged, write_groups
 from assess.storage.settings import build, to_settings
 from assess.storage.toml_file import Place
 from assess.version import VERSION
 from conditioning.building import replay
-from conditioning.building.future import build_world, idle_fleets
+from conditioning.building.covariates import covariate_warnings
+from conditioning.building.future import build_world, followed_covariates, idle_fleets
 from conditioning.building.history import FittedHistory, gather_facts
 from conditioning.draws.base import Draws, draws_of
 from conditioning.inputs.projection_inputs import ProjectionInputs
 from conditioning.options import (
     Assumptions,
+    FutureCovariates,
     FutureMortality,
     FutureRecruitment,
     ImplementationError,
     ObservationError,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from assess.plots.style import Panels
+
 FORMAT = 1
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class OperatingModel:
-    """Made by `condition`. Replicate i has the history of draw i, counting round again past the last draw."""
+    """Histories of a stock, and assumptions about its future. `condition` makes one.
+
+    Attributes:
+        draws: The parameters of each history.
+        replicates: Replicate i has the history of draw i, counting round again past the last draw.
+        future: The other arguments of `condition`.
+        seed: The one that picked the draws.
+
+    Example:
+        >>> model = assess.CatchAtAge(assess.example("pollock"), mortality=assess.ConstantM(0.2))
+        >>> operating_model = conditioning.condition(assess.optimise(model), replicates=20)
+        >>> operating_model.replay_error() < 1e-10
+        True
+    """
 
     draws: Draws
     replicates: int
@@ -93,7 +110,7 @@ class OperatingModel:
     @cached_property
     def reference_draws(self) -> xr.Dataset:
         """Each draw's reference points, with NaN for those that do not exist."""
-        return reference_draws(self.model, self.draws.points, self._basis)
+        return self.model.reference_draws(self.draws.points, self._basis)
 
     @cached_property
     def world(self) -> ProjectionInputs:
@@ -110,9 +127,15 @@ class OperatingModel:
         return [
             *self.draws.warnings,
             *reference_warnings(self.reference_draws),
-            *draw_warnings(self.model, self.draws.points, self._basis),
+            *draw_warnings(self.model.engine, self.draws.points, self._basis),
             *idle_fleets(self.world),
+            *self._covariate_warnings(),
         ]
+
+    def _covariate_warnings(self) -> list[str]:
+        series, parameters = self.world.covariates, self.world.parameters
+        followed = followed_covariates(self.facts, () if parameters is None else parameters.names)
+        return [] if series is None else covariate_warnings(series, self.future.covariates, followed)
 
     def replace(self, **changes: Any) -> "OperatingModel":
         """The same draws with another future, or another number of `replicates`."""
@@ -150,7 +173,10 @@ class OperatingModel:
         world, last = self.world, self.world.first_year - 1
         ssb, reference = world.past.previous["ssb"], world.reference
         rows = [(f"ssb:{last}", ssb, "t")]
-        ratios = {f"ssb_over_{name}:{last}": ssb / divisor(reference[name]) for name in ("b0", "bmsy")}
+        ratios = {
+            f"ssb_over_{name}:{last}": np.asarray(ssb) / divisor(np.asarray(reference[name]))
+            for name in ("b0", "bmsy")
+        }
         warn_if_left_out(ratios)
         rows += [(name, ratio, "ratio") for name, ratio in ratios.items()]
         rows.append(
@@ -162,7 +188,7 @@ class OperatingModel:
                 rows.append((f"{name}.correlation", np.asarray(noise.correlation), "ratio"))
         return _table(rows)
 
-    def plot(self, *quantities: str, ax: Any = None) -> list[Any]:
+    def plot(self, *quantities: str, ax: "Panels" = None) -> list["Axes"]:
         """Series of `history` with their 95% limits; by default SSB, recruitment, F and catch."""
         from assess.plots.history import history_table, plot_history
 
@@ -198,7 +224,7 @@ class OperatingModel:
         return summary_html(repr(self), notes, self.summary())
 
 
-def _table(rows: Sequence[tuple[Any, Any, str]]) -> pd.DataFrame:
+def _table(rows: Sequence[tuple[str, Values, str]]) -> pd.DataFrame:
     levels = list(LEVELS.values())
     lines = [(name, *quantiles_of_existing(np.ravel(values), levels), unit) for name, values, unit in rows]
     return pd.DataFrame(lines, columns=["quantity", *LEVELS, "unit"])
@@ -223,19 +249,36 @@ def condition(
     max_f: float = 3.0,
     last_tac: float | None = None,
     overrides: Mapping[str, float] | None = None,
+    covariates: FutureCovariates = Assumptions.covariates,
 ) -> OperatingModel:
-    """An operating model whose `replicates` take their histories from joint draws of `source`.
+    """An operating model whose replicates take their histories from joint draws of a fit.
 
-    `seed` picks that many `draws` without replacement; by default one for each replicate, or all there are.
-    The future has the mean biology, selectivity and fleet mix of `years`, by default the last. So do the
-    reference points, with any `mortality.years`, unless they have their own `reference_years`; no other
-    setting of the future moves them but `allocation`, the fleets' shares of a TAC.
+    Args:
+        source: A fit, or draws from elsewhere.
+        replicates: How many futures to simulate.
+        draws: How many histories to pick, without replacement; by default one for each replicate, or all.
+        seed: Picks those draws.
+        years: The future has the mean biology, selectivity and fleet mix of these years; by default the last.
+        reference_years: Likewise for the reference points. By default they follow `years` and
+            `mortality.years`. No other setting of the future moves them but `allocation`.
+        spr: The spawning potential ratios to find reference points for.
+        recruitment, mortality, covariates: Their future.
+        processes: The fitted deviations and varying parameters that go on, besides recruitment's deviations;
+            by default all.
+        surveys: Those that continue; by default all with a value in the last five years.
+        observation: One error for all surveys, or one for each named survey or fleet.
+        implementation: How the catch differs from the advice.
+        allocation: Each fleet's share of a TAC; by default its share of the landings in `years`.
+        max_f: No fleet's F exceeds this at any age, per year.
+        last_tac: The TAC of the last year in tonnes; by default its catch.
+        overrides: Other values in the future for named parameters, such as "trawl.release_mortality" or
+            "*.release_mortality".
 
-    `processes` names the fitted deviations that go on besides recruitment, by default all. `surveys` names
-    those that continue, by default all with a value in the last five years. `observation` is one error for
-    all surveys, or one for each named survey or fleet. No fleet's F exceeds `max_f` at any age. `last_tac`
-    (t) is the TAC of the last year, by default its catch. `overrides` gives named parameters, such as
-    "trawl.release_mortality" or "*.release_mortality", another value in the future.
+    Example:
+        >>> model = assess.CatchAtAge(assess.example("pollock"), mortality=assess.ConstantM(0.2))
+        >>> operating_model = conditioning.condition(assess.optimise(model), replicates=20)
+        >>> operating_model.replace(recruitment=conditioning.FutureRecruitment(scale=0.5)).replicates
+        20
     """
     given = locals()
     future = Assumptions(**{field.name: given[field.name] for field in dataclasses.fields(Assumptions)})
@@ -253,7 +296,19 @@ def condition(
 
 
 def load(path: str | Path, parts: Sequence[type] = ()) -> OperatingModel:
-    """The operating model saved at `path`. `parts` are any classes of your own that its model uses."""
+    """A saved operating model, built again from its draws and settings.
+
+    Args:
+        path: The file that `OperatingModel.save` wrote.
+        parts: Any classes of your own that its model uses.
+
+    Example:
+        >>> model = assess.CatchAtAge(assess.example("pollock"), mortality=assess.ConstantM(0.2))
+        >>> operating_model = conditioning.condition(assess.optimise(model), replicates=20)
+        >>> operating_model.save("base.nc")
+        >>> conditioning.load("base.nc").replicates
+        20
+    """
     groups, attributes = read_groups(path, "operating model", FORMAT)
     release = str(attributes.get("baranov_version"))
     with undamaged(path, "operating model", "Condition it again."):

@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Literal, TypeAlias
 
+import numpy as np
+
 from assess.messages.checks import require_count, require_number
 from assess.messages.errors import InputError
 
@@ -22,9 +24,16 @@ def _require_noise(name: str, sd: object, correlation: object, words: Sequence[s
 
 @dataclasses.dataclass(frozen=True)
 class Cycle:
-    """A wave in log recruitment of this `period` (years) and `amplitude`, highest in the year `peak`.
+    """A wave in log recruitment, A cos(2π (y − y₀) / P), scaled so that mean recruitment is unchanged.
 
-    It leaves mean recruitment unchanged. Without a `peak`, the wave starts at its middle and rises.
+    Args:
+        period: P, in years.
+        amplitude: A, on the log scale.
+        peak: y₀, a year in which it is highest. Without one, the wave starts at its middle and rises.
+
+    Example:
+        >>> conditioning.FutureRecruitment(cycle=conditioning.Cycle(period=20, amplitude=0.5)).cycle.period
+        20
     """
 
     period: float
@@ -39,11 +48,22 @@ class Cycle:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class FutureRecruitment:
-    """The stock-recruit curve, times `scale`, any `cycle`, and lognormal deviations.
+    """R = k × the stock-recruit curve × exp(ε), where ε is AR(1) and goes on from each draw's last.
 
-    Deviations are AR(1) with a stationary log `sd`, and continue from each draw's last one. `mean_one` makes
-    the curve their mean in place of their median; None follows the fit's bias correction. With `resample`
-    they are instead drawn from each draw's own. `years` limits the history that is used for either.
+    Args:
+        sd: σ, the stationary SD of ε. "fitted" is each draw's parameter, and "history" an estimate from each
+            draw's own deviations.
+        correlation: ρ, between one year's ε and the next. It takes the same words.
+        mean_one: Whether the curve is the mean of recruitment, and not its median. None follows the fit's
+            bias correction.
+        scale: k.
+        cycle: A wave to add to ε.
+        resample: Whether ε is instead drawn from each draw's own past deviations.
+        years: The first and last year of the history that "history" or `resample` uses.
+
+    Example:
+        >>> conditioning.FutureRecruitment(scale=0.5, correlation=0.6).sd
+        'fitted'
     """
 
     sd: Estimated = "fitted"
@@ -67,9 +87,20 @@ class FutureRecruitment:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class FutureMortality:
-    """Natural mortality: its mean over `years`, or one `rate` (per year) for all fish, times `scale`.
+    """Future natural mortality: k M exp(ε − σ² / 2), where ε is AR(1) and shared by all ages.
 
-    Either ends any fitted deviations in M. `sd` adds mean-one lognormal AR(1) variation, shared by all ages.
+    Giving `years` or `rate` ends any fitted change in M.
+
+    Args:
+        years: M is its mean over these years.
+        rate: M for all fish, per year.
+        scale: k.
+        sd: σ, the stationary SD of ε.
+        correlation: ρ, between one year's ε and the next.
+
+    Example:
+        >>> conditioning.FutureMortality(years=(1985, 1993)).scale
+        1.0
     """
 
     years: tuple[int, int] | None = None
@@ -88,14 +119,55 @@ class FutureMortality:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class ObservationError:
-    """How a survey's index, or a fleet's reported landings, differ from the truth.
+class FutureCovariates:
+    """The covariates' future. Each takes its `values`, or else the later years of its table, or is resampled.
 
-    Errors are lognormal AR(1) and continue from each draw's last residual. The truth times `bias` is their
-    median, or with `mean_one` their mean. An index is observed every `interval` years; its `catchability`
-    is each draw's own unless given, and changes by the share `drift` each year. `simulate_history` replaces
-    the past index too, in the years that have one or from a first to a last year. `sample_size` is the number
-    of fish aged or measured in a year; without it, ages have the error that was fitted.
+    Args:
+        values: For a covariate, one value for all years, or a list from the first projected year on.
+        resample: Whether those without `values` are resampled, even if their table has later years.
+        years: The first and last year to resample; by default all. In each future year, all the resampled
+            covariates take their values from the same one.
+
+    Example:
+        >>> warming = conditioning.FutureCovariates(values={"temperature": [0.5, 0.6, 0.7]})
+        >>> warming.resample
+        False
+    """
+
+    values: Mapping[str, float | Sequence[float]] | None = None
+    resample: bool = False
+    years: tuple[int, int] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.values, Mapping | None):
+            raise InputError('The future values of covariates need their names. Write {"temperature": 0.5}.')
+        for name, given in (self.values or {}).items():
+            for value in np.ravel(np.array(given, object)).tolist() or [None]:
+                require_number(f'A future value of "{name}"', value, -1e30, 1e30)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ObservationError:
+    """How a survey's index, or a fleet's reported landings, differ from the truth: b × truth × exp(ε).
+
+    The errors ε are AR(1), and continue from each draw's last residual.
+
+    Args:
+        sd: σ, the stationary SD of ε. "fitted" is each draw's own, and "history" an estimate from its
+            residuals.
+        correlation: ρ, between one year's ε and the next. It takes the same words.
+        mean_one: Whether b × truth is the mean of the observations, and not their median.
+        bias: b.
+        interval: The years from one survey to the next.
+        catchability: q, in place of each draw's own.
+        drift: The share by which q changes each year.
+        simulate_history: Whether the past index is simulated too, in the years that have one. It may instead
+            be a first and a last year.
+        sample_size: The fish aged or measured in a year. Without it, ages have the error that was fitted.
+
+    Example:
+        >>> conditioning.ObservationError(sd=0.3, interval=2).bias
+        1.0
     """
 
     sd: Estimated = "fitted"
@@ -121,7 +193,17 @@ class ObservationError:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ImplementationError:
-    """The fishery aims at the advice times `bias`, times a mean-one lognormal AR(1) error of log `sd`."""
+    """The fishery aims at b × the advice × exp(ε − σ² / 2), where ε is AR(1).
+
+    Args:
+        sd: σ, the stationary SD of ε.
+        correlation: ρ, between one year's ε and the next.
+        bias: b.
+
+    Example:
+        >>> conditioning.ImplementationError(bias=1.1).sd
+        0.0
+    """
 
     sd: float = 0.0
     correlation: float = 0.0
@@ -149,13 +231,14 @@ class Assumptions:
     max_f: float = 3.0
     last_tac: float | None = None
     overrides: Mapping[str, float] | None = None
+    covariates: FutureCovariates = FutureCovariates()
 
     def __post_init__(self) -> None:
         require_number("max_f", self.max_f, 0.01, 20)
         require_number("last_tac", 0 if self.last_tac is None else self.last_tac, 0)
         errors = self.observation.values() if isinstance(self.observation, Mapping) else [self.observation]
         parts = [(self.recruitment, FutureRecruitment), (self.mortality, FutureMortality)]
-        parts += [(self.implementation, ImplementationError)]
+        parts += [(self.implementation, ImplementationError), (self.covariates, FutureCovariates)]
         for part, kind in (*parts, *((error, ObservationError) for error in errors)):
             if not isinstance(part, kind):
                 raise InputError(f"An operating model has {part!r} in place of a {kind.__name__}. Give one.")

@@ -9,7 +9,6 @@ LOOP_SERIES = {
     each.name: each
     for each in (
         Quantity("tac", "t"),
-        Quantity("releases", "t"),
         Quantity("mean_age", "years", Kind.OTHER, axes=("survey", "year")),
         INDEX,
         STAGE,

@@ -10,13 +10,18 @@ import numpy as np
 from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError, suggest
-from assess.parameters.vector import at_start, check_range, is_estimated
-from assess.parts.fishing import Fishing, Pulses
+from assess.parameters.kinds import Parameter, check_range, has_rules, is_estimated
+from assess.parameters.vector import at_start
 from assess.parts.gear import Fleet
+from assess.parts.growth import Growth
+from assess.parts.initial import Unfished
 from assess.parts.maturity import Maturity
+from assess.parts.mortality import mortality_of
+from assess.parts.structure import Structure
+from assess.parts.tables import Tables
 
 
-def check_kinds(**settings: tuple[Any, type]) -> None:
+def check_kinds(**settings: tuple[object, type]) -> None:
     """Refuse a setting, or a value in a mapping of them, that is not the kind of part it must be."""
     for name, (value, kind) in settings.items():
         for each in value.values() if isinstance(value, Mapping) else [value]:
@@ -28,18 +33,20 @@ def check_kinds(**settings: tuple[Any, type]) -> None:
 
 
 def check_biology(
-    frame: Dimensions, tables: dict[str, np.ndarray], growth: Any, maturity: Maturity | None
+    frame: Dimensions, tables: Tables, growth: Growth | Mapping[str, Growth] | None, maturity: Maturity | None
 ) -> None:
     """Refuse a model without weights or maturity."""
-    if not growth and not any(f"weight:{source}" in tables for source in ("stock", "spawning", "catch")):
+    if not growth and not any(source in tables.weight for source in ("stock", "spawning", "catch")):
         raise InputError("The model has no weights at age. Give the stock a weight table, or set growth.")
-    if maturity is None and "maturity" not in tables:
+    if maturity is not None:
+        return
+    if tables.maturity is None:
         raise InputError(
             "The model has no maturity at age. Give the stock a maturity table, or set maturity."
         )
-    if maturity is None and frame.ages[0] == 0 and tables["maturity"][:, 0].any():
+    if frame.ages[0] == 0 and tables.maturity[:, 0].any():
         raise InputError("Age 0 is mature, so recruits would be their own parents. Set its maturity to zero.")
-    if maturity is None and not tables["maturity"].any(axis=(0, 1)).all():
+    if not tables.maturity.any(axis=(0, 1)).all():
         raise InputError("In some year no age is mature. Correct the maturity table.")
 
 
@@ -63,7 +70,14 @@ def check_links(engine: BoundCatchAtAge, settings: dict[str, Any]) -> None:
                 f'"{name}" has lengths, or selects or keeps fish by length. Set the model\'s growth.'
             )
         if isinstance(gear, Fleet):
-            _check_fleet(name, gear, settings["fishing"], bool(rules) or f"released:{name}" in tables)
+            _check_fleet(name, gear, engine, bool(rules) or name in tables.released)
+        elif gear.counts == "kept" and not (
+            isinstance(gear.selectivity, str) and gear.selectivity in engine.fleets
+        ):
+            raise InputError(
+                f'Survey "{name}" counts the fish that are kept, so it must have a fleet\'s selectivity. '
+                "Set its selectivity to that fleet's name."
+            )
     for name, survey in settings["surveys"].items():
         owners = [
             key for key, each in settings["surveys"].items() if not isinstance(each.catchability, str | None)
@@ -73,28 +87,46 @@ def check_links(engine: BoundCatchAtAge, settings: dict[str, Any]) -> None:
                 f'"{name}" shares the catchability of "{shared}", which needs a value or a prior. '
                 + suggest(shared, owners)
             )
-    if (movement := settings["movement"]) is not None:
-        _check_movement(movement, len(engine.frame.areas))
+    if len({float(part.cap) for part, _ in engine.fishing_groups() if part.pulsed}) > 1:
+        raise InputError("The fleets that fish in pulses have different max_f. Give them the same one.")
     # Tracing shapes alone is enough for the part to refuse what it lacks.
-    table = tables.get("natural_mortality")
-    jax.eval_shape(lambda: at_start(engine.mortality)(engine.frame, table))
+    jax.eval_shape(lambda: mortality_of(at_start(engine.mortality), engine.frame, tables.natural_mortality))
 
 
-def _check_fleet(name: str, fleet: Fleet, fishing: Fishing, releases: bool) -> None:
+def check_values(frame: Dimensions, settings: dict[str, Any]) -> None:
+    """Refuse values that no one part can judge."""
+    check_range("fecundity_exponent", settings["fecundity_exponent"], 0, 5)
+    if has_rules(settings["fecundity_exponent"]):
+        raise InputError(
+            "fecundity_exponent cannot vary by year: it sets the unit of spawning output. Give one."
+        )
+    if settings["movement"] is not None:
+        _check_movement(settings["movement"], len(frame.areas))
+    for name, fleet in settings["fleets"].items():
+        if (fleet.fishing or settings["fishing"]).pulsed:
+            check_range(f'With pulses, the release_mortality of "{name}"', fleet.release_mortality, 0, 1)
+
+
+def _check_fleet(name: str, fleet: Fleet, parts: Structure, releases: bool) -> None:
     if not releases and (fleet.releases or fleet.release_ages):
         raise InputError(f'Fleet "{name}" has data on releases but keeps every fish. Set its retention.')
-    if isinstance(fishing, Pulses):
-        check_range(f'With pulses, the release_mortality of "{name}"', fleet.release_mortality, 0, 1)
+    if fleet.initial_f is not None and isinstance(parts.initial, Unfished):
+        raise InputError(
+            f'Fleet "{name}" has an initial_f, but the stock starts Unfished. Use FishedEquilibrium.'
+        )
 
 
-def _check_movement(movement: list[list[Any]], areas: int) -> None:
+def _check_movement(movement: list[list[Parameter]], areas: int) -> None:
     if len(movement) != areas or any(len(row) != areas for row in movement):
         raise InputError(f"movement must have {areas} rows of {areas} shares, one for each area.")
     check_range("A share in movement", movement, 0, 1)
     for place, row in enumerate(movement):
-        if is_estimated(row[place]):
+        if is_estimated(row[place]) or has_rules(row[place]):
             raise InputError(
                 "The share that stays is whatever does not move. Give a number on movement's diagonal."
             )
-        if not is_estimated(row) and abs(sum(row) - 1) > 1e-6:
-            raise InputError(f"Row {place + 1} of movement sums to {sum(row):g}. Make it sum to 1.")
+        if (
+            not (is_estimated(row) or has_rules(row))
+            and abs((total := float(np.sum(np.array(row)))) - 1) > 1e-6
+        ):
+            raise InputError(f"Row {place + 1} of movement sums to {total:g}. Make it sum to 1.")

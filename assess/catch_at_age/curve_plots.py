@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
@@ -12,6 +13,7 @@ from assess.data.dimensions import Dimensions
 from assess.messages.language import translate
 from assess.plots import marks, style
 from assess.plots.names import sex_name
+from assess.plots.style import Panels
 
 MOST_PERIODS = 5
 SPASMODIC = 20
@@ -31,7 +33,7 @@ def _periods(medians: np.ndarray, frame: Dimensions) -> dict[str, int]:
     return {f"{frame.years[first]}–{frame.years[last]}": first for first, last in spans}
 
 
-def _curves(ax: Axes, x: Any, draws: np.ndarray, frame: Dimensions) -> None:
+def _curves(ax: Axes, x: npt.ArrayLike, draws: np.ndarray, frame: Dimensions) -> None:
     """Curves with axes (sex, size, year, draw): a colour for each period, and dashes for males."""
     bands = marks.limits(draws)
     periods, sexed = _periods(bands[0], frame), not np.allclose(bands[:, 0], bands[:, -1])
@@ -61,7 +63,7 @@ def plot_gears(
     curves: Mapping[str, np.ndarray],
     frame: Dimensions,
     quantity: str,
-    ax: Any = None,
+    ax: Panels = None,
     lengths: np.ndarray | None = None,
     maturity: np.ndarray | None = None,
 ) -> list[Axes]:
@@ -83,7 +85,7 @@ def plot_gears(
     return panels
 
 
-def plot_biology(found: Mapping[str, Any], frame: Dimensions, ax: Any = None) -> list[Axes]:
+def plot_biology(found: Mapping[str, Any], frame: Dimensions, ax: Panels = None) -> list[Axes]:
     """Length, weight, maturity and natural mortality at age."""
     names = {
         "length": ("Length", "cm"),
@@ -167,7 +169,7 @@ def plot_stock_recruit(
     return ax
 
 
-def plot_recruitment(found: Mapping[str, Any], frame: Dimensions, ax: Any = None) -> list[Axes]:
+def plot_recruitment(found: Mapping[str, Any], frame: Dimensions, ax: Panels = None) -> list[Axes]:
     """Deviations from the stock-recruit curve and, with several areas, each one's share of the recruits."""
     panels = style.panels(1 + (len(frame.areas) > 1), ax, height=2.6)
     median, lower, upper = marks.limits(found.get("deviations", np.zeros((len(frame.years), 1))))

@@ -5,8 +5,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
-from assess.model.base import Evaluation
+from assess.catch_at_age.equations import AgeEvaluation
+from assess.catch_at_age.schedules import maturity_at_age
+from assess.model.conditions import Weights
+from assess.parts.selectivity import Selectivity
 from assess.population.equilibrium import MAX_F, Equilibrium
 from assess.population.sizes import even_edges
 
@@ -14,11 +18,11 @@ LEVELS = np.append(0, np.geomspace(1e-3, MAX_F, 149))
 _RELATIVE_OUTPUT = 4 * np.linspace(1e-3, 1, 120) ** 2
 
 
-def schedules(result: Evaluation, weights: Any, shares: Any, mortality_weights: Any) -> dict[str, Any]:
+def schedules(result: AgeEvaluation, weights: Weights) -> dict[str, Any]:
     """One draw's curves, all in one function so that they share one compilation.
 
     Those at age have axes (sex, age, year), any of which may have length 1. The equilibria are those of
-    `Equilibrium.of` with these `weights` and `shares`.
+    `Equilibrium.of` with these `weights`.
     """
     engine, history = result.engine, result.history
     frame, rates, relation = engine.frame, history.dynamics.rates, history.dynamics.stock_recruit
@@ -28,28 +32,25 @@ def schedules(result: Evaluation, weights: Any, shares: Any, mortality_weights: 
         (frame.surveys, engine.surveys, rates.survey_selectivity),
     ):
         for place, name in enumerate(names):
-            if isinstance(gears[name].selectivity, str):
+            if not isinstance(curve := gears[name].selectivity, Selectivity):
                 continue
             found["selectivity"][name] = at_age[place].max(axis=0)
-            if (curve := gears[name].selectivity).by == "length":
-                lengths = jnp.asarray(even_edges(engine.length_edges))[None]
+            if curve.by == "length":
+                lengths = jnp.asarray(even_edges(engine.length_edges))[None, :, None]
                 found["at_length"][name] = curve.over_years(lengths, frame)
     for place, name in enumerate(frame.fleets):
-        if engine.fleets[name].retention_rules or f"released:{name}" in engine.tables:
+        if rates.retention is not None and (
+            engine.fleets[name].retention_rules or name in engine.tables.released
+        ):
             found["retention"][name] = rates.retention[place, 0]
-    if engine.maturity is not None:
-        ages = jnp.asarray(frame.ages, dtype=float)
-        mature = jnp.where(ages >= jnp.maximum(engine.maturity.youngest, 1), engine.maturity(ages), 0)
-        found["maturity"] = mature[None, :, None]
-    else:
-        found["maturity"] = jnp.asarray(engine.tables["maturity"])[:1]
-    if rates.length is not None:
+    found["maturity"] = maturity_at_age(engine)[:1]
+    if rates.length is not None and rates.length_sd is not None:
         found |= {"length": rates.length[0], "length_sd": rates.length_sd[0]}
     if "recruitment" in history.processes:
         found["deviations"] = history.processes["recruitment"].values.ravel()
-    outputs = _RELATIVE_OUTPUT * history.spawning_output.max()
+    outputs = history.spawning_output.max() * _RELATIVE_OUTPUT
     return found | {
-        **_equilibria(result, weights, shares, mortality_weights),
+        **_equilibria(result, weights),
         "weight": rates.weight[0],
         "mortality": rates.natural_mortality[0],
         "recruits": history.numbers[:, :, 0].sum(axis=1),
@@ -58,9 +59,9 @@ def schedules(result: Evaluation, weights: Any, shares: Any, mortality_weights: 
     }
 
 
-def _equilibria(result: Evaluation, weights: Any, shares: Any, mortality_weights: Any) -> dict[str, Any]:
+def _equilibria(result: AgeEvaluation, weights: Weights) -> dict[str, Array]:
     """At each of the `LEVELS` of fishing: F, SSB, landings, and each survey's numbers at age."""
-    equilibrium = Equilibrium.of(result.history, weights, shares, mortality_weights)
+    equilibrium = Equilibrium.of(result.history, *weights)
     points = jax.vmap(equilibrium.at_level)(jnp.asarray(LEVELS))
     selected = equilibrium.rates.survey_selectivity[:, None] * points.numbers[None]
     found = {"f": points.f, "ssb": points.ssb, "landings": points.landings}

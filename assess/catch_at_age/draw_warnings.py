@@ -1,18 +1,18 @@
 """Warnings of assumptions that a catch-at-age model's draws turn out to strain."""
 
-from typing import Any
-
+import jax
 import jax.numpy as jnp
 import numpy as np
+import xarray as xr
+from jaxtyping import Array
 
-from assess.catch_at_age.equations import BoundCatchAtAge
+from assess.catch_at_age.equations import AgeEvaluation, BoundCatchAtAge
 from assess.catch_at_age.first_year import first_year_of
-from assess.model.base import Evaluation, Model
+from assess.model.conditions import ReferenceConditions, Weights
 from assess.model.over_draws import BATCH, map_points
-from assess.model.reference_points import ReferenceConditions
+from assess.parameters.varying import varying_in
 from assess.parts.initial import LEAST_RECRUITS, FishedEquilibrium
 from assess.parts.mortality import ConstantM
-from assess.parts.recruitment import MeanRecruitment
 from assess.population.equilibrium import Equilibrium, unfished_per_recruit
 
 LARGE_FACTOR = 1.25
@@ -20,16 +20,29 @@ LARGE_FACTOR = 1.25
 LEAST_SHIFT = 0.02
 
 
-def draw_warnings(model: Model, points: np.ndarray, basis: ReferenceConditions) -> list[str]:
-    if not isinstance(model.engine, BoundCatchAtAge) or isinstance(model.engine.recruitment, MeanRecruitment):
+def draw_warnings(engine: BoundCatchAtAge, points: np.ndarray, basis: ReferenceConditions) -> list[str]:
+    if not engine.recruitment.has_parents:
         return []
     some = points[:: -(-len(points) // BATCH)]
-    return [*_collapsed_start(model.engine, some), *_shifted_steepness(model.engine, some, basis)]
+    return [*_collapsed_start(engine, some), *_shifted_steepness(engine, some, basis)]
 
 
-def _first_recruits(result: Evaluation) -> Any:
+def shortfall_warnings(posterior: xr.Dataset) -> list[str]:
+    if (
+        "catch_shortfall" not in posterior
+        or (share := float((posterior["catch_shortfall"] > 0.01).mean())) <= 0.05
+    ):
+        return []
+    warning = (
+        f"In {share:.0%} of draws the model misses some year's catch by over 1%. The stock cannot "
+        "supply it within max_f, or SolvedF needs more steps."
+    )
+    return [warning]
+
+
+def _first_recruits(result: AgeEvaluation) -> Array:
     opening = first_year_of(result.engine, result.history.dynamics.rates)
-    return opening.sustained / opening.stock_recruit.unfished_recruits
+    return opening.sustained / opening.unfished_recruits
 
 
 def _collapsed_start(engine: BoundCatchAtAge, points: np.ndarray) -> list[str]:
@@ -44,10 +57,10 @@ def _collapsed_start(engine: BoundCatchAtAge, points: np.ndarray) -> list[str]:
     return [warning]
 
 
-def _steepness(result: Evaluation, weights: tuple[Any, ...]) -> tuple[Any, Any, Any]:
+def _steepness(result: AgeEvaluation, weights: Weights) -> tuple[Array, Array, Array]:
     """Unfished output per recruit over the curve's own, the curve's steepness, and what that then is."""
     stock = Equilibrium.of(result.history, *weights)
-    relation = stock.stock_recruit
+    relation = stock.stock_recruit.under(stock.rates)
     ratio = unfished_per_recruit(stock.rates)[2] * relation.unfished_recruits / relation.unfished_output
     recruits = relation.curve.equilibrium_recruitment(ratio)
     # As unfished recruits fall to zero the curve becomes a straight line, whose steepness is 0.2.
@@ -58,9 +71,8 @@ def _steepness(result: Evaluation, weights: tuple[Any, ...]) -> tuple[Any, Any, 
 
 def _shifted_steepness(engine: BoundCatchAtAge, points: np.ndarray, basis: ReferenceConditions) -> list[str]:
     """Warn if the curve is tied to a biology far from that of the reference points, at the median draw."""
-    if isinstance(engine.mortality, ConstantM) and all(
-        np.shape(table)[-1] == 1 for table in engine.tables.values()
-    ):
+    steady = all(table.shape[-1] == 1 for table in jax.tree.leaves(engine.tables))
+    if isinstance(engine.mortality, ConstantM) and steady and not varying_in(engine):
         return []
     found = map_points(engine, _steepness, points, basis.weights(engine.frame))
     ratio, given, effective = (float(np.median(each)) for each in found)

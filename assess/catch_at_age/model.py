@@ -1,34 +1,33 @@
 """The age-structured assessment model: settings in, engine out."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import numpyro.distributions as dist
-import pandas as pd
+import xarray as xr
 
-from assess.catch_at_age.checks import check_biology, check_kinds, check_links
+from assess.catch_at_age import reference
+from assess.catch_at_age.binding import bind, by_fleet
+from assess.catch_at_age.checks import check_biology, check_kinds, check_links, check_values
+from assess.catch_at_age.draw_warnings import draw_warnings, shortfall_warnings
 from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.catch_at_age.starting_values import Guess, guess
 from assess.catch_at_age.tables import biology_tables
 from assess.catch_at_age.unused import unused_inputs
 from assess.data.stock import Stock
-from assess.measures.assembly import observations_of, with_likelihoods
-from assess.measures.rows import indexed_tables, is_summed, kinds_of, rows_for
+from assess.measures.assembly import with_likelihoods
+from assess.measures.rows import is_summed, rows_for
 from assess.messages.errors import InputError, suggest
-from assess.messages.quantities import UNITS
+from assess.messages.quantities import SERIES, Kind, Quantity
 from assess.model.base import Model
+from assess.model.conditions import ReferenceConditions
 from assess.parameters.deviations import Deviations
-from assess.parameters.vector import (
-    Parameter,
-    RandomEffect,
-    check_range,
-    check_sexes,
-    check_start,
-    is_estimated,
-    traced,
-)
+from assess.parameters.kinds import Parameter, check_range, check_sexes, has_rules
+from assess.parameters.resolving import resolved
+from assess.parameters.varying import varying_in
+from assess.parameters.vector import check_start, traced
 from assess.parts.apportionment import Apportionment
 from assess.parts.fishing import EstimatedF, Fishing
 from assess.parts.gear import Fleet, Survey
@@ -37,29 +36,47 @@ from assess.parts.initial import FreeNumbers, Initial
 from assess.parts.maturity import Maturity
 from assess.parts.mortality import ConstantM, Mortality, TabulatedM
 from assess.parts.recruitment import BevertonHolt, Recruitment
-from assess.parts.retention import SizeLimit
 from assess.parts.selectivity import LogisticSelectivity, Selectivity
-from assess.population.sizes import population_edges
+from assess.parts.tables import Tables
 
 if TYPE_CHECKING:
     from assess.catch_at_age.plots import ModelPlots
 
 
 class CatchAtAge(Model):
-    """An age-structured model, fitted to ages, lengths or neither. Whatever is left out takes a default.
+    """An age-structured model: N_{a+1,y+1} = N_{a,y} exp(−M_{a,y} − Σ F_{g,y} s_{g,a,y}), over fleets g.
 
-    `survival` adds random deviations to the numbers at every age, which makes it a state-space model.
-    `movement[i][j]` is the share of area i's fish that move to area j at the end of each year.
-    `spawning_time` is a fraction of the year. Spawning output is maturity times weight to the
-    `fecundity_exponent`, and counts females, or `spawner_fraction` of a one-sex stock. The reported F is the
-    mean over `f_ages`, or else that of the most fished age. `settings` holds all of these as resolved.
+    It is fitted to ages, lengths or neither. Whatever is left out takes a default, and `settings` holds them
+    all.
 
-    The search for the mode begins at the priors' centres, or for the parameters named in `start` at those
-    values. That matters only where the posterior has several modes.
+    Args:
+        stock: The data.
+        recruitment: The stock-recruit curve and its deviations.
+        mortality: Natural mortality; by default the stock's table.
+        fleets, surveys: Each one's selectivity, timing and likelihoods, by name.
+        initial: The first year's stock.
+        fishing: Where F comes from, for the fleets that do not say; by default `EstimatedF`.
+        growth: A curve, or one for each sex.
+        maturity: A curve, in place of the stock's table.
+        survival: Random deviations in the numbers at every age, which make it a state-space model.
+        apportionment: How recruits are shared between areas.
+        movement: `movement[i][j]` is the share of area i's fish that move to area j at the end of each year.
+        spawning_time: A fraction of the year, in place of the stock's table.
+        fecundity_exponent: Spawning output is maturity times weight to this power, by default 1.
+        spawner_fraction: The share of a one-sex stock that counts as spawners. With two sexes, females do.
+        f_ages: The reported F is the mean over these ages; by default it is that of the most fished age.
+        start: Where the search for the mode begins for these parameters, in place of their priors' centres.
+            That matters only where the posterior has several modes.
+
+    Example:
+        >>> model = assess.CatchAtAge(assess.example("pollock"), mortality=assess.ConstantM(0.2))
+        >>> type(model.settings["recruitment"]).__name__, model.units["ssb"]
+        ('BevertonHolt', 't')
     """
 
     engine: BoundCatchAtAge
-    units = UNITS
+    headline = ("ssb", "recruitment", "f", "catch")
+    watched = status_series = ("ssb", "f")
 
     def __init__(
         self,
@@ -99,14 +116,33 @@ class CatchAtAge(Model):
         self.stock, self.frame = stock, stock.dimensions
         check_range("spawning_time", spawning_time, 0, 1)
         check_range("spawner_fraction", spawner_fraction, 1e-3, 1)
-        check_range("fecundity_exponent", fecundity_exponent, 0, 5)
+        if has_rules(spawning_time, spawner_fraction):
+            raise InputError("spawning_time and spawner_fraction are plain numbers. Give one for each.")
         check_sexes("Growth", growth, stock.sexes)
         growth = dict(growth) if isinstance(growth, Mapping) else growth
         tables = biology_tables(stock, spawning_time)
         check_biology(self.frame, tables, growth, maturity)
         rows = stock.table("catch")
-        catch, counted = _by_fleet(stock, rows)
-        rough = guess(self.frame, tables, growth, catch, counted)
+        catch, counted = by_fleet(stock, rows)
+        given: dict[str, object] = {
+            "growth": growth,
+            "recruitment": recruitment,
+            "mortality": mortality,
+            "maturity": maturity,
+        }
+        given |= {
+            "fleets": fleets,
+            "surveys": surveys,
+            "initial": initial,
+            "fishing": fishing,
+            "survival": survival,
+        }
+        given |= {
+            "apportionment": apportionment,
+            "movement": movement,
+            "fecundity_exponent": fecundity_exponent,
+        }
+        rough = guess(self.frame, tables, self._resolved(given, lambda _: None)["growth"], catch, counted)
 
         recruitment = recruitment or BevertonHolt(steepness=dist.Beta(9.0, 3.0))
         if recruitment.unfished_recruits is None and recruitment.unfished_biomass is None:
@@ -125,7 +161,8 @@ class CatchAtAge(Model):
             "mortality": mortality or self._default_mortality(tables),
             "fleets": fleets,
             "surveys": {name: self._scaled(name, each, rough, survival) for name, each in surveys.items()},
-            "initial": initial or FreeNumbers(f=0.1),
+            "initial": initial
+            or FreeNumbers(f=0.0 if all(each.initial_f is not None for each in fleets.values()) else 0.1),
             "fishing": fishing,
             "growth": growth,
             "maturity": maturity,
@@ -138,10 +175,27 @@ class CatchAtAge(Model):
             "f_ages": f_ages,
             "start": None if start is None else {str(name): float(value) for name, value in start.items()},
         }
-        self.engine = traced(self._with_states(self._engine(tables, catch, counted, rough), rough))
-        check_links(self.engine, self.settings)
+        parts = self._resolved(self.settings, partial(check_values, self.frame))
+        self.engine = traced(bind(stock, parts, tables, rough))
+        check_links(self.engine, parts)
         check_start(self.engine)
         self.warnings = (*self._warnings, *unused_inputs(stock, self.settings, self.engine))
+        varying = (Quantity(name, "its own unit", Kind.OTHER) for name in varying_in(self.engine))
+        self.quantities = (*SERIES.values(), *varying)
+
+    def _resolved(self, settings: dict[str, Any], check: Callable[[dict[str, Any]], None]) -> dict[str, Any]:
+        return resolved(settings, self.frame, self.stock.covariates(self.stock.years), check)
+
+    def reference_draws(self, points: np.ndarray, basis: ReferenceConditions) -> xr.Dataset:
+        return reference.reference_draws(self.engine, points, basis)
+
+    def yield_curves(self, points: np.ndarray, f: np.ndarray, basis: ReferenceConditions) -> xr.Dataset:
+        return reference.yield_curves(self.engine, points, f, basis)
+
+    def draw_warnings(
+        self, points: np.ndarray, posterior: xr.Dataset, basis: ReferenceConditions
+    ) -> list[str]:
+        return [*draw_warnings(self.engine, points, basis), *shortfall_warnings(posterior)]
 
     @property
     def plot(self) -> "ModelPlots":
@@ -150,8 +204,8 @@ class CatchAtAge(Model):
 
         return ModelPlots(self)
 
-    def _default_mortality(self, tables: dict[str, np.ndarray]) -> Mortality:
-        if "natural_mortality" in tables:
+    def _default_mortality(self, tables: Tables) -> Mortality:
+        if tables.natural_mortality is not None:
             return TabulatedM()
         self._warnings.append("Natural mortality is assumed to be 0.2. Set mortality, or give its table.")
         return ConstantM(0.2)
@@ -163,9 +217,9 @@ class CatchAtAge(Model):
                 raise InputError(f'{_place(name)}The stock has no {role} "{name}". {suggest(name, names)}')
         gears = {}
         for name in names:
-            gear, warnings = with_likelihoods(
-                self.stock, name, given.get(name, kind()), isinstance(fishing, EstimatedF)
-            )
+            gear = given.get(name, kind())
+            own = gear.fishing if isinstance(gear, Fleet) else None
+            gear, warnings = with_likelihoods(self.stock, name, gear, not (own or fishing).exact)
             self._warnings += warnings
             if gear.area is not None and gear.area not in self.frame.areas:
                 raise InputError(
@@ -208,102 +262,8 @@ class CatchAtAge(Model):
         level = rows["value"].mean() if len(rows) else at_age.loc[at_age["survey"] == name, "value"].mean()
         return survey.replace(catchability=_vague(level / present, 5.0))
 
-    def _engine(
-        self, tables: dict[str, np.ndarray], catch: np.ndarray, counted: np.ndarray, rough: Guess
-    ) -> BoundCatchAtAge:
-        frame, settings = self.frame, self.settings
-        observations, gears = dict[str, Any](), dict[str, Any](fleets={}, surveys={})
-        for role, built in gears.items():
-            for name, gear in settings[role].items():
-                observations |= dict(observations_of(self.stock, frame, name, gear))
-                # The observations now own the likelihoods, with their parameters.
-                changes: dict[str, Any] = dict.fromkeys(kinds_of(gear))
-                if isinstance(gear.selectivity, Selectivity):
-                    changes["selectivity"] = gear.selectivity.setup(frame)
-                if isinstance(gear, Survey) and gear.drift is not None:
-                    changes["drift"] = gear.drift.over(frame, first_year=int(gear.drift.random_walk))
-                built[str(name)] = gear.replace(**changes)
-        fishing, initial, survival = settings["fishing"], settings["initial"], settings["survival"]
-        cells = {"area": len(frame.areas), "sex": len(frame.sexes)}
-        rules = [rule for fleet in settings["fleets"].values() for rule in fleet.retention_rules]
-        limits = [limit for rule in rules if isinstance(rule, SizeLimit) for limit in rule.limits]
-        releases, releases_counted = _by_fleet(self.stock, self._fitted_releases())
-        without_catch = frame.years[-1] - int(self.stock.table("catch")["year"].max())
-        releases[(catch > 0) | (np.array(frame.years) > frame.years[-1] - without_catch)] = 0
-        return BoundCatchAtAge(
-            observations=observations,
-            active=np.ones(len(frame.years)),
-            frame=frame,
-            recruitment=settings["recruitment"].setup(frame),
-            mortality=settings["mortality"].setup(frame),
-            initial=initial.started(frame, rough.log_numbers),
-            fishing=fishing.started(rough.fishing) if isinstance(fishing, EstimatedF) else fishing,
-            survival=survival and survival.over(frame, cells, first_age=1, first_year=1),
-            apportionment=settings["apportionment"] and settings["apportionment"].setup(frame),
-            tables=tables | indexed_tables(self.stock, settings["surveys"]),
-            catch=catch,
-            counted=tuple(counted.tolist()),
-            f_ages=None if settings["f_ages"] is None else frame.age_span(settings["f_ages"]),
-            fished_at_start=is_estimated(initial.f) or bool(initial.f != 0),
-            start=settings["start"],
-            length_edges=population_edges(rough.longest, limits) if settings["growth"] else None,
-            releases=releases if releases.any() else None,
-            releases_counted=tuple(releases_counted.tolist()),
-            years_without_catch=without_catch,
-            **{
-                key: settings[key]
-                for key in ("growth", "maturity", "movement", "fecundity_exponent", "spawner_fraction")
-            },
-            **gears,
-        )
 
-    def _fitted_releases(self) -> pd.DataFrame:
-        parts = [
-            fleet.releases.chosen(rows_for(self.stock, name, fleet, "releases"))
-            for name, fleet in self.settings["fleets"].items()
-            if fleet.releases is not None
-        ]
-        return pd.concat(parts) if parts else self.stock.table("releases")[:0]
-
-    def _with_states(self, engine: BoundCatchAtAge, rough: Guess) -> BoundCatchAtAge:
-        """Make recruits, and numbers at age, the parameters in place of their deviations, where that is the
-        same model and removes the loop through the spawners."""
-        recruitment, survival, frame = engine.recruitment, engine.survival, self.frame
-        deviations, years = recruitment.deviations, len(frame.years)
-        everywhere = deviations is not None and deviations.centred and deviations.active().all()
-        shape = (len(frame.areas), len(frame.sexes), len(frame.ages) - 1, years - 1)
-        state_space = (
-            everywhere and survival is not None and survival.centred and survival.layout.shape == shape
-        )
-        if not (
-            state_space
-            or recruitment.free_mean is not None
-            or (everywhere and isinstance(engine.fishing, EstimatedF))
-        ):
-            return engine
-        hierarchical = deviations.latent.hierarchical or is_estimated(recruitment.free_sd)
-        changes = {
-            "recruitment": recruitment.replace(deviations=deviations.replace(latent=None)),
-            "log_recruits": RandomEffect(np.full(years, rough.log_numbers[0]), 0, ("year",), hierarchical),
-        }
-        if state_space and survival is not None:
-            start = np.broadcast_to(
-                rough.log_numbers[None, None, 1:, None] - np.log(shape[0] * shape[1]), shape
-            )
-            changes["log_numbers"] = dataclasses.replace(survival.latent, start=start.copy())
-            changes["survival"] = survival.replace(latent=None)
-        return dataclasses.replace(engine, **changes)
-
-
-def _by_fleet(stock: Stock, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """Landings or releases by fleet and year, with zeros where there are none; and which are in thousands."""
-    fleets = list(stock.fleets)
-    amounts = rows.pivot(index="fleet", columns="year", values="value").reindex(fleets, columns=stock.years)
-    counted = np.isin(fleets, rows.loc[rows["unit"] == "thousands", "fleet"].to_numpy(str))
-    return amounts.fillna(0).to_numpy(float, copy=True), counted
-
-
-def _place(key: Any) -> str:
+def _place(key: object) -> str:
     """Where a study file gave this key, as the start of a message."""
     return f"{key.place}: " if hasattr(key, "place") else ""
 

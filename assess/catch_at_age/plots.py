@@ -1,6 +1,6 @@
 """The plots of a model's biology and gear, as methods of `model.plot`."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,11 +8,13 @@ from matplotlib.axes import Axes
 from assess.catch_at_age import curve_plots
 from assess.catch_at_age.curves import schedules
 from assess.catch_at_age.equations import BoundCatchAtAge
+from assess.catch_at_age.reference import weights_of
 from assess.messages.errors import InputError
 from assess.model.base import Model
+from assess.model.conditions import Conditions, ReferenceConditions
 from assess.model.over_draws import map_points
-from assess.model.reference_points import ReferenceConditions
 from assess.parameters.vector import unconstrain
+from assess.plots.style import Panels
 from assess.population.sizes import even_edges
 
 
@@ -23,14 +25,14 @@ class ModelPlots:
         self._model, self._points, self._frame = model, points, model.stock.dimensions
         self._found: dict[str, dict[str, Any]] = {}
 
-    def _curves(self, **basis: Any) -> dict[str, Any]:
+    def _curves(self, **basis: Unpack[Conditions]) -> dict[str, Any]:
         engine = self._model.engine
         if not isinstance(engine, BoundCatchAtAge):
             raise InputError("This plot needs an age-structured model. Use a CatchAtAge.")
         if (key := repr(ReferenceConditions(**basis))) not in self._found:
             points = np.asarray(unconstrain(engine, {}))[None] if self._points is None else self._points
             self._found[key] = map_points(
-                engine, schedules, points, *ReferenceConditions(**basis).weights(self._frame)
+                engine, schedules, points, weights_of(engine, ReferenceConditions(**basis))
             )
         return self._found[key]
 
@@ -44,27 +46,27 @@ class ModelPlots:
             raise InputError(f"{absent}, so there is nothing to plot.")
         return {name: found[name] for name in (*self._frame.fleets, *self._frame.surveys) if name in found}
 
-    def __call__(self, ax: Any = None) -> list[Axes]:
+    def __call__(self, ax: Panels = None) -> list[Axes]:
         return self.biology(ax)
 
-    def biology(self, ax: Any = None) -> list[Axes]:
+    def biology(self, ax: Panels = None) -> list[Axes]:
         """Length (with the range of 95% of fish), weight, maturity and natural mortality at age."""
         return curve_plots.plot_biology(self.schedules, self._frame, ax)
 
-    def selectivity(self, ax: Any = None) -> list[Axes]:
+    def selectivity(self, ax: Panels = None) -> list[Axes]:
         """Selectivity at age of each fleet and survey that has its own, beside maturity."""
         curves = self._gears("selectivity", "No gear has a selectivity")
         return curve_plots.plot_gears(
             curves, self._frame, "Selectivity", ax, maturity=self.schedules["maturity"]
         )
 
-    def selectivity_at_length(self, ax: Any = None) -> list[Axes]:
+    def selectivity_at_length(self, ax: Panels = None) -> list[Axes]:
         """The curves that are by="length"."""
         curves, engine = self._gears("at_length", "No selectivity is by length"), self._model.engine
-        assert isinstance(engine, BoundCatchAtAge) and engine.length_edges is not None
+        assert isinstance(engine, BoundCatchAtAge)
         return curve_plots.plot_gears(curves, self._frame, "Selectivity", ax, even_edges(engine.length_edges))
 
-    def retention(self, ax: Any = None) -> list[Axes]:
+    def retention(self, ax: Panels = None) -> list[Axes]:
         """The share of the fish caught at each age that are kept; the rest are released."""
         return curve_plots.plot_gears(
             self._gears("retention", "No fleet releases fish"), self._frame, "Proportion kept", ax

@@ -15,15 +15,18 @@ from assess.observations.amounts import Lognormal, StudentT
 from assess.observations.compositions import LogisticNormal
 from assess.observations.likelihood import Likelihood
 from assess.parameters.part import idle_settings
-from assess.parts.fishing import EstimatedF, Pulses
+from assess.parameters.varying import varying_in
+from assess.parts.fishing import EstimatedF
 from assess.parts.gear import Fleet, Gear, Survey
 from assess.parts.initial import Unfished
 from assess.parts.mortality import BlockM, TabulatedM, VaryingM
 from assess.parts.retention import rule_in_force
+from assess.storage.settings import described
 
 
 def unused_inputs(stock: Stock, settings: Mapping[str, Any], engine: BoundCatchAtAge) -> list[str]:
     found = [*_biology(stock, settings, engine), *_weights(stock, settings, engine), *idle_settings(settings)]
+    found += [*_fishing(settings, engine), *_tables(stock, settings, engine)]
     for role in ("fleets", "surveys"):
         for name, gear in settings[role].items():
             found += _fleet(stock, name, gear, engine) if role == "fleets" else _survey(stock, name, gear)
@@ -40,9 +43,9 @@ def _biology(stock: Stock, settings: Mapping[str, Any], engine: BoundCatchAtAge)
     if isinstance(mortality, BlockM):
         for place in np.flatnonzero(~np.asarray(mortality.cells)[1:].any(axis=(1, 2))):
             yield f"mortality.blocks.{place} is not used: later blocks cover all its years and ages."
-    if "natural_mortality" in tables and not isinstance(mortality, TabulatedM):
+    if tables.natural_mortality is not None and not isinstance(mortality, TabulatedM):
         yield "The natural_mortality table is not used: the model sets its own mortality."
-    if settings["maturity"] is not None and "maturity" in tables:
+    if settings["maturity"] is not None and tables.maturity is not None:
         yield "The maturity table is not used: the model has a maturity curve."
     if settings["spawning_time"] is not None and "spawning_time" in stock.tables:
         yield "The spawning_time table is not used: the model sets its own spawning_time."
@@ -66,7 +69,39 @@ def _biology(stock: Stock, settings: Mapping[str, Any], engine: BoundCatchAtAge)
 
 
 def _is_aged(gear: Gear) -> bool:
-    return gear.ages is not None or getattr(gear, "release_ages", None) is not None
+    return gear.ages is not None or getattr(gear, "release_ages", None) is not None or bool(gear.measurements)
+
+
+def _fishing(settings: Mapping[str, Any], engine: BoundCatchAtAge) -> Iterator[str]:
+    if engine.fishing is None and described(settings["fishing"]) != described(EstimatedF()):
+        yield "The model's fishing is not used: every fleet has its own."
+    sharing = [name for name, fleet in engine.fleets.items() if fleet.initial_f is None]
+    if not _is(settings["initial"].f, 0):
+        if not sharing:
+            yield "initial.f is not used: every fleet has its own initial_f."
+        for name in (engine.frame.fleets[place] for place in np.flatnonzero(engine.discarding)):
+            if name in sharing and len(sharing) > 1:
+                yield f'Fleet "{name}" only discards, so it has no share of initial.f. Give it an initial_f.'
+    for name, survey in settings["surveys"].items():
+        fleet = engine.fleets.get(survey.selectivity) if survey.counts == "kept" else None
+        if (
+            fleet is not None
+            and not fleet.retention_rules
+            and survey.selectivity not in engine.tables.released
+        ):
+            yield f'Survey "{name}" counts the fish that are kept, but its fleet keeps every fish.'
+
+
+def _tables(stock: Stock, settings: Mapping[str, Any], engine: BoundCatchAtAge) -> Iterator[str]:
+    followed = {name for each in varying_in(engine).values() for name in each.placing.covariates}
+    for name in stock.table("covariates")["covariate"].unique():
+        if name not in followed:
+            yield f'The covariate "{name}" is not used in the fit: no parameter follows it.'
+    gears = [*settings["fleets"].items(), *settings["surveys"].items()]
+    fitted = {(name, quantity) for name, gear in gears for quantity in gear.measurements or ()}
+    for name, quantity in stock.table("measurements")[["fleet", "quantity"]].drop_duplicates().to_numpy():
+        if (name, quantity) not in fitted:
+            yield f'The measurement "{quantity}" of "{name}" is not fitted. Add it to its measurements.'
 
 
 def _weights(stock: Stock, settings: Mapping[str, Any], engine: BoundCatchAtAge) -> Iterator[str]:
@@ -77,12 +112,16 @@ def _weights(stock: Stock, settings: Mapping[str, Any], engine: BoundCatchAtAge)
             weight_source(engine, each, fallback_sources(gear)) for each in weight_sources(name, gear)
         )
         rules = isinstance(gear, Fleet) and bool(gear.retention_rules)
-        by_size |= rules or bool(gear.lengths or gear.sex_ratio) or engine.selectivity_of(gear).by != "age"
+        by_size |= (
+            rules
+            or bool(gear.lengths or gear.sex_ratio or gear.measurements)
+            or engine.selectivity_of(gear).by != "age"
+        )
         if isinstance(gear, Survey):
-            used |= {kept} if gear.unit == "biomass" else set()
+            used |= {kept} if gear.unit == "biomass" and gear.counts == "caught" else set()
             continue
-        used |= {kept, released} if rules or f"released:{name}" in engine.tables else {kept}
-        if kept is None and {"weight:stock", "weight:spawning"} & set(engine.tables):
+        used |= {kept, released} if rules or name in engine.tables.released else {kept}
+        if kept is None and {"stock", "spawning"} & set(engine.tables.weight):
             yield (
                 f'Fleet "{name}" weighs its catch by the growth curve, not by the stock\'s weight table. '
                 'To use a table, give it the source "catch".'
@@ -94,7 +133,7 @@ def _weights(stock: Stock, settings: Mapping[str, Any], engine: BoundCatchAtAge)
 
 
 def _fleet(stock: Stock, name: str, fleet: Fleet, engine: BoundCatchAtAge) -> Iterator[str]:
-    frame, rules, released = engine.frame, fleet.retention_rules, engine.tables.get(f"released:{name}")
+    frame, rules, released = engine.frame, fleet.retention_rules, engine.tables.released.get(name)
     if rules and released is not None:
         yield f'The released table of "{name}" is not used: the fleet has a retention rule.'
     for place in sorted(set(range(len(rules))) - set(rule_in_force(rules, frame))):
@@ -104,7 +143,7 @@ def _fleet(stock: Stock, name: str, fleet: Fleet, engine: BoundCatchAtAge) -> It
         )
     if not rules and released is None and not _is(fleet.release_mortality, 1):
         yield f'The release_mortality of "{name}" is not used in the fit: it keeps every fish.'
-    if fleet.timing != Fleet.timing and not isinstance(engine.fishing, Pulses):
+    if fleet.timing != Fleet.timing and not engine.fishing_of(name).pulsed:
         yield f'The timing of fleet "{name}" is not used: it fishes all year. To use it, fish by Pulses.'
     if engine.releases is not None and (alone := engine.releases[frame.fleets.index(name)] > 0).any():
         keeps = alone if rules else alone & (np.asarray(released) < 1).any(axis=(0, 1))
@@ -120,7 +159,7 @@ def _fleet(stock: Stock, name: str, fleet: Fleet, engine: BoundCatchAtAge) -> It
                 f"{spans(stock.ages[~counted.all(axis=0)])} for some sex. The model's catch has all that the "
                 "fleet selects. Give zeros if none were caught, or mark the last age as a plus group."
             )
-    elif isinstance(fleet.ages, Lognormal) and fleet.catch is None and isinstance(engine.fishing, EstimatedF):
+    elif isinstance(fleet.ages, Lognormal) and fleet.catch is None and not engine.fishing_of(name).exact:
         yield f'The catch table of "{name}" is not fitted: its lognormal numbers at age take its place.'
 
 
@@ -163,5 +202,5 @@ def _partly(column: pd.Series) -> bool:
     return bool((column > 0).any() and not (column > 0).all())
 
 
-def _is(value: Any, number: float) -> bool:
+def _is(value: object, number: float) -> bool:
     return isinstance(value, int | float) and value == number

@@ -13,7 +13,7 @@ NEWTON_STEPS = 12
 MOST_STEPS = 300
 
 
-def fixed_point(function: Callable[[Unknowns], Unknowns], start: Unknowns) -> Unknowns:
+def fixed_point(function: Callable[[Unknowns], Unknowns], start: Float[Array, "unknown ..."]) -> Unknowns:
     """The logs x with `function`(x) = x, differentiated implicitly.
 
     Each member of the batch stops on its own, so its answer does not depend on the others.

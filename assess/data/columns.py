@@ -61,7 +61,7 @@ def extract(
         usage[sheet.header_place, header] = (
             usage.get((sheet.header_place, header), False) or header not in unused
         )
-    if "sd" not in source.columns and header_key(mapping.get("sd")) == "se" and kind.name != "mean_weight":
+    if "sd" not in source.columns and header_key(mapping.get("sd")) == "se" and not kind.plain_sd:
         warnings.append(
             f"{sheet.header_place}: column {quoted(mapping['sd'])} is taken as an SD on the log scale. If it "
             'is, head it "se_log". If it is in the unit of the values, divide it by them and head it "cv".'

@@ -71,7 +71,10 @@ def _settle(rows: pd.DataFrame, kind: Kind, known: list[str]) -> pd.DataFrame:
     refuse(
         rows,
         names.isna(),
-        lambda row: f"{owner} {quoted(row[owner])} has no catch or index.\n{suggest(row[owner], known)}",
+        lambda row: (
+            f"{owner} {quoted(row[owner])} has no catch or index.\n{suggest(row[owner], known)}"
+            + " A fleet that only discards needs a catch of 0." * (kind.name == "releases")
+        ),
     )
     rows = rows.assign(**{str(owner): names})
     if kind.name in FLEET_TABLES + SURVEY_TABLES:
@@ -120,7 +123,7 @@ def within_bounds(
     surveys: tuple[str, ...],
     warnings: list[str],
 ) -> pd.DataFrame:
-    """The rows that the model can use. Only a survey's and biology's years may lie outside it."""
+    """The rows that the model can use. Only surveys, biology and covariates may have years outside it."""
     for column in {"age", "true_age", "read_age"} & set(kind.keys):
         pool = f", pool older fish with plus_group = {ages[1]}" * kind.composition
         refuse(
@@ -141,7 +144,7 @@ def within_bounds(
                 'Give the stock sexes = ["female", "male"], or add the sexes together.'
             ),
         )
-    if "year" not in kind.keys:
+    if "year" not in kind.keys or kind.name == "covariates":
         return rows
     outside = (rows["year"] < years[0]) | (rows["year"] > years[1])
     if not kind.biology and outside.any():

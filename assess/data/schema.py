@@ -7,6 +7,7 @@ PLACE = "_place"
 """An internal column: the file and line that each row came from."""
 
 TEXT_DEFAULTS = {"fleet": "", "survey": "", "sex": "combined", "source": "stock", "unit": "t"}
+TEXT_DEFAULTS |= {"covariate": "", "quantity": ""}
 FLAGS = ("plus_group", "assumed")
 WHOLE_NUMBERS = ("year", "age", "true_age", "read_age")
 WEIGHT_SOURCES = ("stock", "spawning", "catch", "releases")
@@ -35,6 +36,10 @@ class Kind:
     values: tuple[str, ...] = ("value",)
     biology: bool = False
     proportion: bool = False
+    signed: bool = False
+    """Whether its values may be negative."""
+    plain_sd: bool = False
+    """Whether its SD is in the unit of the values, and not on the log scale."""
     synonyms: dict[str, tuple[str, ...]] = field(default_factory=lambda: SYNONYMS)
 
     @property
@@ -54,7 +59,7 @@ class Kind:
     @property
     def bin(self) -> str | None:
         """The key that runs across a wide table."""
-        return next((key for key in self.keys if key in ("age", "length", "read_age")), None)
+        return next((key for key in self.keys if key in ("age", "length", "read_age", "covariate")), None)
 
     @property
     def composition(self) -> bool:
@@ -123,8 +128,19 @@ KINDS = {
             "kg",
             ("mean_weight", "mean_weight_kg", "weight", "weight_kg"),
             ("sd",),
+            plain_sd=True,
             synonyms=SYNONYMS | {"sd": ("se", "se_kg", "sd_kg")},
         ),
+        Kind(
+            "measurements",
+            ("year", "fleet", "quantity"),
+            "that of each quantity",
+            extras=("sd",),
+            signed=True,
+            plain_sd=True,
+            synonyms=SYNONYMS | {"sd": ("se",)},
+        ),
+        Kind("covariates", ("year", "covariate"), "that of each covariate", signed=True),
         Kind("weight", ("source", *_BY_AGE), "kg", ("weight", "weight_kg", "kg"), biology=True),
         Kind(
             "maturity",

@@ -172,6 +172,13 @@ class Stock:
             raise InputError(f"Table {kind} has more than one {owner}.\nChoose one with {owner}=...")
         return grids.to_grid(rows, column, self.years, self.ages, self.sexes)
 
+    def covariates(self, years: Sequence[int] | np.ndarray) -> dict[str, np.ndarray]:
+        """Each covariate in these `years`, with NaN where it has no value."""
+        groups = self.table("covariates").groupby("covariate", sort=False)
+        return {
+            str(name): rows.set_index("year")["value"].reindex(years).to_numpy(float) for name, rows in groups
+        }
+
     def replace(self, **changes: Any) -> "Stock":
         """A stock with some settings or tables changed. None removes a table."""
         settings = {key: getattr(self, key) for key in ("name", "years", "ages", "sexes", "areas", "notes")}

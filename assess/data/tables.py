@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -89,8 +90,8 @@ def load_table(
 
 def _errors(rows: pd.DataFrame, kind: Kind, scale: float, warnings: list[str]) -> pd.Series:
     """Each row's SD, or else the one that its CV implies."""
-    if kind.name == "mean_weight":
-        given, implied = rows["sd"] * scale, rows["cv"] * rows["value"]
+    if kind.plain_sd:
+        given, implied = rows["sd"] * scale, rows["cv"] * rows["value"].abs()
     else:
         given, implied = rows["sd"], np.log1p(rows["cv"] ** 2) ** 0.5
     if (differs := (given / implied - 1).abs() > 0.05).any():
@@ -154,10 +155,16 @@ def _complete(rows: pd.DataFrame, kind: Kind) -> pd.DataFrame:
     return rows[rows[numbers].notna().any(axis=1)].reset_index(drop=True)
 
 
+def _unnamed(column: str, row: pd.Series) -> str:
+    return f'no {column} is named.\nName it on every row, or set = {{{column} = "..."}}.'
+
+
 def _check_cells(rows: pd.DataFrame, kind: Kind) -> None:
     for column in kind.accepted:
         if column not in TEXT_DEFAULTS and column not in FLAGS:
             _check_numbers(rows, kind, column)
+    for column in {"covariate", "quantity"} & set(kind.keys):
+        refuse(rows, rows[column] == "", partial(_unnamed, column))
     if kind.owner and kind.name != "ageing_error" and (rows[kind.owner] != "").any():
         refuse(rows, rows[kind.owner] == "", lambda _: f"the {kind.owner} is blank.\nName it on every row.")
 
@@ -170,7 +177,8 @@ def _check_numbers(rows: pd.DataFrame, kind: Kind, column: str) -> None:
     def check(bad: np.ndarray, problem: str) -> None:
         refuse(rows, bad, lambda row: f"{label} {row[column]:.10g} {problem}")
 
-    check(numbers < 0, "is negative.\nCorrect it, or write NA if it is missing.")
+    if not (kind.signed and column == "value"):
+        check(numbers < 0, "is negative.\nCorrect it, or write NA if it is missing.")
     if column in kind.keys and not kind.biology:
         refuse(rows, np.isnan(numbers), lambda _: f"the {column} is missing.\nGive it on every row.")
     if column in WHOLE_NUMBERS:

@@ -17,7 +17,9 @@ def lengthen(sheet: Sheet, across: str, value: str, mapping: dict[str, str], sou
     named = {*mapping.values(), *map(sheet.find, source.where)}
     spare = [header for header in sheet.headers if header not in named and header not in sheet.row_numbers]
     if across in TEXT_DEFAULTS:
-        labels = {header: header for header in spare if not _is_sum(sheet, header, spare)}
+        labels = {
+            header: header for header in spare if across == "covariate" or not _is_sum(sheet, header, spare)
+        }
     else:
         labels = {header: label for header in spare if (label := bin_label(header))}
         if labels and not source.columns:

@@ -16,7 +16,8 @@ from assess.messages.checks import require_choice, require_count
 from assess.messages.errors import InputError
 from assess.model.base import BoundModel, Model
 from assess.model.over_draws import map_points
-from assess.parameters.vector import RandomEffect, slots
+from assess.parameters.kinds import RandomEffect
+from assess.parameters.vector import slots
 
 RANKED = 99
 """Draws among which the truth is ranked, so that ranks run from 0 to 99."""

@@ -74,7 +74,7 @@ def steps(
         np.asarray(prediction.expected)[sample, cells],
     )
     if isinstance(likelihood, Multinomial):
-        size = float(data.spread[sample] * likelihood.weight)
+        size = float(data.sample_size[sample] * likelihood.weight)
         concentration = (
             float(likelihood.concentration(np.asarray(size)))
             if isinstance(likelihood, DirichletMultinomial)

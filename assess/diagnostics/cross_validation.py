@@ -71,7 +71,7 @@ def loo(fit: Fit) -> Diagnostic:
     for name, each in scored.items():
         used = np.asarray(each.data.active) > 0
         pointwise = (
-            fit.posterior.log_likelihood[name.replace("/", "_")].to_numpy().reshape(-1, len(used)).T[used]
+            fit.posterior["log_likelihood"][name.replace("/", "_")].to_numpy().reshape(-1, len(used)).T[used]
         )
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             log_weights, shapes = az.psislw(-pointwise)
@@ -108,7 +108,7 @@ def data_difference(first: Fit, second: Fit) -> str | None:
         counted = [isinstance(one.likelihood, Multinomial) for one in (each, other)]
         if counted[0] != counted[1]:
             return f'one takes "{name}" as counts and the other as continuous proportions'
-        if counted[0] and not np.allclose(each.data.spread, other.data.spread):
+        if counted[0] and not np.allclose(each.data.sample_size, other.data.sample_size):
             return f'the sample sizes of "{name}" differ'
     return None
 

@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Collection, Iterator
 
-import jax
 import numpy as np
 import pandas as pd
 from numpyro.distributions import constraints
@@ -12,7 +11,8 @@ from assess.diagnostics.result import Check, Diagnostic, graded
 from assess.fitting.fit import Fit
 from assess.inference.convergence import MAX_DIVERGENT
 from assess.model.base import BoundModel
-from assess.parameters.vector import RandomEffect, entry_names, is_free, slots
+from assess.parameters.kinds import RandomEffect
+from assess.parameters.vector import entry_names, slots
 
 FLAT_SD = 3.0
 """On the log or logit scale: a 95% interval that spans a factor of 100,000."""
@@ -94,14 +94,7 @@ def _finding(problem: str, names: np.ndarray, loadings: np.ndarray, otherwise: s
 
 def _remedies(engine: BoundModel, parameters: Collection[str]) -> list[str]:
     """Those for the fields that hold `parameters`. What the user called a fleet or survey plays no part."""
-    chosen = [slot.free for slot in slots(engine) if slot.name in parameters]
-    held_by = {
-        key.name
-        for path, leaf in jax.tree.leaves_with_path(engine, is_leaf=is_free)
-        if any(leaf is each for each in chosen)
-        for key in path
-        if isinstance(key, jax.tree_util.GetAttrKey)
-    }
+    held_by = {field for slot in slots(engine) if slot.name in parameters for field in slot.fields}
     return [text for fields, text in _REMEDIES.items() if held_by.intersection(fields)]
 
 

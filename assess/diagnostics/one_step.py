@@ -16,6 +16,7 @@ from jaxtyping import ArrayLike, PyTree
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
+from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.diagnostics.conditionals import Step, steps, supported
 from assess.diagnostics.refits import has_analytic_sd, is_landings, mode_of, parameters_at
 from assess.diagnostics.result import Check, Diagnostic, failed_refits, tested
@@ -29,7 +30,8 @@ from assess.model.base import BoundModel
 from assess.model.over_draws import map_points
 from assess.observations.likelihood import Prediction
 from assess.observations.observation import Observation
-from assess.parameters.vector import RandomEffect, is_estimated, slots, with_values
+from assess.parameters.kinds import RandomEffect
+from assess.parameters.vector import slots, with_values
 
 STEP = 1e-5
 FEWEST = 8
@@ -100,7 +102,12 @@ def one_step_residuals(fit: Fit, *, seed: int = 1) -> Diagnostic:
     has_latents = any(isinstance(slot.free, RandomEffect) for slot in slots(engine))
     found = {name: np.full(each.data.mask.shape, np.nan) for name, each in observations.items()}
     generator, converged = np.random.default_rng(seed), []
-    free_f = not is_estimated(getattr(getattr(engine, "fishing", None), "step_sd", None))
+    bound = fit.model.engine
+    learning = (
+        [name for name in bound.frame.fleets if bound.fishing_of(name).learns_from_catch]
+        if isinstance(bound, BoundCatchAtAge)
+        else []
+    )
     with threadpool_limits(1), progress_bar("Forecasting each year", len(engine.active)) as advance:
         forecaster = Forecaster(engine, point) if has_latents else None
         latent = np.zeros(0, int) if forecaster is None else forecaster.random
@@ -121,6 +128,7 @@ def one_step_residuals(fit: Fit, *, seed: int = 1) -> Diagnostic:
             for (name, sample, step), residual in zip(
                 ordered, _filtered(ordered, forecast, generator), strict=True
             ):
+                free_f = observations[name].measure.gear not in learning
                 if free_f and is_landings(observations[name]) and name not in pinned:
                     pinned.add(name)
                 else:

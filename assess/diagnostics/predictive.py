@@ -12,6 +12,7 @@ from assess.diagnostics.simulation import Replica, prior_points, replicas
 from assess.fitting.fit import Fit
 from assess.messages.checks import require_count
 from assess.model.base import Model
+from assess.observations.likelihood import Values
 from assess.observations.observation import Observation
 
 FEWEST_FOR_TREND = 5
@@ -101,7 +102,7 @@ def _summary(observation: Observation, values: Array | np.ndarray) -> tuple[str,
     return "total", values.sum(axis=-1)
 
 
-def _persistence(observation: Observation, residuals: np.ndarray) -> np.ndarray:
+def _persistence(observation: Observation, residuals: Values) -> np.ndarray:
     """The correlation between each cell's residual and that in the next sample of its sex."""
     data = observation.data
     sample, cell = np.nonzero(data.used)

@@ -13,7 +13,8 @@ from assess.diagnostics.result import Check, Diagnostic, graded
 from assess.fitting.fit import Fit
 from assess.fitting.posterior import flattened
 from assess.messages.errors import InputError
-from assess.parameters.vector import RandomEffect, slots
+from assess.parameters.kinds import RandomEffect
+from assess.parameters.vector import slots
 
 DRAWS = 20_000
 SHARES = (0.5, 0.025, 0.975)
@@ -48,7 +49,7 @@ def prior_shift(fit: Fit) -> Diagnostic:
     prior, raw_prior = (
         np.hstack([each.reshape(DRAWS, -1) for each in scale]) for scale in zip(*draws, strict=True)
     )
-    posterior, names = flattened(fit.posterior.posterior, [slot.name for slot in found])
+    posterior, names = flattened(fit.posterior["posterior"], [slot.name for slot in found])
     median, lower, upper = np.quantile(posterior, SHARES, axis=(0, 1))
     raw = np.hstack([fit.flat_points[:, slot.span] for slot in found])
     below = ((prior < median).sum(axis=0) + 0.5) / (DRAWS + 1)

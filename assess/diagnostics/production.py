@@ -15,15 +15,16 @@ from assess.fitting.fit import Fit
 from assess.inference.mode import find_mode
 from assess.messages.errors import InputError
 from assess.model.base import BoundModel
-from assess.parameters.vector import traced, unconstrain, with_values
+from assess.parameters.vector import slots, traced, unconstrain, with_values
 from assess.parts.initial import FishedEquilibrium, FreeNumbers
-from assess.production.model import ProductionEngine
+from assess.production.model import BoundProduction
 
 RULE = (
     "Root mean square difference in log SSB between the fit and its production model. Pass up to 0.3; "
     "otherwise warn: the trend then rests on recruitment and compositions, not on the catches."
 )
-_FREE = ("unfished_recruits", "unfished_biomass", "catchability", "log_f", "f", "recruits")
+_FREE = {"unfished_recruits", "unfished_biomass", "catchability", "log_f", "f", "initial_f", "recruits"}
+"""The fields whose parameters are estimated again."""
 
 
 def production_check(fit: Fit) -> Diagnostic:
@@ -47,7 +48,7 @@ def production_check(fit: Fit) -> Diagnostic:
         raise InputError("The production check needs an index, and the model fits none. Add one.")
     if isinstance(engine, BoundCatchAtAge):
         reduced: BoundModel = _deterministic(engine, values)
-    elif isinstance(engine, ProductionEngine):
+    elif isinstance(engine, BoundProduction):
         held = with_values(engine, {"process_sd": values.get("process_sd")})
         reduced = dataclasses.replace(held, process=np.zeros(len(engine.active) - 1), centred=False)
     else:
@@ -67,7 +68,7 @@ def production_check(fit: Fit) -> Diagnostic:
 
 
 def _deterministic(engine: BoundCatchAtAge, values: dict[str, Any]) -> BoundCatchAtAge:
-    held = {name: value for name, value in values.items() if name.rpartition(".")[2] not in _FREE}
+    held = {slot.name: values[slot.name] for slot in slots(engine) if not _FREE.intersection(slot.fields)}
     engine = with_values(engine, held)
     initial = engine.initial
     if isinstance(initial, FreeNumbers):

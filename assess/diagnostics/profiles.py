@@ -19,7 +19,8 @@ from assess.inference.objective import NegativeLogDensity
 from assess.messages.errors import InputError, suggest
 from assess.model.base import BoundModel, Model
 from assess.model.over_draws import map_points
-from assess.parameters.vector import RandomEffect, is_free, slots
+from assess.parameters.kinds import RandomEffect, is_free
+from assess.parameters.vector import slots
 
 SCALES = ("recruitment.unfished_recruits", "recruitment.unfished_biomass", "msy", "unfished_biomass")
 GRID = np.linspace(-1, 1, 7)

@@ -54,7 +54,7 @@ METHODS = {"francis": francis, "mcallister_ianelli": mcallister_ianelli}
 
 def _used(observation: Observation, expected: np.ndarray) -> list[np.ndarray]:
     data = observation.data
-    sizes, bins = data.spread * observation.likelihood.weight, np.array(observation.labels)[data.bin]
+    sizes, bins = data.sample_size * observation.likelihood.weight, np.array(observation.labels)[data.bin]
     return [
         np.asarray(each)[data.active > 0]
         for each in (data.observed * data.mask, expected * data.mask, sizes, bins)
@@ -162,7 +162,7 @@ def _weighted(model: Model, weights: dict[str, float]) -> Model:
         measure: Any = model.engine.observations[name].measure
         owners, kind = (
             gears["surveys" if measure.survey else "fleets"],
-            name.rpartition(".")[2].removeprefix("survey_"),
+            measure.what.name,
         )
         gear = owners[measure.gear]
         owners[measure.gear] = gear.replace(**{kind: getattr(gear, kind).replace(weight=weight)})

@@ -5,15 +5,19 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from assess.catch_at_age.model import CatchAtAge
 from assess.compute.runtime import jit_once
-from assess.measures.rows import kinds_of, rows_for, seen_by
+from assess.measures.rows import kinds_of, rows_for, seen_by, sized_by_sex
 from assess.model.base import Model
-from assess.parameters.vector import RandomEffect, entry_names, slots, unconstrain
-from assess.parts.fishing import Pulses
+from assess.observations.likelihood import Likelihood
+from assess.parameters.deviations import deviations_in
+from assess.parameters.kinds import RandomEffect
+from assess.parameters.vector import entry_names, slots, unconstrain
 from assess.parts.gear import Fleet, Survey
 from assess.parts.initial import Unfished
+from assess.parts.selectivity import SelectivityBlocks
 
 Layout = list[list[Any]]
 """The name and shape of each parameter, in order."""
@@ -38,23 +42,36 @@ def is_touched(model: Model) -> bool:
     if not isinstance(model, CatchAtAge):
         return False
     engine, stock, settings = model.engine, model.stock, model.settings
-    found = [engine.releases is not None, any(name.startswith("indexed:") for name in engine.tables)]
+    found = [engine.releases is not None, bool(engine.tables.indexed)]
     if not isinstance(engine.initial, Unfished) and getattr(engine.initial, "centre", None) is None:
         found += [engine.fished_at_start and len(engine.fleets) > 1, bool(engine.recruitment.reference_years)]
     for name, gear in [*settings["fleets"].items(), *settings["surveys"].items()]:
         by_length = engine.selectivity_of(gear).by == "length"
         rules = isinstance(gear, Fleet) and bool(gear.retention_rules)
+        curve = engine.selectivity_of(gear)
+        found += [isinstance(curve, SelectivityBlocks) and curve.by != "age" and bool(deviations_in(curve))]
         found += [bool(gear.lengths or gear.sex_ratio) and (by_length or rules)]
         if isinstance(gear, Survey):
             found += [name in engine.fleets and gear.area is not None]
-            found += [gear.timing == "average" and isinstance(engine.fishing, Pulses)]
+            found += [gear.timing == "average" and settings["fishing"].pulsed]
             found += [by_length and gear.unit == "biomass" and "weight" in stock.tables]
         for kind in (each for each in kinds_of(gear) if getattr(gear, each) is not None):
             rows, likelihood = rows_for(stock, name, gear, kind), getattr(gear, kind)
+            found += [_joins_unequal_samples(likelihood, rows), _drops_part_of_plus_group(likelihood, rows)]
             found += [not seen_by(gear, kind, rows, engine.frame).all()]
             if "sample_size" in rows and not likelihood.proportions and kind != "sex_ratio":
                 found += [rows["sample_size"].notna().all()]
     return any(found)
+
+
+def _joins_unequal_samples(likelihood: Likelihood, rows: pd.DataFrame) -> bool:
+    return likelihood.joint_sexes and "sample_size" in rows and sized_by_sex(rows)
+
+
+def _drops_part_of_plus_group(likelihood: Likelihood, rows: pd.DataFrame) -> bool:
+    if likelihood.drop_above is None or "plus_group" not in rows:
+        return False
+    return bool((rows["plus_group"] & (rows["age"] <= likelihood.drop_above)).any())
 
 
 @dataclasses.dataclass(frozen=True)

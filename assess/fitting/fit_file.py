@@ -9,10 +9,11 @@ import json
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Array
 
 from assess.compute.runtime import jit_once
 from assess.fitting.corrections import fit_again, is_touched
@@ -20,9 +21,13 @@ from assess.fitting.stored_model import model_groups, model_of
 from assess.fitting.tables import FitTables
 from assess.inference.mode import Mode
 from assess.messages.errors import InputError
+from assess.model.base import BoundModel
 from assess.model.over_draws import BATCH
 from assess.storage.netcdf import read_groups, undamaged, write_groups
 from assess.version import VERSION
+
+if TYPE_CHECKING:
+    import arviz as az
 
 Kind = TypeVar("Kind", bound=FitTables)
 
@@ -82,7 +87,7 @@ def read_fit(kind: type[Kind], path: str | Path, parts: Sequence[type]) -> Kind:
     return fit
 
 
-def _today(fit: FitTables) -> Any:
+def _today(fit: FitTables) -> "az.InferenceData":
     """What today's code makes of the first chain's first draws."""
     return dataclasses.replace(fit, points=fit.points[:1, :BATCH], statistics={}).posterior
 
@@ -92,9 +97,9 @@ def _differs(today: xr.DataArray, stored: xr.Dataset, relative: float, absolute:
     return saved.shape != today.shape or not np.allclose(today, saved, relative, absolute, equal_nan=True)
 
 
-def _changed_likelihoods(today: Any, stored: dict[str, xr.Dataset]) -> list[str]:
+def _changed_likelihoods(today: "az.InferenceData", stored: dict[str, xr.Dataset]) -> list[str]:
     # Processors differ in rounding; a changed equation differs by far more.
-    found = today.log_likelihood.values() if "log_likelihood" in today else ()
+    found = today["log_likelihood"].values() if "log_likelihood" in today else ()
     return [str(each.name) for each in found if _differs(each, stored["log_likelihood"], 1e-5, 1e-3)]
 
 
@@ -103,15 +108,20 @@ def _brought_forward(fit: Kind, stored: dict[str, xr.Dataset], release: str, rea
     if fit.outdated:
         return fit
     today, saved = _today(fit), stored["posterior"]
-    changed = [str(name) for name, each in today.posterior.items() if _differs(each, saved, 1e-5, 1e-6)]
-    outdated = rearranged or "ssb" in changed or bool(_changed_likelihoods(today, stored)) or _moved_mode(fit)
+    changed = [str(name) for name, each in today["posterior"].items() if _differs(each, saved, 1e-5, 1e-6)]
+    outdated = (
+        rearranged
+        or fit.model.watched[0] in changed
+        or bool(_changed_likelihoods(today, stored))
+        or _moved_mode(fit)
+    )
     mended = [name for name in changed if name not in saved] if outdated else changed
     if mended:
-        stored["posterior"] = saved.assign({name: fit.posterior.posterior[name] for name in mended})
+        stored["posterior"] = saved.assign({name: fit.posterior["posterior"][name] for name in mended})
     if outdated:
         return dataclasses.replace(fit, outdated=True, notes=(*fit.notes, fit_again(release)))
-    if changed:
-        note = f"The draws stand, but {', '.join(changed)} had a fault in Baranov {release} and now differ."
+    if faulty := [name for name in changed if name in saved]:
+        note = f"The draws stand, but {', '.join(faulty)} had a fault in Baranov {release} and now differ."
         return dataclasses.replace(fit, notes=(*fit.notes, note))
     return fit
 
@@ -124,5 +134,5 @@ def _moved_mode(fit: FitTables) -> bool:
     return not abs(today - fit.mode.log_density) < 0.01
 
 
-def _log_density(engine: Any, point: Any) -> Any:
+def _log_density(engine: BoundModel, point: Array) -> Array:
     return engine.log_density(point)

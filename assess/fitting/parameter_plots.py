@@ -11,8 +11,10 @@ from assess.fitting.posterior import flattened
 from assess.fitting.tables import FitTables
 from assess.messages.errors import InputError, suggest
 from assess.messages.language import translate
-from assess.parameters.vector import RandomEffect, slots
+from assess.parameters.kinds import RandomEffect
+from assess.parameters.vector import slots
 from assess.plots import style
+from assess.plots.style import Panels
 
 MOST_PANELS = 12
 _FIRST = ("recruitment", "mortality", "growth", "initial")
@@ -23,11 +25,11 @@ def with_priors(fit: FitTables) -> dict[str, Any]:
     found = [
         slot for slot in slots(fit.model.engine) if not isinstance(slot.free, RandomEffect) and not slot.shape
     ]
-    found.sort(key=lambda slot: (not slot.name.startswith(_FIRST), "selectivity" not in slot.name))
+    found.sort(key=lambda slot: (slot.fields[0] not in _FIRST, "selectivity" not in slot.fields))
     return {slot.name: slot.free for slot in found}
 
 
-def plot_priors(fit: FitTables, names: Sequence[str] | None = None, ax: Any = None) -> list[Axes]:
+def plot_priors(fit: FitTables, names: Sequence[str] | None = None, ax: Panels = None) -> list[Axes]:
     priors = with_priors(fit)
     names = list(priors)[:MOST_PANELS] if names is None else names
     for name in names:
@@ -60,12 +62,12 @@ def plot_priors(fit: FitTables, names: Sequence[str] | None = None, ax: Any = No
     return panels
 
 
-def plot_traces(fit: FitTables, names: Sequence[str] | None = None, ax: Any = None) -> list[Axes]:
-    data = fit.posterior.posterior
+def plot_traces(fit: FitTables, names: Sequence[str] | None = None, ax: Panels = None) -> list[Axes]:
+    data = fit.posterior["posterior"]
     if names is None:
-        last = data[["ssb", "f"]].isel(year=[-1])
+        last = data[list(fit.model.watched)].isel(year=[-1])
         pieces = [
-            flattened(last, ["ssb", "f"]),
+            flattened(last, list(fit.model.watched)),
             *(flattened(data, [name]) for name in list(with_priors(fit))[:4]),
         ]
     else:

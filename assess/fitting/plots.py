@@ -1,8 +1,8 @@
 """The plots of a fit, as methods of `fit.plot`."""
 
-from collections.abc import Mapping
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from functools import cached_property, partial
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,24 @@ from assess.catch_at_age import curve_plots
 from assess.catch_at_age.plots import ModelPlots
 from assess.fitting import parameter_plots
 from assess.fitting.tables import FitTables
+from assess.measures.measurements import measured
+from assess.measures.rows import CATCH, MEAN_WEIGHT, RELEASES, SEX_RATIO
 from assess.messages.errors import InputError, suggest
 from assess.messages.language import local_digits, translate
 from assess.model.base import Model
+from assess.model.conditions import Conditions
 from assess.model.existence import mostly_missing, warn_if_left_out
 from assess.model.over_draws import BATCH
 from assess.observations.amounts import Lognormal
+from assess.observations.measure import INDEX, DataKind
 from assess.plots import fitted, history, style
+from assess.plots.style import Panels
+
+
+def of_kinds(model: Model, *kinds: DataKind) -> list[str]:
+    """The observations of these kinds."""
+    names = [each.name for each in kinds]
+    return [key for key, each in model.engine.observations.items() if each.measure.what.name in names]
 
 
 def survey_ages(model: Model) -> list[str]:
@@ -32,7 +43,7 @@ def survey_ages(model: Model) -> list[str]:
     ]
 
 
-def plot_productivity(fits: Mapping[str, tuple["FitPlots", dict[str, Any]]], ax: Any = None) -> list[Axes]:
+def plot_productivity(fits: Mapping[str, tuple["FitPlots", dict[str, Any]]], ax: Panels = None) -> list[Axes]:
     """The median stock-recruit and yield curves of several fits, each with its choice of reference."""
     recruits, landings = style.panels(2, ax, height=2.6)
     for index, (name, (plots, basis)) in enumerate(fits.items()):
@@ -73,34 +84,32 @@ class FitPlots(ModelPlots):
         }
         return table.assign(**ends)
 
-    def _rows(self, chosen: Any, what: str) -> pd.DataFrame:
+    def _rows(self, chosen: pd.Series, what: str) -> pd.DataFrame:
         if not chosen.any():
             raise InputError(f"The model fits no {what}, so there is nothing to plot.")
         return self.fitted[chosen]
 
-    def _totals(self, kinds: tuple[str, ...], what: str, ax: Any) -> list[Axes]:
-        rows, units = self._rows(self.fitted["observation"].str.endswith(kinds), what), {}
-        for key in rows["observation"].unique():
-            gear, _, kind = key.rpartition(".")
-            units[key] = "kg" if kind == "mean_weight" else "survey units"
-            if kind in ("catch", "releases"):
-                table = self._model.stock.table(kind)
-                units[key] = table.loc[table["fleet"] == gear, "unit"].iloc[0]
-        return fitted.plot_totals(rows, units, ax)
+    def _kinds(self) -> dict[str, DataKind]:
+        return {key: each.measure.what for key, each in self._model.engine.observations.items()}
+
+    def _totals(self, keys: Collection[str], what: str, ax: Panels) -> list[Axes]:
+        return fitted.plot_totals(self._rows(self.fitted["observation"].isin(keys), what), self._kinds(), ax)
+
+    def _of_kinds(self, *kinds: DataKind) -> list[str]:
+        return of_kinds(self._model, *kinds)
 
     def _binned(self) -> pd.DataFrame:
         return self._rows(self.fitted["kind"] != "total", "ages or lengths")
 
-    def __call__(self, ax: Any = None) -> list[Axes]:
+    def __call__(self, ax: Panels = None) -> list[Axes]:
         return self.history(ax=ax)
 
-    def history(self, *quantities: str, truth: pd.DataFrame | None = None, ax: Any = None) -> list[Axes]:
+    def history(self, *quantities: str, truth: pd.DataFrame | None = None, ax: Panels = None) -> list[Axes]:
         """Quantities of `Fit.timeseries`, and beside them any `truth` (columns quantity, year, value)."""
         table = self._fit.timeseries()
-        usual = [name for name in ("ssb", "recruitment", "f", "catch") if name in set(table["quantity"])]
-        return history.plot_history(table, quantities or usual, truth, ax)
+        return history.plot_history(table, quantities or self._model.headline, truth, ax)
 
-    def status(self, ax: Any = None, **basis: Any) -> list[Axes]:
+    def status(self, ax: Panels = None, **basis: Unpack[Conditions]) -> list[Axes]:
         """SSB and F by year, relative to each draw's reference points."""
         table = self._fit.status_by_year(**basis).dropna(subset="median")
         if table.empty:
@@ -109,7 +118,7 @@ class FitPlots(ModelPlots):
             )
         return history.plot_history(table, list(table["quantity"].unique()), ax=ax)
 
-    def kobe(self, ax: Axes | None = None, **basis: Any) -> Axes:
+    def kobe(self, ax: Axes | None = None, **basis: Unpack[Conditions]) -> Axes:
         """The path of SSB/BMSY against F/FMSY, and the last year's draws."""
         ratios = self._fit.status_draws(**basis)
         if mostly_missing(ratios["f_over_fmsy"][:, -1]):
@@ -119,17 +128,21 @@ class FitPlots(ModelPlots):
         warn_if_left_out(ratios)
         return history.plot_kobe(self._model.stock.years, ratios["ssb_over_bmsy"], ratios["f_over_fmsy"], ax)
 
-    def indices(self, ax: Any = None) -> list[Axes]:
+    def indices(self, ax: Panels = None) -> list[Axes]:
         """Each index, observed and expected."""
-        return self._totals((".index",), "index", ax)
+        return self._totals(self._of_kinds(INDEX), "index", ax)
 
-    def catches(self, ax: Any = None) -> list[Axes]:
+    def catches(self, ax: Panels = None) -> list[Axes]:
         """Landings and releases, where they are fitted rather than taken as exact."""
-        return self._totals((".catch", ".releases"), "landings or releases", ax)
+        return self._totals(self._of_kinds(CATCH, RELEASES), "landings or releases", ax)
 
-    def mean_weights(self, ax: Any = None) -> list[Axes]:
+    def mean_weights(self, ax: Panels = None) -> list[Axes]:
         """Mean weight in the catch, observed and expected."""
-        return self._totals((".mean_weight",), "mean weights", ax)
+        return self._totals(self._of_kinds(MEAN_WEIGHT), "mean weights", ax)
+
+    def measurements(self, ax: Panels = None) -> list[Axes]:
+        """Each `Measurement`, observed and expected."""
+        return self._totals(measured(self._model.engine.observations), "measurements", ax)
 
     def residuals(self, ax: Axes | None = None) -> Axes:
         """Standardised residuals of indices, catches and mean weights."""
@@ -147,42 +160,43 @@ class FitPlots(ModelPlots):
         if (name := observation or known[0]) not in known:
             raise InputError(f'The model fits no ages or lengths called "{name}". {suggest(name, known)}')
         likelihood = self._model.engine.observations[name].likelihood
-        draw = (
-            fitted.plot_proportions
-            if likelihood.proportions or name.endswith(".sex_ratio")
-            else fitted.plot_numbers_at_age
-        )
+        is_ratio = name in self._of_kinds(SEX_RATIO)
+        draw: Callable[..., Axes] = partial(fitted.plot_proportions, is_ratio=is_ratio)
+        if not (likelihood.proportions or is_ratio):
+            draw = fitted.plot_numbers_at_age
         rows = table[table["observation"] == name]
         chosen = (rows["sex"] != "combined") == by_sex
         return draw(rows[chosen] if chosen.any() else rows, ax)
 
-    def composition_residuals(self, gear: str | None = None, ax: Any = None) -> list[Axes]:
+    def composition_residuals(self, gear: str | None = None, ax: Panels = None) -> list[Axes]:
         """Standardised residuals by year and age or length, of one fleet or survey or of all."""
         table = self._binned()
         if gear not in (None, *(known := table["gear"].unique())):
             raise InputError(f'The model fits no ages or lengths of "{gear}". {suggest(str(gear), known)}')
         return fitted.plot_composition_residuals(table[table["gear"] == gear] if gear else table, ax)
 
-    def mean_size(self, ax: Any = None) -> list[Axes]:
+    def mean_size(self, ax: Panels = None) -> list[Axes]:
         """Mean age or length of each series, observed and expected."""
         table = self._binned()
-        return fitted.plot_mean_size(table[~table["observation"].str.endswith(".sex_ratio")], ax)
+        return fitted.plot_mean_size(table[~table["observation"].isin(self._of_kinds(SEX_RATIO))], ax)
 
     def stock_recruit(self, ax: Axes | None = None) -> Axes:
         """The stock-recruit curve and the estimated year classes."""
         in_tonnes = self._model.settings.get("fecundity_exponent") in (None, 1)
         return curve_plots.plot_stock_recruit(self.schedules, self._frame, in_tonnes, ax)
 
-    def recruitment(self, ax: Any = None) -> list[Axes]:
+    def recruitment(self, ax: Panels = None) -> list[Axes]:
         """Recruitment deviations, and each area's share of the recruits."""
         return curve_plots.plot_recruitment(self.schedules, self._frame, ax)
 
-    def yield_curve(self, ax: Any = None, **basis: Any) -> list[Axes]:
+    def yield_curve(self, ax: Panels = None, **basis: Unpack[Conditions]) -> list[Axes]:
         """Equilibrium landings against F and against SSB."""
         found = self._curves(**basis)
         return history.plot_yield(np.median(found["f"], axis=-1), found["landings"], found["ssb"], ax)
 
-    def equilibrium_ages(self, limit: float = 0.4, ax: Any = None, **basis: Any) -> list[Axes]:
+    def equilibrium_ages(
+        self, limit: float = 0.4, ax: Panels = None, **basis: Unpack[Conditions]
+    ) -> list[Axes]:
         """Each survey's latest ages, beside those of a stock held unfished and at `limit` times BMSY."""
         rows = self._rows(self.fitted["observation"].isin(survey_ages(self._model)), "survey ages")
         found = self._curves(**basis)
@@ -199,10 +213,10 @@ class FitPlots(ModelPlots):
         }
         return fitted.plot_latest_ages(rows, expected, self._frame.ages, ax)
 
-    def priors(self, *names: str, ax: Any = None) -> list[Axes]:
+    def priors(self, *names: str, ax: Panels = None) -> list[Axes]:
         """Priors against posteriors, by default for the first twelve parameters."""
         return parameter_plots.plot_priors(self._fit, names or None, ax)
 
-    def traces(self, *names: str, ax: Any = None) -> list[Axes]:
+    def traces(self, *names: str, ax: Panels = None) -> list[Axes]:
         """Each chain's draws, by default of the last year's SSB and F and of four parameters."""
         return parameter_plots.plot_traces(self._fit, names or None, ax)

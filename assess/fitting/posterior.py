@@ -1,12 +1,16 @@
 """Draws as ArviZ data with named dimensions."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from assess.model.base import Evaluation, Model
-from assess.parameters.vector import ParameterSpan, RandomEffect, slots
+from assess.parameters.kinds import RandomEffect
+from assess.parameters.vector import ParameterSpan, slots
+
+if TYPE_CHECKING:
+    import arviz as az
 
 
 def outputs(result: Evaluation) -> dict[str, Any]:
@@ -26,16 +30,9 @@ def _axes(slot: ParameterSpan, model: Model) -> dict[str, Any]:
     """Each axis of a parameter, with its labels. An axis that covers only some of the model's is its own."""
     if not isinstance(slot.free, RandomEffect):
         return {f"{slot.name}_dim_{axis}": np.arange(size) for axis, size in enumerate(slot.shape)}
-    stock, axes = model.stock, {}
-    known = {
-        "year": stock.years,
-        "age": stock.ages,
-        "sex": stock.sexes,
-        "area": stock.areas,
-        "fleet": stock.fleets,
-    }
+    known, axes = model.axes, {}
     for axis, size in zip(slot.free.axes, slot.shape, strict=True):
-        labels: Any = np.array(known.get(axis, ()))
+        labels = np.array(known.get(axis, ()))
         if len(labels) == size:
             axes[axis] = labels
         elif axis in ("year", "age"):
@@ -48,11 +45,11 @@ def _axes(slot: ParameterSpan, model: Model) -> dict[str, Any]:
 
 def inference_data(
     model: Model, found: dict[str, Any], shape: tuple[int, int], statistics: dict[str, Any]
-) -> Any:
+) -> "az.InferenceData":
     """Label the `outputs` of draws that form `shape`, which is (chains, draws)."""
     import arviz as az  # It takes seconds to load, which validating a study need not spend.
 
-    stock, runs = model.stock, {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
+    known, runs = model.axes, {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
 
     def labelled(values: np.ndarray, axes: dict[str, Any], unit: str | None = None) -> xr.DataArray:
         values = np.moveaxis(values, -1, 0).reshape(*shape, *values.shape[:-1])
@@ -62,8 +59,9 @@ def inference_data(
         slot.name: labelled(found["parameters"][slot.name], _axes(slot, model))
         for slot in slots(model.engine)
     }
+    declared = {each.name: each.axes for each in model.quantities}
     for name, values in found["derived"].items():
-        axes = [{}, {"year": stock.years}, {"area": list(stock.areas), "year": stock.years}][values.ndim - 1]
+        axes: dict[str, Any] = {axis: known[axis] for axis in declared.get(name, ())}
         posterior.setdefault(name, labelled(values, axes, model.units.get(name)))
     pointwise, observed, stems = {}, {}, set[str]()
     for key, observation in model.engine.observations.items():
@@ -75,7 +73,7 @@ def inference_data(
             stem += "_"
         stems.add(stem)
         labels = {
-            f"{stem}_year": (sample, stock.years[np.asarray(observation.year)]),
+            f"{stem}_year": (sample, known["year"][np.asarray(observation.year)]),
             f"{stem}_sex": (sample, np.array(data.sexes)[np.asarray(data.series)]),
         }
         axes = {sample: np.arange(len(observation.year))}

@@ -40,7 +40,7 @@ def model_from_settings(
     )
 
 
-def model_groups(model: Any) -> dict[str, xr.Dataset]:
+def model_groups(model: Model) -> dict[str, xr.Dataset]:
     """A model as NetCDF groups: the stock's tables, and the settings."""
     stock = model.stock
     columns = {
@@ -66,7 +66,7 @@ def model_groups(model: Any) -> dict[str, xr.Dataset]:
 
 def model_of(
     groups: dict[str, xr.Dataset], release: str, path: str | Path, parts: Sequence[type] = ()
-) -> tuple[Any, Rearrangement | None]:
+) -> tuple[Model, Rearrangement | None]:
     """The model that `release` stored in the file at `path`, and any change in its parameters since."""
     tables: dict[str, Any] = {}
     for name, column in groups["stock"].variables.items():

@@ -4,33 +4,38 @@ import dataclasses
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self, Unpack
 
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
 import xarray as xr
+from jaxtyping import Array, PyTree
 
 import assess.model.reference_points as reference
-from assess.catch_at_age.draw_warnings import draw_warnings
 from assess.fitting.posterior import flattened, inference_data, outputs
 from assess.inference.convergence import Convergence, entries_of, judge_chains, judge_mode
 from assess.inference.mode import Mode
 from assess.messages.errors import ConvergenceError, InputError, suggest
 from assess.model.base import Evaluation, Model
+from assess.model.conditions import Conditions, ReferenceConditions
 from assess.model.existence import quantiles_of_existing, warn_if_left_out
 from assess.model.intervals import SHRINK, limits, linearised
 from assess.model.over_draws import map_points
-from assess.model.reference_points import ReferenceConditions
-from assess.parameters.vector import RandomEffect, entry_names, slots
+from assess.observations.likelihood import Prediction
+from assess.parameters.kinds import RandomEffect
+from assess.parameters.vector import entry_names, slots
 from assess.population.equilibrium import MAX_F
-from assess.production.model import GUARD, SurplusProduction
+
+if TYPE_CHECKING:
+    import arviz as az
 
 
-def _history(result: Evaluation) -> Any:
+def _history(result: Evaluation) -> PyTree:
     return result.history
 
 
-def predicted(result: Evaluation) -> dict[str, Any]:
+def predicted(result: Evaluation) -> dict[str, tuple[Prediction, Array]]:
     """Each observation's prediction and standardised residuals."""
     return {
         name: (result.predictions[name], observation.residuals(result.predictions[name]))
@@ -64,17 +69,19 @@ class FitTables:
         total = len(self.flat_points)
         return np.linspace(0, total, min(count, total), endpoint=False).astype(int)
 
-    def map(self, function: Callable[..., Any], indices: Any = None, *arguments: Any) -> Any:
+    def map(
+        self, function: Callable[..., PyTree], indices: npt.ArrayLike | None = None, *arguments: PyTree
+    ) -> PyTree:
         """`function(evaluation, *arguments)` for the draws at `indices`, stacked on a last axis."""
         points = self.flat_points if indices is None else self.flat_points[np.asarray(indices)]
         return map_points(self.model.engine, function, points, *arguments)
 
-    def histories(self, indices: Any = None) -> Any:
+    def histories(self, indices: npt.ArrayLike | None = None) -> PyTree:
         """The stock's history under each draw, with draws on a last axis."""
         return self.map(_history, indices)
 
     @cached_property
-    def posterior(self) -> Any:
+    def posterior(self) -> "az.InferenceData":
         """ArviZ data: parameters and time series, pointwise log-likelihoods and sampler statistics."""
         return inference_data(self.model, self.map(outputs), self.points.shape[:2], self.statistics)
 
@@ -82,11 +89,11 @@ class FitTables:
     def at_mode(self) -> xr.Dataset:
         """The parameters and time series at the mode."""
         found = map_points(self.model.engine, outputs, self.mode.point[None])
-        return inference_data(self.model, found, (1, 1), {}).posterior.isel(chain=0, draw=0, drop=True)
+        return inference_data(self.model, found, (1, 1), {})["posterior"].isel(chain=0, draw=0, drop=True)
 
     def draws(self, name: str) -> xr.DataArray:
         """One parameter or time series, with the chains joined along "draw"."""
-        data = self.posterior.posterior
+        data = self.posterior["posterior"]
         if name not in data:
             raise InputError(f'The fit has no quantity "{name}". {suggest(name, data)}')
         variable, axes = data[name], data[name].dims[2:]
@@ -99,9 +106,9 @@ class FitTables:
     def convergence(self) -> Convergence:
         if self.method == "mode":
             return judge_mode(self.mode, entry_names(self.model.engine), len(self.flat_points), self.seconds)
-        data = self.posterior.posterior
+        data = self.posterior["posterior"]
         names = [slot.name for slot in slots(self.model.engine)]
-        names += [each for each in ("ssb", "f") if each in data and each not in names]
+        names += [each for each in self.model.watched if each not in names]
         settable = [slot.name for slot in slots(self.model.engine) if not isinstance(slot.free, RandomEffect)]
         values, labels = flattened(data, names)
         return judge_chains(
@@ -118,22 +125,12 @@ class FitTables:
     def warnings(self) -> list[str]:
         return self.warnings_under()
 
-    def warnings_under(self, **basis: Any) -> list[str]:
+    def warnings_under(self, **basis: Unpack[Conditions]) -> list[str]:
         """`warnings`, with steepness judged under the `basis` of `reference_points` and not the last year."""
         found = [*self.model.warnings, *self.notes]
-        found += draw_warnings(self.model, self.flat_points, ReferenceConditions(**basis))
-        data = self.posterior.posterior
-        if "catch_shortfall" in data and (share := float((data["catch_shortfall"] > 0.01).mean())) > 0.05:
-            found.append(
-                f"In {share:.0%} of draws the model misses some year's catch by over 1%. The stock cannot "
-                "supply it within max_f, or SolvedF needs more steps."
-            )
-        if isinstance(self.model, SurplusProduction):
-            share = float((data["harvest_rate"] > 1 - GUARD).any("year").mean())
-            if share > 0.05:
-                found.append(
-                    f"In {share:.0%} of draws some year's catch takes all the biomass, so F is capped."
-                )
+        found += self.model.draw_warnings(
+            self.flat_points, self.posterior["posterior"], ReferenceConditions(**basis)
+        )
         if self.method == "mode" and self.mode.kink >= 0:
             name = entry_names(self.model.engine)[self.mode.kink]
             found.append(
@@ -141,9 +138,9 @@ class FitTables:
                 "Its limits come from the curvature on either side, and are rough. "
                 "Fit by NUTS before using its limits or projecting."
             )
-        if self.method == "mode" and "ssb" in data:
+        for name in self.model.watched[:1] if self.method == "mode" else ():
             drawn, linear = (
-                np.log(each[:, -1]) for each in (self.draws("ssb").to_numpy(), self._spread("ssb"))
+                np.log(each[:, -1]) for each in (self.draws(name).to_numpy(), self._spread(name))
             )
             if not abs(np.nanmedian(drawn) - np.median(linear)) <= linear.std() + 1e-9:
                 found.append(
@@ -167,19 +164,18 @@ class FitTables:
 
     def timeseries(self) -> pd.DataFrame:
         """Columns: quantity, year, median, lower, upper, unit. One area's SSB is "ssb:<area>"."""
-        data, years, tables = self.posterior.posterior, self.model.stock.years, []
-        for name, unit in self.model.units.items():
-            if name in data and "year" in data[name].dims:
-                labels = [name]
-                if "area" in data[name].dims:
-                    labels = [f"{name.removesuffix('_by_area')}:{area}" for area in self.model.stock.areas]
+        data, axes, tables = self.posterior["posterior"], self.model.axes, []
+        for quantity in self.model.quantities:
+            if quantity.name in data and quantity.axes[-1:] == ("year",):
+                members = [quantity.label(each) for axis in quantity.axes[:-1] for each in axes[axis]]
+                labels, years = members or [quantity.name], axes["year"]
                 keys = {"quantity": np.repeat(labels, len(years)), "year": np.tile(years, len(labels))}
-                tables.append(pd.DataFrame(keys | self._limits_of(name) | {"unit": unit}))
+                tables.append(pd.DataFrame(keys | self._limits_of(quantity.name) | {"unit": quantity.unit}))
         return pd.concat(tables, ignore_index=True)
 
     def summary(self) -> pd.DataFrame:
         """The parameters, except yearly ones, with analytic catchabilities and SDs."""
-        data = self.posterior.posterior
+        data = self.posterior["posterior"]
         latent = {slot.name for slot in slots(self.model.engine) if isinstance(slot.free, RandomEffect)}
         names = [str(name) for name in data if name not in latent and "year" not in data[name].dims]
         tables = [
@@ -204,7 +200,7 @@ class FitTables:
             columns["sd"] = (
                 np.array(np.nan) if prediction.sd is None else np.nanmedian(prediction.sd, axis=-1)
             )
-            table = observation.table(int(self.model.stock.years[0]), **columns)
+            table = observation.table(int(self.model.axes["year"][0]), **columns)
             tables.append(
                 table.assign(observation=name, gear=observation.measure.gear, kind=observation.measure.kind)
             )
@@ -218,7 +214,7 @@ class FitTables:
         """The reference points of every draw, followed by those at the mode."""
         if (key := repr(basis)) not in self._references:
             points = np.vstack([self.flat_points, self.mode.point])
-            self._references[key] = reference.reference_draws(self.model, points, basis)
+            self._references[key] = self.model.reference_draws(points, basis)
             for message in reference.basis_warnings(self._references[key]):
                 warnings.warn(message, stacklevel=2)
         return self._references[key]
@@ -231,7 +227,7 @@ class FitTables:
             lambda each: each.copy(data=linearised(each.to_numpy(), each.to_numpy()[-1])), keep_attrs=True
         )
 
-    def reference_points(self, **basis: Any) -> pd.DataFrame:
+    def reference_points(self, **basis: Unpack[Conditions]) -> pd.DataFrame:
         """Columns: quantity, median, lower, upper, unit. The methods that follow take the same `basis`.
 
         The points hold under the mean biology, selectivity and fleet mix of `years=(first, last)`, by default
@@ -247,37 +243,41 @@ class FitTables:
         warn_if_left_out({str(name): values.to_numpy() for name, values in draws.items()})
         return reference.reference_table(draws, spread.isel(draw=-1) if self.method == "mode" else None)
 
-    def reference_draws(self, **basis: Any) -> xr.Dataset:
+    def reference_draws(self, **basis: Unpack[Conditions]) -> xr.Dataset:
         """Each draw's reference points, with NaN for those that do not exist."""
         return self._reference(ReferenceConditions(**basis)).isel(draw=slice(-1))
 
-    def status(self, **basis: Any) -> pd.DataFrame:
+    def _status_series(self) -> tuple[np.ndarray, np.ndarray]:
+        assert self.model.status_series is not None
+        return self._spread(self.model.status_series[0]), self._spread(self.model.status_series[1])
+
+    def status(self, **basis: Unpack[Conditions]) -> pd.DataFrame:
         """The last year against each draw's own reference points: median ratios, and probabilities."""
         points = self._reference_spread(ReferenceConditions(**basis)).isel(draw=slice(-1))
         warn_if_left_out({name: ratio[:, -1] for name, ratio in self.status_draws(**basis).items()})
-        return reference.status_table(self._spread("ssb")[:, -1], self._spread("f")[:, -1], points)
+        return reference.status_table(*self._status_series(), points)
 
-    def status_draws(self, **basis: Any) -> dict[str, np.ndarray]:
+    def status_draws(self, **basis: Unpack[Conditions]) -> dict[str, np.ndarray]:
         """The ratios behind `status`, with axes (draw, year)."""
         points = self._reference_spread(ReferenceConditions(**basis)).isel(draw=slice(-1))
-        return reference.status_ratios(self._spread("ssb"), self._spread("f"), points)
+        return reference.status_ratios(*self._status_series(), points)
 
-    def status_by_year(self, **basis: Any) -> pd.DataFrame:
+    def status_by_year(self, **basis: Unpack[Conditions]) -> pd.DataFrame:
         """SSB/B0, SSB/BMSY and F/FMSY in every year, with the columns of `timeseries`."""
         tables, ratios = [], self.status_draws(**basis)
         warn_if_left_out(ratios)
         for name, ratio in ratios.items():
             median, lower, upper = quantiles_of_existing(ratio, [0.5, 0.025, 0.975], "nearest")
-            columns = {"year": self.model.stock.years, "median": median, "lower": lower, "upper": upper}
+            columns = {"year": self.model.axes["year"], "median": median, "lower": lower, "upper": upper}
             tables.append(pd.DataFrame({"quantity": name} | columns | {"unit": "ratio"}))
         return pd.concat(tables, ignore_index=True)
 
-    def yield_curve(self, f: Sequence[float] | None = None, *, draws: int = 200, **basis: Any) -> xr.Dataset:
+    def yield_curve(
+        self, f: Sequence[float] | None = None, *, draws: int = 200, **basis: Unpack[Conditions]
+    ) -> xr.Dataset:
         """Equilibrium landings, SSB, recruits, SPR and yield per recruit, by F and draw."""
         if f is None:
             fmsy = quantiles_of_existing(self.reference_draws(**basis)["fmsy"].to_numpy(), 0.5)
             f = np.linspace(0, np.fmin(4 * fmsy, MAX_F), 60).tolist()
         points = self.flat_points[self.thinned(draws)]
-        return reference.yield_curves(
-            self.model, points, np.asarray(f, dtype=float), ReferenceConditions(**basis)
-        )
+        return self.model.yield_curves(points, np.asarray(f, dtype=float), ReferenceConditions(**basis))

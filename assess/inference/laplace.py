@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from assess.inference.objective import NegativeLogDensity
-from assess.parameters.vector import RandomEffect
+from assess.parameters.kinds import RandomEffect
 
 THIRD_STEP = 1e-3
 """For second differences of the gradient."""

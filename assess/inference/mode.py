@@ -11,7 +11,7 @@ from assess.inference.minimise import TOLERANCE, descend, inverse_root, minimise
 from assess.inference.objective import STEP, NegativeLogDensity
 from assess.messages.errors import InputError
 from assess.model.base import BoundModel
-from assess.parameters.vector import RandomEffect, entry_names
+from assess.parameters.kinds import RandomEffect
 
 NUDGE = 0.01
 """How far a second search starts from the first, in each parameter on the unconstrained scale."""
@@ -71,10 +71,7 @@ def find_mode(engine: BoundModel | NegativeLogDensity, start: Mode | np.ndarray 
 def _marginal_mode(objective: NegativeLogDensity, point: np.ndarray, similar: Mode | None) -> Mode:
     if similar is None:
         # Start from the joint mode with the variances held, which cannot collapse.
-        held = [
-            any(word.endswith(("sd", "correlation")) for word in name.split("."))
-            for name in entry_names(objective.engine)
-        ]
+        held = [slot.is_dispersion for slot in objective.slots for _ in range(slot.size)]
         for _ in range(3):
             scale = 1 / np.sqrt(np.maximum(_diagonal(objective, point), 1.0))
             point = descend(objective, point, scale * np.logical_not(held), 200, 1e-2)

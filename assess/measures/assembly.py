@@ -1,7 +1,7 @@
 """From a stock's tables and its fleets' and surveys' settings to observations."""
 
+import dataclasses
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,25 @@ import pandas as pd
 from assess.data.dimensions import Dimensions
 from assess.data.stock import Stock
 from assess.measures import kinds
-from assess.measures.rows import ageing_error, kinds_of, length_edges, rows_for, seen_by
+from assess.measures.measurements import measurements_of
+from assess.measures.rows import (
+    DATA_KINDS,
+    RELEASE_AGES,
+    RELEASES,
+    ageing_error,
+    kinds_of,
+    length_edges,
+    rows_for,
+    seen_by,
+    sized_by_sex,
+)
 from assess.messages.errors import InputError
 from assess.observations.amounts import Lognormal, StudentT
 from assess.observations.compositions import LogisticNormal, Multinomial
 from assess.observations.likelihood import Likelihood
 from assess.observations.measure import Measure
 from assess.observations.observation import Observation, RawSamples, observe
-from assess.parameters.vector import is_estimated
+from assess.parameters.kinds import is_estimated
 from assess.parts.gear import Fleet, Gear, Survey
 from assess.parts.retention import SizeLimit
 from assess.population.encounters import Source
@@ -78,6 +89,7 @@ def observations_of(
             yield observation_name(frame, name, gear, kind), observe(measure, likelihood, samples)
         except InputError as error:
             raise InputError(f'The {kind.replace("_", " ")} of "{name}": {error}') from None
+    yield from measurements_of(stock, frame, name, gear)
 
 
 def _measured(
@@ -85,7 +97,8 @@ def _measured(
 ) -> tuple[Measure, RawSamples]:
     rows, survey = likelihood.chosen(rows_for(stock, name, gear, kind)), isinstance(gear, Survey)
     place = (frame.surveys if survey else frame.fleets).index(name)
-    who: dict[str, Any] = {"gear": name, "source": Source(place, survey, kind.startswith("release"))}
+    what = DATA_KINDS[kind]
+    source = Source(place, survey, what in (RELEASES, RELEASE_AGES))
     takes = {"ages": (True, False), "release_ages": (True, False), "lengths": (True,)}.get(kind, (False,))
     if likelihood.proportions not in takes:
         example = "Lognormal" if likelihood.proportions else "LogisticNormal or Multinomial"
@@ -99,37 +112,51 @@ def _measured(
         raise InputError("all lie outside its age_range or its size limits. Correct those, or the table.")
     if kind in ("ages", "release_ages"):
         ages = kinds.AgeProportions if likelihood.proportions else kinds.NumbersAtAge
-        samples = composition_samples(seen, "age", np.array(frame.ages), frame, likelihood)
-        return ages(**who, ageing_error=ageing_error(stock, frame, name)), samples
+        samples = composition_samples(seen, "age", np.array(frame.ages), frame, likelihood, gear)
+        return ages(name, what, source, ageing_error=ageing_error(stock, frame, name)), samples
     if kind in ("lengths", "sex_ratio"):
         edges, rules = length_edges(rows), gear.retention_rules if isinstance(gear, Fleet) else []
-        who["edges"] = tuple(edges.tolist())
         limits = [rule for rule in rules if isinstance(rule, SizeLimit) and not is_estimated(rule)]
-        if len(limits) == len(rules):
-            who["steps"] = tuple(limit for rule in limits for limit in rule.limits)
+        known = len(limits) == len(rules) and not (isinstance(gear, Survey) and gear.counts == "kept")
+        steps = tuple(limit for rule in limits for limit in rule.limits) if known else None
+        who = name, what, source, tuple(edges.tolist()), steps
         if kind == "sex_ratio":
-            return kinds.ProportionFemale(**who), _sex_ratios(seen, edges[:-1], frame)
-        samples = composition_samples(seen, "length", edges[:-1], frame, likelihood)
-        return kinds.LengthProportions(**who), samples
+            return kinds.ProportionFemale(*who), _sex_ratios(seen, edges[:-1], frame)
+        samples = composition_samples(seen, "length", edges[:-1], frame, likelihood, gear)
+        return kinds.LengthProportions(*who), samples
     spread, values = rows["sd"].to_numpy(float), rows["value"].to_numpy(float)
-    if kind == "mean_weight" and isinstance(likelihood, Lognormal):
+    if what.plain_sd and isinstance(likelihood, Lognormal):
         spread = spread / values
-    elif kind != "mean_weight" and isinstance(likelihood, StudentT):
+    elif not what.plain_sd and isinstance(likelihood, StudentT):
         spread = spread * values
     totals = RawSamples(rows[["value"]].to_numpy(float), rows["year"].to_numpy() - frame.years[0], spread)
     if kind == "mean_weight":
-        return kinds.MeanWeight(**who), totals
-    return kinds.Total(**who, in_numbers=not survey and rows["unit"].iloc[0] == "thousands"), totals
+        return kinds.MeanWeight(name, what, source), totals
+    what = what if survey else dataclasses.replace(what, unit=rows["unit"].iloc[0])
+    return kinds.Total(name, what, source, in_numbers=what.unit == "thousands"), totals
 
 
 def composition_samples(
-    rows: pd.DataFrame, axis: str, labels: np.ndarray, frame: Dimensions, likelihood: Likelihood
+    rows: pd.DataFrame,
+    axis: str,
+    labels: np.ndarray,
+    frame: Dimensions,
+    likelihood: Likelihood,
+    gear: Gear | None = None,
 ) -> RawSamples:
     keys, across = (["year"], ["sex", axis]) if likelihood.joint_sexes else (["sex", "year"], [axis])
     columns = pd.MultiIndex.from_product([frame.sexes, labels]) if likelihood.joint_sexes else labels
     values = rows.pivot(index=keys, columns=across, values="value").reindex(columns=columns)
     samples = values.index.to_frame(index=False)
     plus, sizes = None, rows.groupby(keys)["sample_size"].max().to_numpy(float)
+    if likelihood.joint_sexes and sized_by_sex(rows):
+        sizes = (
+            rows.groupby(["year", "sex"])["sample_size"]
+            .max()
+            .groupby("year")
+            .sum(min_count=1)
+            .to_numpy(float)
+        )
     if "plus_group" in rows:
         plus = rows[axis].where(rows["plus_group"]).groupby([rows[key] for key in keys]).max().to_numpy(float)
     return RawSamples(
@@ -139,7 +166,16 @@ def composition_samples(
         np.tile(labels, 1 + likelihood.joint_sexes).astype(float),
         None if likelihood.joint_sexes else samples["sex"].to_numpy(str),
         plus,
+        None
+        if gear is None or likelihood.pool_below is None
+        else _unseen(gear, axis, samples["year"], labels, frame),
     )
+
+
+def _unseen(gear: Gear, axis: str, years: pd.Series, labels: np.ndarray, frame: Dimensions) -> np.ndarray:
+    """By sample and bin, whether the gear's range of ages or a size limit keeps that bin out of the fit."""
+    cells = pd.DataFrame({"year": np.repeat(years, len(labels)), axis: np.tile(labels, len(years))})
+    return ~seen_by(gear, "ages" if axis == "age" else "lengths", cells, frame).reshape(len(years), -1)
 
 
 def _sex_ratios(rows: pd.DataFrame, lower: np.ndarray, frame: Dimensions) -> RawSamples:

@@ -2,24 +2,27 @@
 
 from functools import reduce
 from operator import add
-from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from assess.observations.measure import Measure
+from assess.observations.measure import Measure, Sampled
+from assess.parts.structure import Structure
 from assess.population.catch_equation import TINY
 from assess.population.dynamics import History
 from assess.population.encounters import Source
+from assess.population.rates import Values
 
 
-def as_read(by_age: Float[Array, "_sex age _batch"], ageing_error: Any) -> Float[Array, "_sex _batch age"]:
+def as_read(
+    by_age: Float[Array, "_sex age _batch"], ageing_error: Values | None
+) -> Float[Array, "_sex _batch age"]:
     """Numbers by the age that is read. `ageing_error` has the axes (true age, read age), or is None."""
     return by_age.swapaxes(1, 2) if ageing_error is None else jnp.einsum("sty,tr->syr", by_age, ageing_error)
 
 
-class GearMeasure(Measure):
+class GearMeasure(Measure[Structure, History]):
     """A measure of the fish that one fleet or survey catches."""
 
     source: Source = eqx.field(static=True)
@@ -32,14 +35,15 @@ class GearMeasure(Measure):
     def released(self) -> bool:
         return self.source.released
 
-    def level(self, engine: Any, history: History) -> Float[Array, " _year"]:
-        """A fleet's fishing intensity, or a survey's drift in catchability."""
+    def level(self, engine: Structure, history: History) -> Float[Array, " _year"]:
+        """A fleet's fishing intensity, or a survey's change in catchability."""
         if not self.source.survey:
             return history.fishing[self.source.place]
-        drift = engine.surveys[self.gear].drift
-        return jnp.ones(1) if drift is None else jnp.exp(drift.expanded())
+        return engine.catchability_change(self.gear)
 
-    def rows(self, by_sex: Float[Array, "_sex _year _bin"], observation: Any) -> Float[Array, "_sample _raw"]:
+    def rows(
+        self, by_sex: Float[Array, "_sex _year _bin"], observation: Sampled
+    ) -> Float[Array, "_sample _raw"]:
         """Each sample's year and sex, from values in the years of `span`."""
         if observation.likelihood.joint_sexes:
             return self.picked(jnp.concatenate(list(by_sex), axis=1), observation)
@@ -61,7 +65,7 @@ class Amount(GearMeasure):
     def relative(self) -> bool:
         return self.source.survey
 
-    def catchability(self, engine: Any) -> Array | None:
+    def catchability(self, engine: Structure) -> Array | None:
         return engine.catchability(self.gear) if self.source.survey else None
 
 
@@ -69,35 +73,35 @@ class Total(Amount):
     """Landings, releases or an index."""
 
     in_numbers: bool = eqx.field(static=True, default=False)
-    kind: ClassVar[str] = "total"
+    kind = "total"
 
-    def __call__(self, engine: Any, history: History, observation: Any) -> Array:
+    def __call__(self, engine: Structure, history: History, observation: Sampled) -> Array:
         amount = self.picked(history.encounters.total(self.source, self.in_numbers, self.window), observation)
         return (self.sampled(self.level(engine, history), observation) * amount)[:, None]
 
 
 class MeanWeight(GearMeasure):
-    kind: ClassVar[str] = "total"
+    kind = "total"
 
-    def __call__(self, engine: Any, history: History, observation: Any) -> Array:
+    def __call__(self, engine: Structure, history: History, observation: Sampled) -> Array:
         weight, count = (history.encounters.total(self.source, each, self.window) for each in (False, True))
         return self.picked(weight / (count + TINY), observation)[:, None]
 
 
 class AgeProportions(GearMeasure):
-    ageing_error: Any = None
+    ageing_error: Values | None = None
     """(true age, read age)."""
-    kind: ClassVar[str] = "age"
+    kind = "age"
 
-    def __call__(self, engine: Any, history: History, observation: Any) -> Array:
+    def __call__(self, engine: Structure, history: History, observation: Sampled) -> Array:
         return self.read(history.encounters.at_age(self.source), observation)
 
-    def read(self, numbers: Array, observation: Any) -> Array:
+    def read(self, numbers: Array, observation: Sampled) -> Array:
         return self.rows(as_read(self.window(numbers), self.ageing_error), observation)
 
 
 class NumbersAtAge(AgeProportions, Amount):
-    def __call__(self, engine: Any, history: History, observation: Any) -> Array:
+    def __call__(self, engine: Structure, history: History, observation: Sampled) -> Array:
         level = self.level(engine, history)[None, None]
         return self.read(history.encounters.at_age(self.source) * level, observation)
 
@@ -106,16 +110,16 @@ class LengthProportions(GearMeasure):
     edges: tuple[float, ...] = eqx.field(static=True, default=())
     steps: tuple[float, ...] | None = eqx.field(static=True, default=None)
     """The size limits, if retention changes nowhere else."""
-    kind: ClassVar[str] = "length"
+    kind = "length"
 
     def at_length(self, history: History) -> Float[Array, "_sex _year _bin"]:
         return history.encounters.at_length(self.source, self.edges, self.window, self.steps)
 
-    def __call__(self, engine: Any, history: History, observation: Any) -> Array:
+    def __call__(self, engine: Structure, history: History, observation: Sampled) -> Array:
         return self.rows(self.at_length(history), observation)
 
 
 class ProportionFemale(LengthProportions):
-    def __call__(self, engine: Any, history: History, observation: Any) -> Array:
+    def __call__(self, engine: Structure, history: History, observation: Sampled) -> Array:
         females, males = self.at_length(history) + TINY
         return self.picked(females / (females + males), observation)

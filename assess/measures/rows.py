@@ -4,38 +4,44 @@ import numpy as np
 import pandas as pd
 
 from assess.data.dimensions import Dimensions
+from assess.data.schema import KINDS
 from assess.data.stock import Stock
 from assess.data.totals import whole_samples
 from assess.messages.errors import InputError
-from assess.parameters.vector import is_estimated
+from assess.observations.measure import INDEX, DataKind
+from assess.parameters.kinds import is_estimated
 from assess.parts.gear import Fleet, Gear, Survey
 from assess.parts.retention import SizeLimit, rule_in_force
+from assess.population.rates import Values
 
-TABLES = {
-    "catch": ["catch"],
-    "releases": ["releases"],
-    "release_ages": ["release_compositions"],
-    "mean_weight": ["mean_weight"],
-    "index": ["index"],
-    "ages": ["catch_at_age", "index_at_age", "age_compositions"],
-    "lengths": ["length_compositions"],
-    "sex_ratio": ["length_compositions"],
+CATCH = DataKind("catch", "Landings", "t", ("catch",))
+RELEASES = DataKind("releases", "Releases", "t", ("releases",))
+RELEASE_AGES = DataKind("release_ages", "Ages of released fish", tables=("release_compositions",))
+MEAN_WEIGHT = DataKind("mean_weight", "Mean weight", "kg", ("mean_weight",), plain_sd=True)
+AGES = DataKind("ages", "Ages", tables=("catch_at_age", "index_at_age", "age_compositions"))
+LENGTHS = DataKind("lengths", "Lengths", tables=("length_compositions",))
+SEX_RATIO = DataKind("sex_ratio", "Proportion female", tables=("length_compositions",))
+DATA_KINDS = {
+    each.name: each for each in (CATCH, RELEASES, RELEASE_AGES, MEAN_WEIGHT, INDEX, AGES, LENGTHS, SEX_RATIO)
 }
-"""The tables that each kind of observation reads."""
+"""The kinds of data that are settings of a gear. Any other is a `Measurement`."""
+
+_OF_EITHER = ("age_compositions", "length_compositions", "release_compositions")
+"""The tables whose `fleet` column may name a survey."""
 
 
 def kinds_of(gear: Gear) -> list[str]:
-    own = ["catch", "releases", "release_ages", "mean_weight"] if isinstance(gear, Fleet) else ["index"]
-    return [*own, "ages", "lengths", "sex_ratio"]
+    own = (CATCH, RELEASES, RELEASE_AGES, MEAN_WEIGHT) if isinstance(gear, Fleet) else (INDEX,)
+    return [each.name for each in (*own, AGES, LENGTHS, SEX_RATIO)]
 
 
 def table_for(stock: Stock, name: str, gear: Gear, kind: str) -> str | None:
     """The table with a gear's data of one kind. Compositions under a name that is both go to the fleet."""
     found = []
-    for table in TABLES[kind]:
+    for table in DATA_KINDS[kind].tables:
         rows = stock.tables.get(table)
-        owner = "survey" if table.startswith("index") else "fleet"
-        shared = table.endswith("_compositions") and name not in stock.fleets
+        owner = KINDS[table].owner
+        shared = table in _OF_EITHER and name not in stock.fleets
         if rows is not None and (shared or (owner == "survey") == isinstance(gear, Survey)):
             found += [table] if (rows[owner] == name).any() else []
     if len(found) > 1:
@@ -78,13 +84,13 @@ def summed_cells(stock: Stock, name: str, gear: Gear) -> np.ndarray:
     return counted
 
 
-def indexed_tables(stock: Stock, surveys: dict[str, Survey]) -> dict[str, np.ndarray]:
+def indexed_tables(stock: Stock, surveys: dict[str, Survey]) -> dict[str, Values]:
     """For each survey whose index leaves fish out, the share of each sex and true age that it counts."""
-    tables = {}
+    tables: dict[str, Values] = {}
     for name, survey in surveys.items():
         if is_summed(stock, name, survey) and not (counted := summed_cells(stock, name, survey)).all():
             misread = ageing_error(stock, stock.dimensions, name)
-            tables[f"indexed:{name}"] = (1.0 * counted if misread is None else counted @ misread.T)[..., None]
+            tables[name] = (1.0 * counted if misread is None else counted @ misread.T)[..., None]
     return tables
 
 
@@ -103,6 +109,15 @@ def seen_by(gear: Gear, kind: str, rows: pd.DataFrame, frame: Dimensions) -> np.
             largest = rule.maximum if rule.maximum is not None and rule.release_above == 1 else np.inf
             seen &= ~((in_force == place) & ((lower < rule.minimum) | (upper > largest)))
     return seen
+
+
+def sized_by_sex(rows: pd.DataFrame) -> bool:
+    """Whether the sample sizes of females and males are each sex's own, and not the year's written twice."""
+    samples = rows.groupby(["year", "sex"]).agg(size=("sample_size", "max"), fish=("value", "sum"))
+    differ = samples.groupby("year")["size"].nunique() > 1
+    return bool(
+        differ.any() or (np.allclose(samples["size"], samples["fish"]) and (samples["size"] > 1).all())
+    )
 
 
 def length_edges(rows: pd.DataFrame) -> np.ndarray:

@@ -7,6 +7,8 @@ import dataclasses
 import enum
 import re
 
+_SPARED = "_before_fishing"
+
 
 class Kind(enum.Enum):
     AMOUNT = "an amount of fish, which scales with the stock"
@@ -24,6 +26,8 @@ class Quantity:
     """For a quantity by area or survey, the name that its labels start with."""
     measured_at: str | None = None
     """For a reference point, the reference F without which it does not exist."""
+    listed: bool = True
+    """Whether tables show it."""
 
     def label(self, member: str) -> str:
         """The label of one area's or survey's values."""
@@ -40,6 +44,7 @@ SERIES = _by_name(
     Quantity("f", "per year", Kind.FISHING),
     Quantity("biomass", "t"),
     Quantity("catch", "t"),
+    Quantity("releases", "t"),
     Quantity("harvest_rate", "proportion of legal biomass", Kind.FISHING),
     Quantity("m", "per year", Kind.OTHER),
     Quantity("dynamic_b0", "t"),
@@ -79,6 +84,11 @@ def spawning_ratio_points(ratio: float) -> tuple[Quantity, Quantity]:
     return _point(rate, "per year", Kind.FISHING, rate), _point(f"b{100 * ratio:g}%", at=rate)
 
 
+def before_fishing(point: Quantity) -> Quantity:
+    """The same stock's SSB if it were spared the fishing of its last year before it spawned."""
+    return dataclasses.replace(point, name=f"{point.name}{_SPARED}", listed=False)
+
+
 def split(label: str) -> tuple[str, str]:
     """A label's quantity, and what it is of; "" for the whole stock."""
     name, _, member = label.partition(":")
@@ -93,9 +103,8 @@ def series_of(label: str) -> Quantity | None:
 def point_of(label: str) -> Quantity | None:
     """The reference point that a label means, or None if it means none."""
     name = split(label)[0]
+    if name.endswith(_SPARED) and (point := point_of(name.removesuffix(_SPARED))):
+        return before_fishing(point)
     if percent := re.fullmatch(r"[a-z](\d+\.?\d*)%", name):
         return _by_name(*spawning_ratio_points(float(percent[1]) / 100)).get(name)
     return POINTS.get(name)
-
-
-UNITS = {name: each.unit for name, each in SERIES.items()}

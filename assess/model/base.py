@@ -2,8 +2,7 @@
 
 import abc
 import dataclasses
-from collections.abc import Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 import equinox as eqx
 import jax
@@ -14,19 +13,28 @@ from jaxtyping import Array, Float
 from assess.data.stock import Stock, extent
 from assess.messages.errors import InputError, suggest
 from assess.messages.notebook import flat_settings, summary_html
+from assess.messages.quantities import Quantity
+from assess.model.conditions import ReferenceConditions
 from assess.observations.likelihood import Prediction
 from assess.observations.observation import Observation
-from assess.parameters.vector import RandomEffect, constrain, entry_names, slots, with_values
+from assess.parameters.kinds import RandomEffect
+from assess.parameters.vector import constrain, entry_names, slots, values_in, with_values
 from assess.storage.settings import to_settings
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-class Evaluation(eqx.Module):
+Bound = TypeVar("Bound", bound="BoundModel", covariant=True)
+Past = TypeVar("Past")
+
+
+class Evaluation(eqx.Module, Generic[Bound, Past]):
     """A model under one set of parameters."""
 
-    engine: Any
-    """The engine, with values in place of its priors."""
+    engine: Bound
+    """With values in place of its priors."""
     parameters: dict[str, Array]
-    history: Any
+    history: Past
     predictions: dict[str, Prediction]
     log_likelihood: dict[str, Float[Array, " _sample"]]
     log_prior: Array
@@ -37,8 +45,8 @@ class Evaluation(eqx.Module):
         return self.log_prior + sum(pointwise.sum() for pointwise in self.log_likelihood.values())
 
 
-class BoundModel(eqx.Module):
-    """A model and its data as one pytree. Engines that differ only in array values share compiled code."""
+class BoundModel(eqx.Module, Generic[Past]):
+    """A model and its data as one pytree. Those that differ only in array values share compiled code."""
 
     observations: dict[str, Observation]
     """Keyed "<fleet or survey>.<kind>", such as "trawl.index"."""
@@ -46,22 +54,22 @@ class BoundModel(eqx.Module):
     """One for each year in use, and zero for each that has been peeled."""
 
     @abc.abstractmethod
-    def history(self) -> Any:
+    def history(self) -> Past:
         """The stock's past. Like the methods below, it is called once the parameters have values."""
 
     @abc.abstractmethod
-    def process_log_density(self, history: Any) -> Array:
+    def process_log_density(self, history: Past) -> Array:
         """Log density of every `RandomEffect`, and any penalty."""
 
     @abc.abstractmethod
-    def series(self, history: Any) -> dict[str, Array]:
-        """Quantities to report, with axes (year,), (area, year) or none. `Model.units` lists them."""
+    def series(self, history: Past) -> dict[str, Array]:
+        """The values of `Model.quantities`, by name."""
 
     @abc.abstractmethod
     def draw_latents(self, key: Array) -> Self:
         """This engine with each `RandomEffect` replaced by a draw from its process."""
 
-    def evaluate(self, point: Float[Array, " parameter"]) -> Evaluation:
+    def evaluate(self, point: Float[Array, " parameter"]) -> "Evaluation[Self, Past]":
         """Everything at an unconstrained `point`. Compilation drops whatever the caller does not use."""
         values, log_prior = constrain(self, point)
         engine = with_values(self, values)
@@ -86,12 +94,7 @@ class BoundModel(eqx.Module):
             if not isinstance(slot.free, RandomEffect)
         }
         unfinished = with_values(self, values)
-        structure: Any
-        nodes, structure = jax.tree.flatten(unfinished, is_leaf=lambda node: isinstance(node, RandomEffect))
-        drawn = structure.flatten_up_to(unfinished.draw_latents(latent_key))
-        latents = [value for node, value in zip(nodes, drawn, strict=True) if isinstance(node, RandomEffect)]
-        names = [slot.name for slot in found if isinstance(slot.free, RandomEffect)]
-        return values | dict(zip(names, latents, strict=True))
+        return values | values_in(unfinished, unfinished.draw_latents(latent_key))
 
     def simulate(self, point: Float[Array, " parameter"], key: Array) -> Self:
         """This engine with every observation replaced by one simulated at `point`."""
@@ -127,18 +130,68 @@ class BoundModel(eqx.Module):
 
 
 class Model(abc.ABC):
-    """A stock and the settings that describe it. Subclasses take the settings as keyword arguments."""
+    """Data and the settings that describe them. Subclasses take the settings as keyword arguments.
+
+    A fit knows its model only by what it declares here.
+    """
 
     stock: Stock
     settings: dict[str, Any]
     engine: BoundModel
-    units: Mapping[str, str]
-    """The unit of each quantity in `engine.series`."""
+    quantities: tuple[Quantity, ...] = ()
+    """What `engine.series` may hold, in the order to report it."""
+    headline: tuple[str, ...] = ()
+    """The series to show first."""
+    watched: tuple[str, ...] = ()
+    """The series that must converge. The first also tests the normal approximation at a mode."""
+    status_series: tuple[str, str] | None = None
+    """The biomass and the rate of fishing that the reference points are for, if there are any."""
     warnings: tuple[str, ...] = ()
 
-    def replace(self, **changes: Any) -> Self:
+    @property
+    def name(self) -> str:
+        return self.stock.name
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What must be said wherever results are shown."""
+        return self.stock.notes
+
+    @property
+    def axes(self) -> dict[str, np.ndarray]:
+        """The labels along each axis that a quantity or a random effect can have."""
+        stock = self.stock
+        labels = {
+            "year": stock.years,
+            "age": stock.ages,
+            "sex": stock.sexes,
+            "area": stock.areas,
+            "fleet": stock.fleets,
+        }
+        return {axis: np.asarray(each) for axis, each in labels.items()}
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit of each series."""
+        return {each.name: each.unit for each in self.quantities}
+
+    def replace(self, **changes: object) -> Self:
         """The same model with some settings, or the `stock`, changed."""
         return type(self)(**({"stock": self.stock} | self.settings | changes))
+
+    def reference_draws(self, points: np.ndarray, basis: ReferenceConditions) -> "xr.Dataset":
+        """The reference points at each row of `points`, along "draw". NaN where one does not exist."""
+        raise InputError(f"A {type(self).__name__} has no reference points. Use a model of a stock.")
+
+    def yield_curves(self, points: np.ndarray, f: np.ndarray, basis: ReferenceConditions) -> "xr.Dataset":
+        """Equilibria by F and by row of `points`."""
+        raise InputError("A yield curve by F needs an age-structured model. Use a CatchAtAge.")
+
+    def draw_warnings(
+        self, points: np.ndarray, posterior: "xr.Dataset", basis: ReferenceConditions
+    ) -> list[str]:
+        """The assumptions that these draws turn out to strain."""
+        return []
 
     @property
     def plot(self) -> object:

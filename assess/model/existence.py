@@ -3,74 +3,69 @@
 What does not exist is NaN. A summary uses the draws that have a value, and is NaN if they are under half.
 """
 
-import re
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, TypeVar
 
 import numpy as np
+from jaxtyping import Array
 
+from assess.messages.quantities import point_of
 from assess.population.equilibrium import MAX_F
 
 LEFT_OUT = "Results that rest on it leave those out, and are empty if they are over half."
 
 
-def at_search_limit(f: Any) -> Any:
+Drawn = TypeVar("Drawn", np.ndarray, Array)
+
+
+def at_search_limit(f: Drawn) -> Drawn:
     """Whether the search for a reference F ended without finding it."""
     return f > 0.999 * MAX_F
 
 
-def is_reference_rate(name: str) -> bool:
-    """Whether a reference point is a rate of fishing."""
-    return bool(re.fullmatch(r"[fu]msy|f0\.1|f[\d.]+%", name))
-
-
-def is_reference_amount(name: str) -> bool:
-    """Whether a reference point is an amount of fish."""
-    return bool(re.fullmatch(r"(survey_|index_|legal_)?(b0|bmsy|r0|msy|b[\d.]+%)(:.*)?", name))
-
-
-def without_missing(points: Mapping[str, Any], where: Any = np.where) -> dict[str, Any]:
+def without_missing(points: Mapping[str, Drawn], where: Callable[..., Any] = np.where) -> dict[str, Drawn]:
     """`points`, with NaN for those that do not exist. Traced values need `jnp.where`.
 
     A reference F does not exist if its search reached the limit, and nor does anything measured at that F.
     A stock that cannot replace itself has a B0 of zero, and no MSY.
     """
-    found = {}
+    found = dict(points)
     for name, values in points.items():
-        kind, missing = name.partition(":")[0], False
-        if "msy" in kind:
-            missing = at_search_limit(points.get("fmsy", 0.0)) | (points.get("b0", 1.0) <= 0)
-        elif re.fullmatch(r"f0\.1|[fb][\d.]+%", kind):
-            missing = at_search_limit(points.get(f"f{kind[1:]}", 0.0))
-        found[name] = values if missing is False else where(missing, np.nan, values)
+        if (point := point_of(name)) and point.measured_at:
+            missing = at_search_limit(points.get(point.measured_at, 0 * values))
+            if point.measured_at == "fmsy" and "b0" in points:
+                missing = missing | (points["b0"] <= 0)
+            found[name] = where(missing, np.nan, values)
     return found
 
 
-def divisor(point: Any, where: Any = np.where) -> Any:
+def divisor(point: Drawn, where: Callable[..., Any] = np.where) -> Drawn:
     """A reference point to divide by. Nothing can be measured against zero."""
     return where(point > 0, point, np.nan)
 
 
-def mostly_missing(values: Any) -> Any:
+def mostly_missing(values: np.ndarray) -> np.ndarray:
     """Whether over half of the draws, along the first axis, have no value."""
     return np.isnan(values).mean(axis=0) > 0.5
 
 
-def quantiles_of_existing(values: Any, levels: Any, method: Any = "linear") -> np.ndarray:
+def quantiles_of_existing(
+    values: np.ndarray, levels: float | Sequence[float], method: Literal["linear", "nearest"] = "linear"
+) -> np.ndarray:
     """Quantiles of the draws along the first axis."""
     blank = mostly_missing(values)
     found = np.nanquantile(np.where(blank, 0.0, values), levels, axis=0, method=method)
     return np.where(blank, np.nan, found)
 
 
-def chance_above(values: np.ndarray, level: Any) -> float:
+def chance_above(values: np.ndarray, level: float | np.ndarray) -> float:
     """The share of the draws in which `values` are above `level`."""
     gaps = values - level
     return np.nan if mostly_missing(gaps) else float(np.mean(gaps[~np.isnan(gaps)] > 0))
 
 
-def warn_if_left_out(values: Mapping[str, Any]) -> None:
+def warn_if_left_out(values: Mapping[str, np.ndarray]) -> None:
     """Give a Python warning for those of `values` whose summary is a number, but not of all draws."""
     warn_of_shares({name: float(np.isnan(each).mean()) for name, each in values.items()}, stacklevel=4)
 

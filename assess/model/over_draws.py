@@ -4,11 +4,11 @@ import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
+from jaxtyping import PyTree
 
 from assess.compute.runtime import Work, jit
 from assess.model.base import BoundModel
@@ -28,10 +28,10 @@ def stand_ins() -> Iterator[None]:
         standing_in.reset(token)
 
 
-def _stood_in(function: Callable[..., Any], *arguments: Any) -> Any:
+def _stood_in(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
     generator = np.random.default_rng(0)
 
-    def filled(leaf: Any) -> Any:
+    def filled(leaf: PyTree) -> PyTree:
         if not isinstance(leaf, jax.ShapeDtypeStruct):
             return leaf
         return generator.uniform(0.1, 0.9, leaf.shape).astype(leaf.dtype)
@@ -40,11 +40,11 @@ def _stood_in(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=64)
-def _batched(function: Callable[..., Any], work: Work | None = "model") -> Callable[..., Any]:
-    def at_points(engine: BoundModel, points: Any, arguments: tuple[Any, ...]) -> Any:
+def _batched(function: Callable[..., PyTree], work: Work | None = "model") -> Callable[..., PyTree]:
+    def at_points(engine: BoundModel, points: PyTree, arguments: tuple[PyTree, ...]) -> PyTree:
         static = []
 
-        def at_point(point: Any) -> Any:
+        def at_point(point: PyTree) -> PyTree:
             arrays, rest = eqx.partition(function(engine.evaluate(point), *arguments), eqx.is_array)
             static.append(rest)
             return arrays
@@ -54,7 +54,9 @@ def _batched(function: Callable[..., Any], work: Work | None = "model") -> Calla
     return jit(at_points, work)
 
 
-def map_points(engine: BoundModel, function: Callable[..., Any], points: np.ndarray, *arguments: Any) -> Any:
+def map_points(
+    engine: BoundModel, function: Callable[..., PyTree], points: np.ndarray, *arguments: PyTree
+) -> PyTree:
     """`function(evaluation, *arguments)` at each row of `points`, in NumPy, with the rows on a last axis.
 
     Compiled code is kept for each `function` object, so define it once rather than in a loop.
@@ -63,7 +65,7 @@ def map_points(engine: BoundModel, function: Callable[..., Any], points: np.ndar
     evaluate = functools.partial(_stood_in, function) if standing_in.get() else _batched(function)
     batches = [evaluate(engine, batch, arguments) for batch in padded.reshape(-1, BATCH, points.shape[1])]
 
-    def joined(*leaves: Any) -> Any:
+    def joined(*leaves: PyTree) -> PyTree:
         if not eqx.is_array(leaves[0]):
             return leaves[0]
         return np.moveaxis(np.concatenate(jax.device_get(leaves))[: len(points)], 0, -1)

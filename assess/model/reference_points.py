@@ -1,119 +1,29 @@
-"""Reference points, yield curves and stock status for every draw of a fit."""
+"""Tables of reference points and stock status, from their values in every draw."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
-import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from assess.data.dimensions import Dimensions
-from assess.messages.errors import InputError, suggest
-from assess.model.base import Evaluation, Model
+from assess.messages.quantities import Quantity, point_of
 from assess.model.existence import (
     LEFT_OUT,
     chance_above,
     divisor,
-    is_reference_rate,
     quantiles_of_existing,
     without_missing,
 )
 from assess.model.intervals import LEVELS
-from assess.model.over_draws import map_points
-from assess.parameters.vector import check_range
-from assess.population.dynamics import History
-from assess.population.equilibrium import Equilibrium
-
-Years = tuple[int, int] | None
-Allocation = Mapping[str, float] | None
-
-_CURVES = {"landings": "t", "ssb": "t", "recruits": "thousands", "spr": "ratio", "yield_per_recruit": "kg"}
-_UNITS = {"r0": "thousands", "umsy": "proportion of legal biomass", "bmsy_over_b0": "ratio"}
 
 
-def year_weights(frame: Dimensions, years: Years) -> np.ndarray:
-    """One for each of `years`, by default the last year alone, and zero for the rest."""
-    return frame.year_mask(years or (frame.years[-1],) * 2).astype(float)
-
-
-def allocation_shares(frame: Dimensions, allocation: Allocation) -> np.ndarray | None:
-    """Each fleet's share of the landings, rescaled to sum to 1."""
-    if allocation is None:
-        return None
-    for name in allocation:
-        if name not in frame.fleets:
-            raise InputError(f'The allocation names a fleet "{name}". {suggest(name, frame.fleets)}')
-    shares = np.array([allocation.get(name, 0.0) for name in frame.fleets], dtype=float)
-    if (shares < 0).any() or not shares.sum() > 0:
-        raise InputError(
-            "The allocation has a negative share, or none above zero. Give each fleet its share."
-        )
-    return shares / shares.sum()
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class ReferenceConditions:
-    """The conditions under which reference points hold."""
-
-    years: Years = None
-    allocation: Allocation = None
-    spr: Sequence[float] = (0.4,)
-    mortality_years: Years = None
-
-    def __post_init__(self) -> None:
-        check_range("A spawning potential ratio", list(self.spr), 0.01, 0.99)
-
-    def weights(self, frame: Dimensions) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
-        """The arguments of `Equilibrium.of` that follow the history."""
-        mortality = year_weights(frame, self.mortality_years or self.years)
-        return year_weights(frame, self.years), allocation_shares(frame, self.allocation), mortality
-
-
-def _points(result: Evaluation, weights: tuple[Any, ...], spr: tuple[float, ...]) -> dict[str, Any]:
-    if not isinstance(result.history, History):
-        return result.engine.reference_points()
-    return Equilibrium.of(result.history, *weights).reference_points(spr)
-
-
-def survey_point(frame: Dimensions, point: str, survey: str) -> str:
-    """The name of a reference point on a survey's scale. An area of the same name keeps the plain one."""
-    return (
-        f"survey_{point}:{survey}" if len(frame.areas) > 1 and survey in frame.areas else f"{point}:{survey}"
-    )
-
-
-def reference_draws(model: Model, points: np.ndarray, basis: ReferenceConditions) -> xr.Dataset:
-    """Reference points at each row of `points`, along the dimension "draw". NaN where one does not exist."""
-    frame, draws, units = model.stock.dimensions, dict[str, np.ndarray](), dict[str, str]()
-    found = map_points(model.engine, _points, points, basis.weights(frame), tuple(map(float, basis.spr)))
-    misleading = float(np.mean(found.pop("misleading_f", False)))
-    for name in sorted(found, key=lambda name: (name not in ("b0", "bmsy", "msy", "fmsy"), found[name].ndim)):
-        if name.startswith("surveys_"):
-            for survey, values in zip(frame.surveys, found[name], strict=True):
-                label = survey_point(frame, name.removeprefix("surveys_"), survey)
-                draws[label] = values
-                units[label] = "t" if model.settings["surveys"][survey].unit == "biomass" else "thousands"
-        elif name.endswith("_by_area"):
-            for area, values in zip(frame.areas, found[name] if len(frame.areas) > 1 else (), strict=False):
-                draws[f"{name.removesuffix('_by_area')}:{area}"] = values
-        else:
-            draws[name], units[name] = found[name], _UNITS.get(name, "per year" if name[0] == "f" else "t")
-    ageless = "f0.1" not in found
-    unused = [name for name, value in vars(basis).items() if ageless and _is_set(name, value)]
-    remarks = {"unused": ", ".join(unused), "misleading_f": misleading}
+def reference_dataset(values: Mapping[Quantity, np.ndarray], **remarks: str | float) -> xr.Dataset:
+    """Each point's draws under its name, NaN where it does not exist. `basis_warnings` reads `remarks`."""
+    existing = without_missing({each.name: draws for each, draws in values.items()})
     return xr.Dataset(
-        {
-            name: ("draw", values, {"units": units.get(name, "t")})
-            for name, values in without_missing(draws).items()
-        },
+        {each.name: ("draw", existing[each.name], {"units": each.unit}) for each in values},
         attrs={key: value for key, value in remarks.items() if value},
     )
-
-
-def _is_set(name: str, value: Any) -> bool:
-    return tuple(value) != ReferenceConditions.spr if name == "spr" else value is not None
 
 
 def basis_warnings(draws: xr.Dataset) -> list[str]:
@@ -134,7 +44,9 @@ def reference_warnings(draws: xr.Dataset) -> list[str]:
     warnings = [
         f"{name} does not exist in {100 * share:.3g}% of draws. {LEFT_OUT}"
         for name in map(str, draws)
-        if is_reference_rate(name) and name != "umsy" and (share := float(draws[name].isnull().mean())) > 0
+        if (point := point_of(name))
+        and point.measured_at == name
+        and (share := float(draws[name].isnull().mean())) > 0
     ]
     if (share := float((draws["b0"] <= 0).mean())) > 0:
         warnings.append(
@@ -148,24 +60,12 @@ def reference_table(draws: xr.Dataset, mode: xr.Dataset | None = None) -> pd.Dat
     """Columns: quantity, median, lower, upper, unit. The values at a `mode` take the medians' place."""
     rows = []
     for name, values in draws.items():
+        if (point := point_of(str(name))) and not point.listed:
+            continue
         median, lower, upper = quantiles_of_existing(values.to_numpy(), list(LEVELS.values()))
         centre = median if mode is None or np.isnan(median) else mode[name].item()
         rows.append((name, centre, lower, upper, values.attrs["units"]))
     return pd.DataFrame(rows, columns=["quantity", *LEVELS, "unit"])
-
-
-def _curve(result: Evaluation, weights: tuple[Any, ...], fishing: Any) -> dict[str, Any]:
-    if not isinstance(result.history, History):
-        raise InputError("A yield curve by F needs an age-structured model. Use a CatchAtAge.")
-    points = jax.vmap(Equilibrium.of(result.history, *weights).at)(fishing)
-    return {name: getattr(points, name) for name in _CURVES}
-
-
-def yield_curves(model: Model, points: np.ndarray, f: np.ndarray, basis: ReferenceConditions) -> xr.Dataset:
-    found = map_points(model.engine, _curve, points, basis.weights(model.stock.dimensions), f)
-    return xr.Dataset(
-        {name: (("f", "draw"), found[name], {"units": unit}) for name, unit in _CURVES.items()}, {"f": f}
-    )
 
 
 def status_ratios(ssb: np.ndarray, f: np.ndarray, draws: xr.Dataset) -> dict[str, np.ndarray]:
@@ -176,8 +76,8 @@ def status_ratios(ssb: np.ndarray, f: np.ndarray, draws: xr.Dataset) -> dict[str
 
 
 def status_table(ssb: np.ndarray, f: np.ndarray, draws: xr.Dataset) -> pd.DataFrame:
-    """Median ratios and probabilities, from each draw's `ssb` and `f` and its own reference points."""
-    ratios = status_ratios(ssb, f, draws)
+    """Median ratios and probabilities in the last year of `ssb` and `f`, against each draw's own points."""
+    ratios = status_ratios(ssb[:, -1], f[:, -1], draws)
     rows = {name: float(quantiles_of_existing(ratio, 0.5)) for name, ratio in ratios.items()}
     for share, name in ((0.2, "b0"), (0.4, "b0"), (0.4, "bmsy"), (0.8, "bmsy"), (1, "bmsy")):
         label = f"p_ssb_above_{'' if share == 1 else share}{name}"

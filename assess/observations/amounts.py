@@ -1,6 +1,6 @@
 """Likelihoods for amounts: catches, indices, numbers at age and mean weights."""
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import jax
 import jax.numpy as jnp
@@ -11,24 +11,30 @@ from jaxtyping import Array
 from assess.compute.elementary import log
 from assess.messages.errors import InputError
 from assess.observations.likelihood import Cells, Likelihood, Pointwise, Prediction, Samples
-from assess.parameters.vector import Parameter, as_array, check_range, internal, normal_log_density
+from assess.parameters.kinds import Parameter, as_array, check_range, internal, normal_log_density
 
 SMALLEST_SD = 0.01
 """An analytic SD stops here: with one or two observations it could otherwise reach zero."""
 
 
 class Lognormal(Likelihood):
-    """Normal errors in the logs, about the model's value as the median. Zeros are missing.
+    """Normal errors in the logs: log(observed) ~ N(log(expected), σ²). Zeros are missing.
 
-    `sd` is a parameter; "analytic" for the value that best fits the residuals; or None for the table's
-    SDs, and where there are none an estimate. `extra_sd` is added to it. For numbers at age, `sd` may be a
-    list, with `first_ages` giving the age from which each value holds.
+    Args:
+        sd: σ. "analytic" takes the value that best fits the residuals. None takes the table's SDs, and where
+            there are none an estimate. For numbers at age it may be a list.
+        extra_sd: Added to σ.
+        first_ages: For a list of SDs, the age from which each holds.
+
+    Example:
+        >>> assess.Survey(index=assess.Lognormal(extra_sd=dist.HalfNormal(0.2))).index.sd is None
+        True
     """
 
     sd: Parameter | Literal["analytic"] | None = None
     extra_sd: Parameter = 0.0
     first_ages: list[int] | None = None
-    places: Any = internal()
+    places: np.ndarray | None = internal()
 
     def __check_init__(self) -> None:
         if not (isinstance(self.sd, str) and self.sd == "analytic"):
@@ -58,7 +64,7 @@ class Lognormal(Likelihood):
 
     def _sd(self, data: Samples) -> Cells:
         if self.sd is None:
-            sd = data.spread[:, None]
+            sd = as_array(data.sd[:, None])
         elif self.places is not None:
             sd = (as_array(self.sd)[:, None, None] * self.places).sum(axis=0)
         else:
@@ -92,7 +98,16 @@ class Lognormal(Likelihood):
 
 
 class StudentT(Likelihood):
-    """Heavy-tailed errors on the natural scale. `sd` is their scale; None takes the table's."""
+    """Heavy-tailed errors on the natural scale: (observed − expected) / σ ~ t(ν).
+
+    Args:
+        sd: σ, in the unit of the data. None takes the table's.
+        degrees_of_freedom: ν. The smaller it is, the less an outlier counts.
+
+    Example:
+        >>> assess.Fleet(mean_weight=assess.StudentT(sd=0.2)).mean_weight.degrees_of_freedom
+        30.0
+    """
 
     sd: Parameter | None = None
     degrees_of_freedom: float = 30.0

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,26 +14,26 @@ from jaxtyping import Array, ArrayLike
 from assess.compute.elementary import log
 from assess.messages.errors import InputError, suggest
 from assess.observations.amounts import SMALLEST_SD
-from assess.observations.likelihood import Cells, Likelihood, Pointwise, Prediction, Samples
-from assess.parameters.vector import Parameter, as_array, check_range, check_sexes, per_sex
+from assess.observations.likelihood import Cells, Likelihood, Pointwise, Prediction, Samples, Values
+from assess.parameters.kinds import Parameter, as_array, check_range, check_sexes, per_sex
 
 
-def _closed(values: Any, mask: Any) -> Any:
+def _closed(values: Values, mask: Values) -> Array:
     """Each row as proportions over its used bins, and 1 elsewhere."""
-    values = values * mask
-    return values / values.sum(axis=1, keepdims=True) + (1 - mask)
+    used = values * mask
+    return used / used.sum(axis=1, keepdims=True) + (1 - mask)  # type: ignore[return-value]
 
 
-def _is_zero(setting: Any) -> bool:
+def _is_zero(setting: Parameter) -> bool:
     """Whether a setting is the whole number 0. Unlike 0.0 that is not traced, so its terms can be skipped."""
     return isinstance(setting, int) and setting == 0
 
 
-def _settled(setting: Any) -> Any:
+def _settled(setting: Parameter) -> Parameter:
     return 0 if isinstance(setting, float) and setting == 0 else setting
 
 
-def _log_rising(start: Array, steps: Any) -> Array:
+def _log_rising(start: Array, steps: Values) -> Array:
     """gammaln(start + steps) - gammaln(start), by Stirling's series where that would cancel to noise."""
     is_large = start > 1e3
     small, large = jnp.where(is_large, 1.0, start), jnp.where(is_large, start, 1e3)
@@ -71,7 +71,16 @@ class Composition(Likelihood):
 
 
 class Multinomial(Composition):
-    """As if `sample_size` fish were drawn at random; None takes the table's sizes. Zeros are data."""
+    """As if n fish were drawn at random: n × observed ~ Multinomial(n, expected). Zeros are data.
+
+    Args:
+        sample_size: n, in fish. None takes the table's sizes.
+        constant: Added to each proportion, observed and expected alike.
+
+    Example:
+        >>> assess.Fleet(ages=assess.Multinomial(sample_size=100)).ages.proportions
+        True
+    """
 
     sample_size: float | None = None
 
@@ -89,18 +98,18 @@ class Multinomial(Composition):
         return super().prepared(data, labels)
 
     def _arrangements(self, data: Samples) -> tuple[Cells, Pointwise]:
-        counts = data.mask * data.observed * data.spread[:, None]
-        return counts, gammaln(data.spread + 1) - gammaln(counts + 1).sum(axis=1)
+        counts = data.mask * data.observed * data.sample_size[:, None]
+        return counts, gammaln(data.sample_size + 1) - gammaln(counts + 1).sum(axis=1)
 
     def log_likelihood(self, data: Samples, prediction: Prediction) -> Pointwise:
         counts, arrangements = self._arrangements(data)
         return arrangements + (counts * log(prediction.expected)).sum(axis=1)
 
     def effective_size(self, data: Samples) -> Pointwise:
-        return data.spread * self.weight
+        return as_array(data.sample_size * self.weight)
 
     def _sample(self, key: Array, data: Samples, proportions: Cells) -> Cells:
-        size = jnp.maximum(jnp.round(data.spread * self.weight), 1)
+        size = jnp.maximum(jnp.round(data.sample_size * self.weight), 1)
         return _closed(jax.random.multinomial(key, size, data.mask * proportions), data.mask)
 
     def simulate(self, key: Array, data: Samples, prediction: Prediction) -> Cells:
@@ -113,10 +122,16 @@ class Multinomial(Composition):
 
 
 class DirichletMultinomial(Multinomial):
-    """Overdispersed: the effective size is (1 + `theta` n) / (1 + `theta`) (Thorson et al. 2017).
+    """An overdispersed multinomial, of effective size (1 + θ n) / (1 + θ) (Thorson et al. 2017).
 
-    If `saturating`, it is n (1 + `theta`) / (n + `theta`), which levels off at 1 + `theta` however many fish
-    are sampled. Give that form a prior of its own: the default suits the linear one.
+    Args:
+        theta: θ. The larger it is, the nearer the effective size comes to the n fish sampled.
+        saturating: Whether the effective size is n (1 + θ) / (n + θ), which levels off at 1 + θ however many
+            fish are sampled. Give that form a prior of its own: the default suits the linear one.
+
+    Example:
+        >>> float(assess.DirichletMultinomial(theta=0.5).concentration(100.0))
+        50.0
     """
 
     theta: Parameter = dataclasses.field(default_factory=lambda: dist.LogNormal(0.0, 1.8))
@@ -131,28 +146,37 @@ class DirichletMultinomial(Multinomial):
 
     def log_likelihood(self, data: Samples, prediction: Prediction) -> Pointwise:
         counts, arrangements = self._arrangements(data)
-        total = self.concentration(data.spread)
+        total = self.concentration(data.sample_size)
         cells = data.mask * _log_rising(total[:, None] * prediction.expected, counts)
-        return arrangements - _log_rising(total, data.spread) + cells.sum(axis=1)
+        return arrangements - _log_rising(total, data.sample_size) + cells.sum(axis=1)
 
     def effective_size(self, data: Samples) -> Pointwise:
-        size = data.spread * self.weight
+        size = as_array(data.sample_size) * self.weight
         return size * (1 + self.concentration(size)) / (size + self.concentration(size))
 
     def simulate(self, key: Array, data: Samples, prediction: Prediction) -> Cells:
         first, second = jax.random.split(key)
-        shapes = self.concentration(data.spread * self.weight)[:, None] * prediction.expected
+        shapes = self.concentration(data.sample_size * self.weight)[:, None] * prediction.expected
         logs = jnp.where(data.mask > 0, jax.random.loggamma(first, shapes), -jnp.inf)
         return self._sample(second, data, jax.nn.softmax(logs, axis=1))
 
 
 class LogisticNormal(Composition):
-    """Normal errors in the log proportions, with lag-1 `correlation` between bins (Francis 2014).
+    """Normal errors in the log proportions: observed ∝ expected × exp(ε), with ε ~ N(0, σ²) (Francis 2014).
 
-    `sd` is a parameter, one for each sex, "analytic", or None for an estimate. `year_weights` scales it by
-    the square root of mean sample size over the year's. A bin holding `minimum` of its sample or less is a
-    zero: with `zeros="pool"` it joins the next larger bin above it, or failing that the last one, and with
-    "drop" it is left out. With a `constant` and no `minimum`, all bins stay.
+    Args:
+        sd: σ, or one for each sex. "analytic" takes the value that best fits, and None an estimate.
+        correlation: φ, of ε between neighbouring bins.
+        zeros: With "pool", a zero joins the next larger bin above it, or failing that the last one. With
+            "drop" it is left out.
+        minimum: A bin that holds this share of its sample, or less, is a zero.
+        constant: Added to each proportion, observed and expected alike. With no `minimum`, all bins then
+            stay.
+        year_weights: Whether σ is scaled by the square root of the mean sample size over the year's.
+
+    Example:
+        >>> assess.LogisticNormal().regroup(np.array([5.0, 0.0, 3.0])).tolist()  # It joins the next.
+        [0, 2, 2]
     """
 
     sd: Parameter | Literal["analytic"] | None = None
@@ -214,13 +238,13 @@ class LogisticNormal(Composition):
         logs = log(expected if _is_zero(self.constant) else proportions)
         member = as_array(jnp.arange(len(data.sexes))[:, None] == data.series[None])
 
-        def series_mean(values: Array, counts: Any) -> Pointwise:
+        def series_mean(values: Values, counts: ArrayLike) -> Pointwise:
             totals = [(member * (data.active * each)[None]).sum(axis=1) for each in (values, counts)]
             return (member * (totals[0] / jnp.maximum(totals[1], 1))[:, None]).sum(axis=0)
 
         variance = as_array(1.0)
         if self.year_weights:
-            variance = jnp.maximum(series_mean(data.spread, 1.0), 1e-9) / data.spread
+            variance = jnp.maximum(series_mean(data.sample_size, 1.0), 1e-9) / data.sample_size
         if isinstance(self.sd, str):
             fitted = series_mean(self._contrasts(data, logs)[0] / variance, data.mask.sum(axis=1) - 1)
             sd = jnp.sqrt(jnp.maximum(fitted, SMALLEST_SD**2))
@@ -255,6 +279,11 @@ class LogisticNormal(Composition):
 
 
 class MultivariateLogistic(LogisticNormal):
-    """The logistic-normal with independent errors and an analytic SD (Schnute and Richards 1995)."""
+    """The logistic-normal with independent errors and an analytic σ (Schnute and Richards 1995).
+
+    Example:
+        >>> assess.MultivariateLogistic(minimum=0.01).sd
+        'analytic'
+    """
 
     sd: Parameter | Literal["analytic"] | None = "analytic"

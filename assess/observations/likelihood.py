@@ -1,52 +1,71 @@
 """What every likelihood does, and the data it reads."""
 
 import abc
-from typing import Any, Self
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jaxtyping import Array, Float
 
 from assess.messages.errors import InputError
+from assess.parameters.kinds import check_range
 from assess.parameters.part import Part
-from assess.parameters.vector import check_range
 
 Cells = Float[Array, "_sample _bin"]
 Pointwise = Float[Array, " _sample"]
+Values = Array | np.ndarray
 
 
 class Samples(eqx.Module):
     """Samples, one to a row. A total has one bin. A composition's pooled bins are packed to the left."""
 
-    observed: Any
+    observed: Values
     """(sample, bin); 1 where `mask` is zero, so that logs are safe."""
-    mask: Any
-    active: Any
+    mask: Values
+    active: Values
     """(sample,); zero for a sample that is switched off, as by a retrospective peel."""
-    spread: Any
+    spread: Values | None
     """(sample,); the sample size for proportions, and otherwise the table's SD. None if any is missing."""
-    bin: Any
+    bin: Values
     """(sample, bin); the position of the age or length that each pooled bin is named for."""
-    series: Any
+    series: Values
     """(sample,); the position of its sex in `sexes`."""
     sexes: tuple[str, ...] = eqx.field(static=True, default=("combined",))
 
     @property
-    def used(self) -> Any:
+    def used(self) -> Values:
         return self.mask * self.active[:, None]
+
+    @property
+    def sd(self) -> Values:
+        """The table's SD of each sample, for a likelihood that has checked that there is one."""
+        assert self.spread is not None
+        return self.spread
+
+    sample_size = sd
 
 
 class Prediction(eqx.Module):
-    """What a likelihood expects of its data."""
+    """What a likelihood expects of its data. Arrays have the axes (sample, bin).
+
+    Args:
+        expected: The model's values, in the unit of the data.
+        sd: The error's SD before any likelihood weight. It broadcasts against `expected`.
+        catchability: q, if the likelihood worked it out.
+        logs: The logs of `expected`, if they came more cheaply on the way. Those of proportions may be out by
+            a constant in each sample.
+
+    Example:
+        >>> assess.Prediction(np.ones((1, 2))).log_expected.tolist()
+        [[0.0, 0.0]]
+    """
 
     expected: Cells
     sd: Cells | None = None
-    """Before any likelihood weight; broadcasts against `expected`."""
     catchability: Array | None = None
     logs: Cells | None = None
-    """The logs of `expected`, if they came more cheaply on the way. Those of proportions may be out by a
-    constant in each sample."""
 
     @property
     def log_expected(self) -> Cells:
@@ -54,10 +73,18 @@ class Prediction(eqx.Module):
 
 
 class Likelihood(Part):
-    """An error distribution. `weight` multiplies its log-likelihood, and `years` limits the data fitted.
+    """An error distribution, and the base class of your own.
 
-    For ages and lengths, bins beyond `drop_below` and `drop_above` are left out, and those beyond
-    `pool_below` and `pool_above` join that bin. `joint_sexes` makes one sample of a year's females and males.
+    Args:
+        weight: λ, which multiplies the log-likelihood.
+        years: The first and last year of the data to fit; by default all.
+        drop_below, drop_above: An age, or a length in cm. Bins beyond it are left out.
+        pool_below, pool_above: An age, or a length in cm. Bins beyond it join that bin.
+        joint_sexes: Whether a year's females and males are one sample.
+
+    Example:
+        >>> isinstance(assess.Multinomial(weight=0.5, pool_above=12), assess.Likelihood)
+        True
     """
 
     weight: float = eqx.field(default=1.0, kw_only=True)
@@ -68,15 +95,20 @@ class Likelihood(Part):
     pool_above: float | None = eqx.field(default=None, kw_only=True)
     joint_sexes: bool = eqx.field(default=False, kw_only=True)
 
+    dispersions: ClassVar[tuple[str, ...]] = ("sd", "extra_sd", "correlation")
+
     def __check_init__(self) -> None:
         check_range("A likelihood's weight", self.weight, low=1e-9)
+
+    def why_constant(self, field: str) -> str:
+        return "errors differ by year through the table's sd or sample_size column"
 
     @property
     def proportions(self) -> bool:
         """Whether it fits proportions, which need at least two bins."""
         return False
 
-    def chosen(self, rows: Any) -> Any:
+    def chosen(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The rows of a table that lie in `years`."""
         if self.years is None:
             return rows

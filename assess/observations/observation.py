@@ -1,17 +1,17 @@
 """An observation: something that the model predicts, its data, and their likelihood."""
 
 import dataclasses
-from typing import Any, Self
+from typing import Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from assess.messages.errors import InputError
-from assess.observations.likelihood import Cells, Likelihood, Pointwise, Prediction, Samples
+from assess.observations.likelihood import Cells, Likelihood, Pointwise, Prediction, Samples, Values
 from assess.observations.measure import Measure
 
 
@@ -19,9 +19,9 @@ class Observation(eqx.Module):
     measure: Measure
     likelihood: Likelihood
     data: Samples
-    year: Any
+    year: Values
     """(sample,); positions among the model's years."""
-    group: Any
+    group: Values | None
     """(sample, raw bin); the pooled bin that each joins, or -1. None when the bins are the raw ones."""
     labels: tuple[float, ...] = eqx.field(static=True)
     """The age or length of each raw bin. A total has the one label zero."""
@@ -35,7 +35,7 @@ class Observation(eqx.Module):
         pooled = jnp.zeros(samples * bins + 1).at[places.ravel()].add(raw.ravel(), mode="promise_in_bounds")
         return pooled[:-1].reshape(samples, bins)
 
-    def predict(self, engine: Any, history: Any) -> Prediction:
+    def predict(self, engine: PyTree, history: PyTree) -> Prediction:
         raw = self.measure(engine, history, self)
         catchability = self.measure.catchability(engine)
         # A floor keeps the logs finite where the model expects nothing, as in a masked bin.
@@ -46,8 +46,8 @@ class Observation(eqx.Module):
         return dataclasses.replace(prediction, catchability=catchability)
 
     def log_likelihood(self, prediction: Prediction) -> Pointwise:
-        return (
-            self.likelihood.weight * self.data.active * self.likelihood.log_likelihood(self.data, prediction)
+        return self.likelihood.log_likelihood(self.data, prediction) * (
+            self.likelihood.weight * self.data.active
         )
 
     def simulate(self, key: Array, prediction: Prediction) -> Cells:
@@ -57,17 +57,17 @@ class Observation(eqx.Module):
     def residuals(self, prediction: Prediction) -> Cells:
         return jnp.where(self.data.mask > 0, self.likelihood.residuals(self.data, prediction), 0.0)
 
-    def observing(self, observed: Any) -> Self:
+    def observing(self, observed: Values) -> Self:
         """This observation with other values in the same cells."""
         return dataclasses.replace(self, data=dataclasses.replace(self.data, observed=observed))
 
-    def using(self, active: Any) -> Self:
+    def using(self, active: Values) -> Self:
         """This observation with the samples where `active` is zero switched off."""
         return dataclasses.replace(
             self, data=dataclasses.replace(self.data, active=self.data.active * active)
         )
 
-    def table(self, first_year: int, **columns: Any) -> pd.DataFrame:
+    def table(self, first_year: int, **columns: Values) -> pd.DataFrame:
         """One row for each cell: year, sex, bin (an age or length), observed, active, and `columns`."""
         data = jax.tree.map(np.asarray, self.data)
         sample, cell = np.nonzero(data.mask)
@@ -99,6 +99,8 @@ class RawSamples:
     sex: np.ndarray | None = None
     plus: np.ndarray | None = None
     """Each sample's plus group, as a label; NaN if its last bin is not one."""
+    unseen: np.ndarray | None = None
+    """By sample and age or length, the bins whose fish are left out of the data, and so join no other."""
 
 
 def pooled_bins(samples: RawSamples, row: int, likelihood: Likelihood) -> np.ndarray:
@@ -121,6 +123,8 @@ def pooled_bins(samples: RawSamples, row: int, likelihood: Likelihood) -> np.nda
             joins[(labels < labels[edge]) & ((joins >= 0) | (labels < labels[known[0]]))] = (
                 block * width + edge
             )
+    if samples.unseen is not None:
+        target[:, samples.unseen[row]] = -1
     if likelihood.drop_below is not None:
         target[:, recorded < likelihood.drop_below] = -1
     if likelihood.drop_above is not None:

@@ -1,26 +1,27 @@
 """Random deviations over years, or over ages and years."""
 
-from typing import Any, Self
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
-from assess.parameters.part import Part
-from assess.parameters.process import Process
-from assess.parameters.vector import (
+from assess.parameters.kinds import (
     Parameter,
     RandomEffect,
+    Rule,
     as_array,
     check_range,
     internal,
     is_estimated,
     normal_log_density,
 )
+from assess.parameters.part import Part
+from assess.parameters.process import Process
 
 SLACK = 0.01
 """Under `sum_to_zero`, the SD of the deviations' sum as a share of what it would be if they were free."""
@@ -38,16 +39,26 @@ class Layout(eqx.Module):
 
 
 class Deviations(Part):
-    """Normal deviations on the log scale: independent, AR(1) over years and ages, or a random walk.
+    """Normal deviations on the log scale: ε_y = ρ ε_{y−1} + √(1 − ρ²) σ z_y, for standard normal z.
 
-    `sd` is the stationary SD, or that of one step of a random walk; a list gives one for each age.
-    `years` and `ages` are the first and last that deviate. With `by_age=False` those ages share one
-    deviation, and with `extend=True` older ages follow the last. Set `centred=False` when `sd` is
-    estimated and the data say little about each deviation.
+    Args:
+        sd: σ, the stationary SD, or that of one step of a random walk. A list gives one for each age.
+        correlation: ρ, between one year and the next.
+        age_correlation: Likewise between one age and the next.
+        random_walk: Whether they are instead a random walk, ε_y = ε_{y−1} + σ z_y.
+        years, ages: The first and last that deviate; by default all.
+        by_age: If false, those ages share one deviation.
+        extend: Whether older ages follow the last of `ages`.
+        centred: Set it false when `sd` is estimated and the data say little about each deviation.
+        sum_to_zero: Whether independent deviations have a mean of zero over the years, as in Stock Synthesis.
+        near: Another assessment's deviations, one for each year. Ours then have independent normal priors
+            there, and `sd` serves the bias correction and the future.
+        within: The SD of those priors, or one for each year.
 
-    `sum_to_zero` holds independent deviations to a mean of zero over the years, as Stock Synthesis does.
-    To take the deviations from another assessment, list one for each year in `near`. They then have
-    independent normal priors there, with SDs `within`, and `sd` serves the bias correction and the future.
+    Example:
+        >>> recruitment = assess.BevertonHolt(0.7, deviations=assess.Deviations(sd=0.6, correlation=0.4))
+        >>> recruitment.deviations.correlation
+        0.4
     """
 
     sd: Parameter
@@ -62,8 +73,10 @@ class Deviations(Part):
     sum_to_zero: bool = eqx.field(default=False, kw_only=True)
     near: list[float] | None = eqx.field(default=None, kw_only=True)
     within: float | list[float] = eqx.field(default=0.1, kw_only=True)
-    latent: Any = internal()
-    layout: Any = internal()
+    latent: RandomEffect | Array | None = internal()
+    layout: Layout = internal()
+
+    dispersions: ClassVar[tuple[str, ...]] = ("sd", "correlation", "age_correlation")
 
     def __check_init__(self) -> None:
         check_range("The sd of deviations", self.sd, low=1e-6)
@@ -137,16 +150,16 @@ class Deviations(Part):
         return [jnp.broadcast_to(as_array(each), self.layout.shape) for each in (self.near, self.within)]
 
     def values(self) -> Array:
-        return self.latent if self.centred else self.from_standard(self.latent)
+        return as_array(self.latent) if self.centred else self.from_standard(as_array(self.latent))
 
     def from_standard(self, standard: Array) -> Array:
         """The deviations that independent standard normal values give."""
         if self.layout.over_ages:
-            standard = _correlate(standard, self.age_correlation, -2)
+            standard = _correlate(standard, as_array(self.age_correlation), -2)
         if self.random_walk:
             standard = jnp.cumsum(standard, axis=-1)
         elif self.layout.over_years:
-            standard = _correlate(standard, self.correlation, -1)
+            standard = _correlate(standard, as_array(self.correlation), -1)
         return self._scale() * standard
 
     def _pinned(self, total: Array) -> Array | float:
@@ -169,12 +182,13 @@ class Deviations(Part):
         axes = [(self.correlation, -1)] * self.layout.over_years
         axes += [(self.age_correlation, -2)] * self.layout.over_ages
         for correlation, axis in axes:
-            standard, log_jacobian = _decorrelate(standard, correlation, axis)
+            standard, log_jacobian = _decorrelate(standard, as_array(correlation), axis)
             log_density += log_jacobian
         return log_density + normal_log_density(standard).sum()
 
     def log_density(self) -> Array:
-        return self.density_of(self.latent) if self.centred else normal_log_density(self.latent).sum()
+        latent = as_array(self.latent)
+        return self.density_of(latent) if self.centred else normal_log_density(latent).sum()
 
     def drawn(self, key: Array) -> Self:
         standard = jax.random.normal(key, self.layout.shape)
@@ -221,11 +235,11 @@ class Deviations(Part):
         )
 
 
-def _varies(correlation: Any) -> bool:
+def _varies(correlation: Parameter) -> bool:
     return is_estimated(correlation) or bool(np.any(np.asarray(correlation) != 0))
 
 
-def _correlate(standard: Array, correlation: Any, axis: int) -> Array:
+def _correlate(standard: Array, correlation: Array, axis: int) -> Array:
     series = jnp.moveaxis(standard, axis, 0)
 
     def advance(previous: Array, innovation: Array) -> tuple[Array, Array]:
@@ -237,13 +251,14 @@ def _correlate(standard: Array, correlation: Any, axis: int) -> Array:
     )
 
 
-def _decorrelate(values: Array, correlation: Any, axis: int) -> tuple[Array, Array]:
+def _decorrelate(values: Array, correlation: Array, axis: int) -> tuple[Array, Array]:
     series, remainder = jnp.moveaxis(values, axis, 0), jnp.sqrt(1 - correlation**2)
     innovations = (series[1:] - correlation * series[:-1]) / remainder
     standard = jnp.moveaxis(jnp.concatenate([series[:1], innovations]), 0, axis)
     return standard, -innovations.size * jnp.log(remainder)
 
 
-def deviations_in(tree: Any) -> list[Deviations]:
-    nodes = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Deviations))
+def deviations_in(tree: PyTree) -> list[Deviations]:
+    """The deviations that belong to parts. Those of a varying parameter are left out."""
+    nodes = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Deviations | Rule))
     return [node for node in nodes if isinstance(node, Deviations)]

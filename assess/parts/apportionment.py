@@ -9,12 +9,24 @@ from jaxtyping import Array, Float
 from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
 from assess.parameters.deviations import Deviations
+from assess.parameters.kinds import Parameter, as_array
 from assess.parameters.part import Part
-from assess.parameters.vector import Parameter, as_array
+from assess.parameters.varying import by_year
 
 
 class Apportionment(Part):
-    """`log_ratios` maps each area after the first to the log of its recruits over the first area's."""
+    """The share of recruits in each area: p_r = exp(λ_r + ε_ry) / Σ exp(λ + ε).
+
+    λ and ε are zero in the first area.
+
+    Args:
+        log_ratios: λ for each area after the first, the log of its recruits over the first area's.
+        deviations: ε, by year.
+
+    Example:
+        >>> list(assess.Apportionment({"south": dist.Normal(0.0, 1.0)}).log_ratios)
+        ['south']
+    """
 
     log_ratios: dict[str, Parameter]
     deviations: Deviations | None = None
@@ -30,7 +42,7 @@ class Apportionment(Part):
         return self.replace(deviations=self.deviations.over(frame, {"ratio": len(frame.areas) - 1}))
 
     def __call__(self, frame: Dimensions, deviate: bool = True) -> Float[Array, "_area _year"]:
-        log_ratios = as_array([self.log_ratios[area] for area in frame.areas[1:]]).reshape(-1, 1)
+        log_ratios = by_year(as_array, [self.log_ratios[area] for area in frame.areas[1:]])
         if deviate and self.deviations is not None:
             log_ratios = log_ratios + self.deviations.expanded()
         return jax.nn.softmax(jnp.pad(log_ratios, [(1, 0), (0, 0)]), axis=0)

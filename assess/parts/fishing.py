@@ -1,7 +1,8 @@
-"""Where each year's F comes from."""
+"""Where each year's F comes from. A model has one such part, and any fleet may have its own."""
 
+import math
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -9,8 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from assess.messages.errors import InputError
-from assess.parameters.part import Part
-from assess.parameters.vector import (
+from assess.parameters.kinds import (
     Parameter,
     RandomEffect,
     as_array,
@@ -19,32 +19,87 @@ from assess.parameters.vector import (
     is_estimated,
     normal_log_density,
 )
+from assess.parameters.part import Part
+from assess.population.mixed_removals import Mixed
 from assess.population.removals import Continuous, Pulsed, Removals
 
 
 class Fishing(Part):
-    """How the fleets' catches enter the model."""
+    """How the catches of some fleets enter the model."""
 
-    def removals(self, times: Sequence[float], areas: Sequence[str | None]) -> Removals:
-        return Continuous()
+    exact: ClassVar[bool]
+    """Whether F is whatever takes the catch. If not, the part gives F and the catch is an observation."""
+    pulsed: ClassVar[bool] = False
+
+    def started(self, guess: Float[np.ndarray, "fleet year"]) -> Self:
+        """This part for the fleets whose F is roughly `guess`."""
+        return self
+
+    def given_f(self) -> Float[Array, "_fleet _year"]:
+        """Its fleets' F, or zero where that must be solved for."""
+        return jnp.zeros((1, 1))
+
+    @property
+    def cap(self) -> float:
+        """The largest F at any age."""
+        return math.inf
+
+    @property
+    def newton_steps(self) -> int:
+        return 0
+
+    @property
+    def learns_from_catch(self) -> bool:
+        """Whether one year's catch says anything of what to expect in the next."""
+        return False
+
+    def log_density(self) -> Array | float:
+        return 0.0
+
+    def drawn(self, key: Array) -> Self:
+        """This part with any random effects drawn from their prior."""
+        return self
+
+    def why_constant(self, field: str) -> str:
+        return "it describes the fishing of all years"
 
 
-def _by_fleet(setting: Any) -> Float[Array, "_fleet 1"]:
+def removals_of(parts: Sequence[Fishing], times: Sequence[float], areas: Sequence[str | None]) -> Removals:
+    """The order of deaths within a year, from each fleet's part, timing and area."""
+    pulsed = [place for place, part in enumerate(parts) if part.pulsed]
+    if not pulsed:
+        return Continuous(max(part.newton_steps for part in parts) or Continuous.steps)
+    pulses = Pulsed.of([times[place] for place in pulsed], [areas[place] for place in pulsed])
+    return pulses if len(pulsed) == len(parts) else Mixed(pulses, tuple(part.pulsed for part in parts))
+
+
+def _by_fleet(setting: Parameter) -> Float[Array, "_fleet 1"]:
     return as_array(setting).reshape(-1, 1)
 
 
 class EstimatedF(Fishing):
-    """Continuous fishing. Each fleet's F in each year is a parameter, and its catch is an observation.
+    """Continuous fishing. Each year's F is a parameter, log F_y ~ N(log m, σ²), and the catch an observation.
 
-    F has a lognormal prior with this `median` and log SD `sd`. With `step_sd` that holds for the first
-    year, and log F then follows a random walk. F is zero in a year with neither landings nor releases. A list
-    gives one value for each fleet.
+    F is zero in a year with neither landings nor releases. A list gives one value for each fleet that has
+    no `fishing` of its own.
+
+    Args:
+        median: m, the prior's median F, per year.
+        sd: σ, the prior's SD on the log scale.
+        step_sd: If given, that prior holds for the first year, and log F then walks in steps of this SD.
+
+    Example:
+        >>> assess.Fleet(fishing=assess.EstimatedF(step_sd=0.2)).fishing.median
+        0.2
     """
 
     median: float | list[float] = 0.2
     sd: float | list[float] = 2.0
     step_sd: Parameter | None = None
-    log_f: Any = internal()
+    log_f: RandomEffect | Array = internal()
+
+    exact: ClassVar[bool] = False
+    dispersions: ClassVar[tuple[str, ...]] = ("step_sd",)
 
     def __check_init__(self) -> None:
         check_range("The median, sd and step_sd of F", (self.median, self.sd, self.step_sd), low=1e-9)
@@ -55,18 +110,25 @@ class EstimatedF(Fishing):
                 raise InputError(
                     f"EstimatedF lists {len(setting)} values for {len(guess)} fleets. Give one each."
                 )
-        return self.replace(
-            log_f=RandomEffect(np.log(guess), 0, ("fleet", "year"), is_estimated(self.step_sd))
-        )
+        log_f = RandomEffect(np.log(guess), 0, ("fleet", "year"), is_estimated(self.step_sd))
+        return self.replace(log_f=log_f)
+
+    def given_f(self) -> Float[Array, "_fleet _year"]:
+        return jnp.exp(as_array(self.log_f))
+
+    @property
+    def learns_from_catch(self) -> bool:
+        return is_estimated(self.step_sd)
 
     def log_density(self) -> Array:
-        centred = self.log_f - jnp.log(_by_fleet(self.median))
+        centred = as_array(self.log_f) - jnp.log(_by_fleet(self.median))
         if self.step_sd is None:
             return normal_log_density(centred, _by_fleet(self.sd)).sum()
         steps = normal_log_density(jnp.diff(centred, axis=1), _by_fleet(self.step_sd))
         return normal_log_density(centred[:, :1], _by_fleet(self.sd)).sum() + steps.sum()
 
     def drawn(self, key: Array) -> Self:
+        assert isinstance(self.log_f, RandomEffect)
         standard = jax.random.normal(key, self.log_f.start.shape)
         centred = _by_fleet(self.sd) * standard
         if self.step_sd is not None:
@@ -75,16 +137,34 @@ class EstimatedF(Fishing):
 
 
 class ConditionedF(Fishing):
-    """Catches are exact. A shortfall is penalised where one needs an F above `max_f` at some age."""
+    """Catches are exact.
+
+    Args:
+        max_f: The largest F at any age, per year. A catch that needs more falls short, at a penalty.
+    """
 
     max_f: float = 3.0
+
+    exact: ClassVar[bool] = True
 
     def __check_init__(self) -> None:
         check_range("max_f", self.max_f, 0.01, 20)
 
+    @property
+    def cap(self) -> float:
+        return self.max_f
+
 
 class SolvedF(ConditionedF):
-    """Continuous fishing, with the F that takes each catch found in `steps` Newton steps."""
+    """Continuous fishing, at the F that takes each catch exactly: C = Σ w N (s F / Z) (1 − exp(−Z)).
+
+    Args:
+        steps: The number of Newton steps towards that F.
+
+    Example:
+        >>> assess.SolvedF(max_f=2.0).steps
+        3
+    """
 
     steps: int = 3
 
@@ -92,12 +172,17 @@ class SolvedF(ConditionedF):
         if self.steps not in range(1, 21):
             raise InputError(f"SolvedF has steps = {self.steps!r}. Give a whole number from 1 to 20.")
 
-    def removals(self, times: Sequence[float], areas: Sequence[str | None]) -> Removals:
-        return Continuous(self.steps)
+    @property
+    def newton_steps(self) -> int:
+        return self.steps
 
 
 class Pulses(ConditionedF):
-    """Each fleet takes its catch at once, at its `timing`."""
+    """Each fleet takes its catch exactly and at once, at its `timing`: the harvest rate is u = C / Σ w s N.
 
-    def removals(self, times: Sequence[float], areas: Sequence[str | None]) -> Removals:
-        return Pulsed.of(times, areas)
+    Example:
+        >>> assess.Fleet(timing=0.25, fishing=assess.Pulses()).fishing.max_f
+        3.0
+    """
+
+    pulsed: ClassVar[bool] = True

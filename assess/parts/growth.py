@@ -1,22 +1,22 @@
 """Length and weight at age."""
 
 import abc
-from typing import Any
+from collections.abc import Callable
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from assess.parameters.kinds import Parameter, as_array, check_range
 from assess.parameters.part import Part
-from assess.parameters.vector import Parameter, as_array, check_range
 
 _NODES = np.linspace(-7, 7, 281)
 """In SDs from the mean. Even steps follow a steep curve, which Gauss-Hermite nodes would step over."""
 _WEIGHTS = np.exp(-0.5 * _NODES**2)
 
 
-def over_lengths(function: Any, mean: Array, sd: Array) -> Array:
+def over_lengths(function: Callable[[Array], Array], mean: Array, sd: Array) -> Array:
     """The mean of a `function` of normally distributed length."""
     shape = (-1,) + (1,) * mean.ndim
     lengths = jnp.maximum(mean[None] + _NODES.reshape(shape) * sd[None], 1e-9)
@@ -24,10 +24,23 @@ def over_lengths(function: Any, mean: Array, sd: Array) -> Array:
 
 
 class Growth(Part):
-    """Length at age is normal with a constant `cv`. Weight in kg is `weight_scale` × cm ^ `weight_exponent`.
+    """The base class of growth curves. Length at age is normal about the curve, and weight is W = a L^b.
 
-    Fleets and surveys meet fish of age + `sampling_time`. `average_weight` takes the mean weight over each
-    age's lengths, in place of the weight at its mean length.
+    Args:
+        cv: The SD of length at each age, over its mean.
+        weight_scale: a, in kg per cm to the power b.
+        weight_exponent: b.
+        sampling_time: Fleets and surveys meet fish of their age plus this fraction of a year.
+        average_weight: Whether an age's weight is the mean over its lengths, and not that at its mean length.
+
+    Example:
+        >>> class Linear(assess.Growth):
+        ...     rate: assess.Parameter
+        ...
+        ...     def __call__(self, age):
+        ...         return self.rate * age
+        >>> round(float(Linear(10.0).weight_at_age(5.0)), 2)  # 0.00001 × 50³ kg
+        1.25
     """
 
     cv: Parameter = eqx.field(default=0.1, kw_only=True)
@@ -60,9 +73,20 @@ class Growth(Part):
 
 
 class VonBertalanffy(Growth):
-    """Grows from `start_length` at `start_age` towards `asymptote`, at `rate` per year ^ `exponent`.
+    """Growth that slows towards a limit: L(a) = L∞ − (L∞ − L₁) exp(−K (a^p − a₁^p)).
 
-    For the form with t0, set `start_age` to t0 and leave `start_length` at zero.
+    For the form with t₀, set `start_age` to t₀ and leave `start_length` at zero.
+
+    Args:
+        asymptote: L∞, in cm.
+        rate: K, per year.
+        start_length: L₁, the length in cm at `start_age`.
+        start_age: a₁, in years.
+        exponent: p, by default 1.
+
+    Example:
+        >>> round(float(assess.VonBertalanffy(asymptote=100.0, rate=0.2)(5.0)), 1)  # 100 (1 − 1/e)
+        63.2
     """
 
     asymptote: Parameter

@@ -1,6 +1,6 @@
 """Numbers at age in the first year."""
 
-from typing import Any, Self
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -10,8 +10,7 @@ from jaxtyping import Array
 
 from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
-from assess.parameters.part import Part
-from assess.parameters.vector import (
+from assess.parameters.kinds import (
     Parameter,
     RandomEffect,
     as_array,
@@ -20,6 +19,7 @@ from assess.parameters.vector import (
     is_estimated,
     normal_log_density,
 )
+from assess.parameters.part import Part
 from assess.population.rates import AtAge
 
 LEAST_RECRUITS = 1e-3
@@ -27,9 +27,12 @@ LEAST_RECRUITS = 1e-3
 
 
 class Initial(Part):
-    """The first year's stock, built from an equilibrium at fishing mortality `f`.
+    """The first year's stock, built from an equilibrium.
 
-    `recruits`, in thousands, frees its level from the stock-recruit curve.
+    Args:
+        f: The F before the first year, per year, of all the fleets that have no `initial_f` of their own.
+        recruits: The recruits of that equilibrium, in thousands. By default they lie on the stock-recruit
+            curve.
     """
 
     f: Parameter = eqx.field(default=0.0, kw_only=True)
@@ -50,6 +53,9 @@ class Initial(Part):
         """What `numbers` would be with the unfished `per_recruit` and `sustained`, in place of `fished`."""
         return self.numbers(per_recruit, sustained, unfished)[0]
 
+    def why_constant(self, field: str) -> str:
+        return "it describes the first year alone"
+
     def started(self, frame: Dimensions, guess: np.ndarray) -> Self:
         """This part, with any free numbers starting from the logs in `guess`."""
         return self
@@ -59,27 +65,44 @@ class Initial(Part):
 
 
 class Unfished(Initial):
-    """In equilibrium without fishing, under the biology of recruitment's `reference_years`."""
+    """Unfished, N_a = R₀ exp(−Σ M), under the biology of recruitment's `reference_years`.
+
+    Example:
+        >>> assess.Unfished().f
+        0.0
+    """
 
     f: Parameter = eqx.field(default=0.0, kw_only=True, repr=False, metadata={"internal": True})
 
 
 class FishedEquilibrium(Initial):
-    """In equilibrium under the first year's biology and gear.
+    """In equilibrium under the first year's biology and gear: N_a = R exp(−Σ (M + F)).
 
     The fleets' F add up to `f`, and share the landings as the first three years' catches do.
+
+    Example:
+        >>> assess.FishedEquilibrium(f=dist.LogNormal(-2.0, 0.5)).recruits is None
+        True
     """
 
 
 class FreeNumbers(Initial):
-    """Each age after the first is estimated, with a lognormal prior of log SD `sd` about the equilibrium.
+    """Each age after the first is estimated: log N_a ~ N(log N*_a, σ²), about the equilibrium N*.
 
-    `centre` lists thousands of fish for those ages, to take the equilibrium's place.
+    Args:
+        sd: σ.
+        centre: Thousands of fish at each of those ages, to take the equilibrium's place.
+
+    Example:
+        >>> assess.FreeNumbers(f=0.1).sd
+        2.0
     """
 
     sd: Parameter = 2.0
     centre: list[float] | None = eqx.field(default=None, kw_only=True)
-    log_numbers: Any = internal()
+    log_numbers: RandomEffect | Array = internal()
+
+    dispersions: ClassVar[tuple[str, ...]] = ("sd",)
 
     def __check_init__(self) -> None:
         check_range("The sd of initial numbers", self.sd, low=1e-6)
@@ -104,7 +127,7 @@ class FreeNumbers(Initial):
 
     def numbers(self, per_recruit: AtAge, sustained: Array, unfished: Array) -> tuple[AtAge, Array | float]:
         expected = self._expected(per_recruit, unfished)
-        deviations = self.log_numbers[:, 0] - jnp.log(expected.sum(axis=(0, 1))[1:])
+        deviations = as_array(self.log_numbers)[:, 0] - jnp.log(expected.sum(axis=(0, 1))[1:])
         numbers = expected * jnp.exp(jnp.pad(deviations, (1, 0)))[None, None]
         return numbers, normal_log_density(deviations, as_array(self.sd)).sum()
 

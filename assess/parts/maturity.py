@@ -6,13 +6,21 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from assess.parameters.kinds import Parameter, as_array, check_range
 from assess.parameters.part import Part
-from assess.parameters.vector import Parameter, as_array, check_range
 from assess.parts.selectivity import logistic
 
 
 class Maturity(Part):
-    """A curve of age. No fish below the `youngest` age is mature."""
+    """The base class of curves for the share of each age that is mature.
+
+    Args:
+        youngest: No fish below this age is mature.
+
+    Example:
+        >>> isinstance(assess.LogisticMaturity(4.0, 2.0, youngest=2), assess.Maturity)
+        True
+    """
 
     youngest: int = eqx.field(default=1, kw_only=True)
 
@@ -22,7 +30,16 @@ class Maturity(Part):
 
 
 class LogisticMaturity(Maturity):
-    """Passes 50% at age `half` and 95% at `half + spread`."""
+    """m(a) = 1 / (1 + exp(−ln 19 (a − a₅₀) / δ)).
+
+    Args:
+        half: a₅₀, the age in years at which half are mature.
+        spread: δ, the further years until 95% are.
+
+    Example:
+        >>> assess.LogisticMaturity(half=4.0, spread=2.0)(np.array([4.0, 6.0])).round(2).tolist()
+        [0.5, 0.95]
+    """
 
     half: Parameter
     spread: Parameter
@@ -35,7 +52,16 @@ class LogisticMaturity(Maturity):
 
 
 class CauchitMaturity(Maturity):
-    """0.5 + arctan(`intercept` + `slope` × age) / π, which has heavier tails than the logistic."""
+    """m(a) = 1/2 + arctan(α + β a) / π, which has heavier tails than the logistic.
+
+    Args:
+        intercept: α.
+        slope: β, per year.
+
+    Example:
+        >>> float(assess.CauchitMaturity(intercept=-4.0, slope=1.0)(5.0))
+        0.75
+    """
 
     intercept: Parameter
     slope: Parameter

@@ -1,7 +1,8 @@
 """Natural mortality, per year."""
 
 import abc
-from typing import Any, Self
+from collections.abc import Mapping
+from typing import ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,34 +11,61 @@ from jaxtyping import Array, Float
 from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
 from assess.parameters.deviations import Deviations
-from assess.parameters.part import Part
-from assess.parameters.vector import (
+from assess.parameters.kinds import (
     Parameter,
+    as_array,
     check_range,
     check_sexes,
     internal,
     normal_log_density,
-    per_sex,
 )
+from assess.parameters.part import Part
+from assess.parameters.varying import by_year, own_year
+from assess.population.rates import Values
 
 Schedule = Float[Array, "_sex _age _year"]
 
 
 class Mortality(Part):
-    """Natural mortality. Any rate may be a mapping from "female" and "male" to their own."""
+    """The base class of natural mortality, M, per year.
+
+    Any rate may be a mapping from "female" and "male" to their own, or a list with one for each age.
+
+    Example:
+        >>> class Lorenzen(assess.Mortality):
+        ...     rate: assess.Parameter
+        ...
+        ...     def __call__(self, frame, table):
+        ...         return self.rate / np.array(frame.ages)[None, :, None] ** 0.3
+        >>> Lorenzen(0.4).rate
+        0.4
+    """
 
     @abc.abstractmethod
     def __call__(self, frame: Dimensions, table: Schedule | None) -> Schedule:
         """M by sex, age and year. `table` is the stock's natural_mortality table, if it has one."""
 
-    def log_penalty(self, frame: Dimensions, active: Any) -> Array | float:
+    def log_penalty(self, frame: Dimensions, active: Values) -> Array | float:
         """Any log density beyond the priors and deviations. `active` is 1, or 0 in a peeled year."""
         return 0.0
 
 
+def mortality_of(part: Mortality, frame: Dimensions, table: Values | None) -> Schedule:
+    """What `part` gives, with any varying parameter at each year's value."""
+    given = None if table is None else as_array(table)
+    return own_year(by_year(lambda plain: plain(frame, given), part))
+
+
 def _rate(rate: Parameter, frame: Dimensions) -> Schedule:
     check_sexes("Natural mortality", rate, frame.sexes)
-    return per_sex(rate, frame.sexes)[:, None, None]
+    given = [rate[sex] for sex in frame.sexes] if isinstance(rate, Mapping) else [rate]
+    rows = [as_array(each).reshape(-1, 1) for each in given]
+    for row in rows:
+        if len(row) not in (1, len(frame.ages)):
+            raise InputError(
+                f"Natural mortality has {len(row)} values for {len(frame.ages)} ages. Give one each."
+            )
+    return jnp.stack(jnp.broadcast_arrays(*rows))
 
 
 def _check_rate(rate: Parameter) -> None:
@@ -45,7 +73,15 @@ def _check_rate(rate: Parameter) -> None:
 
 
 class ConstantM(Mortality):
-    """The same `rate` at all ages and in all years."""
+    """M that is the same in all years, unless its rate is `Varying`.
+
+    Args:
+        rate: M, per year.
+
+    Example:
+        >>> assess.ConstantM({"female": 0.1, "male": 0.15}).rate["male"]
+        0.15
+    """
 
     rate: Parameter
 
@@ -57,7 +93,15 @@ class ConstantM(Mortality):
 
 
 class TabulatedM(Mortality):
-    """The stock's natural_mortality table, times `scale`."""
+    """M = k × the stock's natural_mortality table.
+
+    Args:
+        scale: k.
+
+    Example:
+        >>> assess.TabulatedM().scale
+        1.0
+    """
 
     scale: Parameter = 1.0
 
@@ -74,7 +118,16 @@ class TabulatedM(Mortality):
 
 
 class MBlock(Part):
-    """A `rate` for the first to last of `years` and of `ages`; None means all."""
+    """One block of a `BlockM`.
+
+    Args:
+        rate: M within the block, per year.
+        years, ages: Its first and last; by default all.
+
+    Example:
+        >>> assess.MBlock(0.5, years=(1994, 2020), ages=(6, 12)).ages
+        (6, 12)
+    """
 
     rate: Parameter
     years: tuple[int, int] | None = None
@@ -85,11 +138,20 @@ class MBlock(Part):
 
 
 class BlockM(Mortality):
-    """`rate`, except within `blocks`. Where blocks overlap, the later one holds."""
+    """M that takes other values in some years and ages.
+
+    Args:
+        rate: M outside the blocks, per year.
+        blocks: Where they overlap, the later one holds.
+
+    Example:
+        >>> len(assess.BlockM(0.2, [assess.MBlock(dist.LogNormal(-1.0, 0.5), years=(1994, 2020))]).blocks)
+        1
+    """
 
     rate: Parameter
     blocks: list[MBlock]
-    cells: Any = internal()
+    cells: np.ndarray = internal()
 
     def __check_init__(self) -> None:
         _check_rate(self.rate)
@@ -106,15 +168,23 @@ class BlockM(Mortality):
 
     def __call__(self, frame: Dimensions, table: Schedule | None) -> Schedule:
         given = [self.rate, *(block.rate for block in self.blocks)]
-        rates = jnp.broadcast_arrays(*(_rate(rate, frame)[:, 0, 0] for rate in given))
-        return jnp.einsum("bs,bay->say", jnp.stack(rates), self.cells)
+        rates = jnp.broadcast_arrays(*(_rate(rate, frame)[..., 0] for rate in given))
+        return jnp.einsum("bsa,bay->say", jnp.stack(rates), self.cells)
 
 
 class RandomWalkM(Mortality):
-    """Starts at `mean`, then takes a step of log SD `step_sd` each year. The sexes share the steps.
+    """M that wanders: log M_y = log M_{y−1} + σ z_y. The sexes share the steps.
 
-    Only `ages` walk, and only in `years`. With `anchor`, the average over all years has a lognormal prior
-    with that median and log SD `anchor_sd`.
+    Args:
+        mean: M in the first year, per year.
+        step_sd: σ.
+        years, ages: The first and last that walk; by default all.
+        anchor: If given, the average M over all years has a lognormal prior with this median.
+        anchor_sd: That prior's SD on the log scale.
+
+    Example:
+        >>> assess.RandomWalkM(mean=0.15, step_sd=0.05, anchor=0.15).anchor_sd
+        0.1
     """
 
     mean: Parameter
@@ -123,7 +193,9 @@ class RandomWalkM(Mortality):
     ages: tuple[int, int] | None = None
     anchor: float | None = None
     anchor_sd: float = 0.1
-    deviations: Any = internal()
+    deviations: Deviations = internal()
+
+    dispersions: ClassVar[tuple[str, ...]] = ("step_sd", "anchor_sd")
 
     def __check_init__(self) -> None:
         _check_rate(self.mean)
@@ -147,16 +219,25 @@ class RandomWalkM(Mortality):
         )
         return _rate(self.mean, frame) * jnp.exp(walk)[None]
 
-    def log_penalty(self, frame: Dimensions, active: Any) -> Array | float:
+    def log_penalty(self, frame: Dimensions, active: Values) -> Array | float:
         if self.anchor is None:
             return 0.0
-        walk = self(frame, None)[:, frame.age_span(self.ages)[1] if self.ages else 0]
+        walk = mortality_of(self, frame, None)[:, frame.age_span(self.ages)[1] if self.ages else 0]
         average = jnp.average(walk, axis=-1, weights=jnp.maximum(active, 1e-100))
         return active[0] * normal_log_density(jnp.log(average / self.anchor), self.anchor_sd).sum()
 
 
 class VaryingM(Mortality):
-    """`base`, with random deviations by age and year."""
+    """M × exp(ε), with random deviations by age and year.
+
+    Args:
+        base: M without them.
+        deviations: ε.
+
+    Example:
+        >>> assess.VaryingM(assess.ConstantM(0.2), assess.Deviations(sd=0.2, correlation=0.8)).base.rate
+        0.2
+    """
 
     base: Mortality
     deviations: Deviations
@@ -167,5 +248,5 @@ class VaryingM(Mortality):
     def __call__(self, frame: Dimensions, table: Schedule | None) -> Schedule:
         return self.base(frame, table) * jnp.exp(self.deviations.expanded())[None]
 
-    def log_penalty(self, frame: Dimensions, active: Any) -> Array | float:
+    def log_penalty(self, frame: Dimensions, active: Values) -> Array | float:
         return self.base.log_penalty(frame, active)

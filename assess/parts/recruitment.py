@@ -1,7 +1,8 @@
 """Stock-recruit curves."""
 
 import abc
-from typing import Any, ClassVar, Self
+from collections.abc import Callable
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -11,17 +12,30 @@ from jaxtyping import Array
 from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
 from assess.parameters.deviations import Deviations
+from assess.parameters.kinds import Parameter, as_array, check_range
 from assess.parameters.part import Part
-from assess.parameters.vector import Parameter, as_array, check_range
+from assess.parameters.varying import Varying, each_varying, is_varying
+from assess.population.rates import Regime
 
 
 class Recruitment(Part):
-    """Expected recruitment, and the deviations from it.
+    """The base class of stock-recruit curves: R_y = R₀ g(S / S₀) exp(ε_y), for spawning output S.
 
-    The stock's scale is `unfished_recruits` (thousands) or `unfished_biomass` (tonnes of spawners); with
-    neither, the model chooses a vague prior. Unfished means under the mean biology of `reference_years`,
-    by default the first year. `bias_correction` makes the curve the mean of recruitment, not its median.
-    With `free_mean`, recruits vary about that number with log SD `free_sd`, and the curve is a second prior.
+    Args:
+        unfished_recruits: R₀, in thousands of fish. Without it or `unfished_biomass`, it gets a vague prior.
+        unfished_biomass: B₀, in tonnes of spawners, in place of R₀.
+        deviations: ε.
+        bias_correction: Whether the curve is the mean of recruitment, and not its median.
+        reference_years: Unfished means under the mean biology of these years; by default the first.
+        free_mean: If given, recruits vary about this many thousands, and the curve is a second prior.
+        free_sd: Their SD about `free_mean`, on the log scale.
+
+    Example:
+        >>> class Power(assess.Recruitment):
+        ...     def relative_recruitment(self, depletion):
+        ...         return depletion**0.5
+        >>> Power().relative_recruitment(0.25)
+        0.5
     """
 
     unfished_recruits: Parameter | None = eqx.field(default=None, kw_only=True)
@@ -34,6 +48,7 @@ class Recruitment(Part):
 
     has_parents: ClassVar[bool] = True
     """Whether recruitment depends on the spawners."""
+    dispersions: ClassVar[tuple[str, ...]] = ("free_sd",)
 
     def __check_init__(self) -> None:
         if self.unfished_recruits is not None and self.unfished_biomass is not None:
@@ -46,13 +61,13 @@ class Recruitment(Part):
             )
 
     @abc.abstractmethod
-    def relative_recruitment(self, depletion: Any) -> Array:
+    def relative_recruitment(self, depletion: Array) -> Array:
         """Recruitment as a share of unfished, when spawning output is `depletion` times unfished."""
 
     def equilibrium_recruitment(self, spr: Array) -> Array:
         """The relative recruitment that replaces itself at this spawning potential ratio, or zero."""
 
-        def halve(_: Any, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
             middle = 0.5 * (bracket[0] + bracket[1])
             grows = self.relative_recruitment(middle * spr) > middle
             return jnp.where(grows, middle, bracket[0]), jnp.where(grows, bracket[1], middle)
@@ -80,6 +95,27 @@ class Recruitment(Part):
         frame.year_span(self.reference_years)
         return self if self.deviations is None else self.replace(deviations=self.deviations.over(frame))
 
+    def why_constant(self, field: str) -> str | None:
+        if field == "free_mean":
+            return "it is the mean of all years"
+        if isinstance(getattr(self, field), list | tuple | dict):
+            return "it is one of several values in a setting of the stock-recruit curve"
+        return super().why_constant(field)
+
+    def regime(self, values: Callable[[Varying], Array] = Varying.values) -> Regime | None:
+        """Those of its parameters that vary, by year."""
+        varying = {name: values(each) for name, each in vars(self).items() if is_varying(each)}
+        if not varying:
+            return None
+        scale = "unfished_recruits" if self.unfished_biomass is None else "unfished_biomass"
+        level = varying.pop(scale) if scale in varying else as_array(getattr(self, scale))[None]
+        return Regime(varying, level)
+
+    def in_reference_years(self, frame: Dimensions) -> Self:
+        """This part with each varying parameter at its mean over the reference years."""
+        first, last = frame.year_span(self.reference_years or (frame.years[0],) * 2)
+        return each_varying(lambda each: each.values()[first : last + 1].mean(), self)
+
     def curve(self) -> Self:
         """This part without its scale and deviations."""
         return self.replace(
@@ -92,7 +128,15 @@ class Recruitment(Part):
 
 
 class BevertonHolt(Recruitment):
-    """Rises to an asymptote. `steepness` is relative recruitment at a fifth of unfished spawning output."""
+    """Recruitment that rises to a plateau: R/R₀ = 4 h d / ((1 − h) + (5 h − 1) d), at depletion d = S/S₀.
+
+    Args:
+        steepness: h, the share of unfished recruits at a fifth of unfished spawning output. From 0.2 to 1.
+
+    Example:
+        >>> round(float(assess.BevertonHolt(steepness=0.7).relative_recruitment(0.2)), 3)
+        0.7
+    """
 
     steepness: Parameter
 
@@ -104,17 +148,25 @@ class BevertonHolt(Recruitment):
         steepness = as_array(self.steepness)
         return (steepness > 0.2) & (steepness <= 1)
 
-    def relative_recruitment(self, depletion: Any) -> Array:
-        steepness: Any = self.steepness
+    def relative_recruitment(self, depletion: Array) -> Array:
+        steepness = as_array(self.steepness)
         return 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion)
 
     def equilibrium_recruitment(self, spr: Array) -> Array:
-        steepness: Any = self.steepness
+        steepness = as_array(self.steepness)
         return jnp.maximum(4 * steepness - (1 - steepness) / spr, 0) / (5 * steepness - 1)
 
 
 class Ricker(Recruitment):
-    """Falls again at high spawning output. `steepness` is as in `BevertonHolt`, but may exceed 1."""
+    """Recruitment that falls again at high spawning output: R/R₀ = d (5 h)^(1.25 (1 − d)), at depletion d.
+
+    Args:
+        steepness: h, the share of unfished recruits at a fifth of unfished spawning output. It may exceed 1.
+
+    Example:
+        >>> round(float(assess.Ricker(steepness=1.2).relative_recruitment(0.2)), 3)
+        1.2
+    """
 
     steepness: Parameter
 
@@ -127,7 +179,7 @@ class Ricker(Recruitment):
     def _compensation(self) -> Array:
         return 1.25 * jnp.log(5 * jnp.asarray(self.steepness))
 
-    def relative_recruitment(self, depletion: Any) -> Array:
+    def relative_recruitment(self, depletion: Array) -> Array:
         return depletion * jnp.exp(self._compensation() * (1 - depletion))
 
     def equilibrium_recruitment(self, spr: Array) -> Array:
@@ -135,11 +187,16 @@ class Ricker(Recruitment):
 
 
 class MeanRecruitment(Recruitment):
-    """Does not depend on the spawners: `unfished_recruits` is its level."""
+    """Recruitment that does not depend on the spawners: R = R₀.
+
+    Example:
+        >>> float(assess.MeanRecruitment(unfished_recruits=5000.0).relative_recruitment(0.1))
+        1.0
+    """
 
     has_parents: ClassVar[bool] = False
 
-    def relative_recruitment(self, depletion: Any) -> Array:
+    def relative_recruitment(self, depletion: Array) -> Array:
         return jnp.ones_like(depletion)
 
     def equilibrium_recruitment(self, spr: Array) -> Array:

@@ -2,7 +2,6 @@
 
 import abc
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -12,14 +11,25 @@ from jaxtyping import Array
 
 from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
+from assess.parameters.kinds import Parameter, as_array, check_range
 from assess.parameters.part import Part
-from assess.parameters.vector import Parameter, as_array, check_range
+from assess.parameters.varying import by_year
 from assess.parts.growth import over_lengths
 from assess.parts.selectivity import logistic
 
 
 class Retention(Part):
-    """A rule by length, in force from `first_year` until a fleet's next rule."""
+    """The base class of rules for the share of fish of each length that a fleet keeps.
+
+    Args:
+        first_year: The rule is in force from this year until the fleet's next rule; by default from the
+            start.
+
+    Example:
+        >>> rules = [assess.SizeLimit(50.0, first_year=1990), assess.SizeLimit(55.0, first_year=2005)]
+        >>> len(assess.Fleet(retention=rules).retention_rules)
+        2
+    """
 
     first_year: int | None = eqx.field(default=None, kw_only=True)
 
@@ -45,9 +55,16 @@ class Retention(Part):
 
 
 class SizeLimit(Retention):
-    """Release all fish below `minimum` cm, and the share `release_above` of those above `maximum`.
+    """A minimum size, a maximum size, or both.
 
-    Fish above `maximum` stay in the legal biomass unless all of them must be released.
+    Args:
+        minimum: All fish below this many cm are released.
+        maximum: A share of the fish above this many cm are released.
+        release_above: That share. The large fish stay in the legal biomass unless it is 1.
+
+    Example:
+        >>> assess.SizeLimit(50.0, maximum=100.0, release_above=0.75)(np.array([40.0, 60.0, 110.0])).tolist()
+        [0.0, 1.0, 0.25]
     """
 
     minimum: float = 0.0
@@ -63,7 +80,7 @@ class SizeLimit(Retention):
     def idle(self) -> dict[str, str]:
         return {} if self.maximum is not None else {"release_above": "a maximum"}
 
-    def _kept(self, above: Callable[[Any], Array]) -> Array:
+    def _kept(self, above: Callable[[float], Array]) -> Array:
         kept = jnp.where(self.minimum > 0, above(self.minimum), 1.0)
         return kept if self.maximum is None else kept - self.release_above * above(self.maximum)
 
@@ -78,7 +95,7 @@ class SizeLimit(Retention):
         return small * large
 
     def at_each_end(self, edges: Array) -> tuple[Array, Array]:
-        def above(limit: Any) -> Array:
+        def above(limit: float) -> Array:
             return jnp.clip((edges[1:] - limit) / jnp.diff(edges), 0, 1)
 
         large = jnp.zeros(len(edges) - 1) if self.maximum is None else above(self.maximum)
@@ -94,7 +111,17 @@ class SizeLimit(Retention):
 
 
 class LogisticRetention(Retention):
-    """Rises to `asymptote`, passing half of it at `half` cm and 95% of it at `half + spread`."""
+    """r(L) = r∞ / (1 + exp(−ln 19 (L − L₅₀) / δ)).
+
+    Args:
+        half: L₅₀, the length in cm at which retention is half of r∞.
+        spread: δ, the further cm until it is 95% of r∞.
+        asymptote: r∞, the share of large fish that are kept.
+
+    Example:
+        >>> float(assess.LogisticRetention(half=40.0, spread=5.0, asymptote=0.8)(40.0))
+        0.4
+    """
 
     half: Parameter
     spread: Parameter
@@ -119,11 +146,13 @@ def rule_in_force(rules: Sequence[Retention], frame: Dimensions) -> np.ndarray:
 
 
 def retention_by_year(
-    rules: Sequence[Retention], frame: Dimensions, kept: Callable[[Retention], Array]
+    rules: Sequence[Retention], frame: Dimensions, kept: Callable[..., Array], *yearly: Array
 ) -> Array:
-    """`kept` of each year's rule, along a new last axis. Before the first rule all fish are kept."""
-    in_force = rule_in_force(rules, frame)
+    """`kept(rule, *yearly)` under each year's rule, along a new last axis. Before the first, all are kept."""
+    in_force, shares = rule_in_force(rules, frame), [by_year(kept, rule, *yearly) for rule in rules]
     if (in_force == 0).all():
-        return kept(rules[0])[..., None]
-    shares = [kept(rule) for rule in rules]
-    return jnp.stack([jnp.ones_like(shares[0]), *shares], axis=-1) @ np.eye(len(rules) + 1)[:, in_force + 1]
+        return shares[0]
+    shares, holds = [jnp.ones_like(shares[0]), *shares], np.eye(len(rules) + 1)[:, in_force + 1]
+    if all(each.shape[-1] == 1 for each in shares):
+        return jnp.concatenate(shares, axis=-1) @ holds
+    return jnp.einsum("r...y,ry->...y", jnp.stack(jnp.broadcast_arrays(*shares)), holds)

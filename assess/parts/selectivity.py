@@ -1,7 +1,8 @@
 """Selectivity: the share of fish of each age or length that a gear catches, relative to the rest."""
 
 import abc
-from typing import Any, Literal, Self
+from collections.abc import Sized
+from typing import Literal, Self
 
 import equinox as eqx
 import jax
@@ -12,23 +13,35 @@ from jaxtyping import Array, Float
 from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError, suggest
 from assess.parameters.deviations import Deviations
+from assess.parameters.kinds import Parameter, as_array, check_range
 from assess.parameters.part import Part
-from assess.parameters.vector import Parameter, as_array, check_range
+from assess.parameters.shared import Shared
+from assess.parameters.varying import by_year
 
 Curve = Float[Array, " bin"]
 
 
-def logistic(size: Any, half: Any, spread: Any) -> Array:
+def logistic(size: Array, half: Parameter, spread: Parameter) -> Array:
     """Passes 50% at `half` and 95% at `half + spread`."""
-    return jax.nn.sigmoid(np.log(19.0) * (size - half) / spread)
+    return jax.nn.sigmoid(np.log(19.0) * (size - as_array(half)) / as_array(spread))
 
 
 class Selectivity(Part):
-    """A curve of size.
+    """The base class of selectivity curves, s(x), where the size x is an age in years or a length in cm.
 
-    `by` says what size is: "age"; "mean_length", the mean length of each age and sex; or "length", where
-    the curve is averaged over each age's lengths and so also changes the weight of the fish caught.
-    `normalise` scales each sex's largest value to 1.
+    Args:
+        by: What size is. "age"; "mean_length", the mean length of each age and sex; or "length", where the
+            curve is averaged over each age's lengths, and so also changes the weight of the fish caught.
+        normalise: Whether each sex's largest value is scaled to 1.
+
+    Example:
+        >>> class Ramp(assess.Selectivity):
+        ...     full: assess.Parameter
+        ...
+        ...     def __call__(self, size):
+        ...         return (size / self.full).clip(0, 1)
+        >>> Ramp(4.0)(np.array([1.0, 6.0])).tolist()
+        [0.25, 1.0]
     """
 
     by: Literal["age", "mean_length", "length"] = eqx.field(default="age", kw_only=True)
@@ -46,17 +59,28 @@ class Selectivity(Part):
         """The `by` of the innermost curve."""
         return self.by
 
-    def over_years(self, size: Float[Array, "_sex bin"], frame: Dimensions) -> Float[Array, "_sex bin _year"]:
-        curve = jax.vmap(self)(size)
-        return (curve / curve.max(axis=1, keepdims=True) if self.normalise else curve)[:, :, None]
+    def over_years(
+        self, size: Float[Array, "_sex bin _year"], frame: Dimensions
+    ) -> Float[Array, "_sex bin _year"]:
+        curve = by_year(lambda plain, sizes: jax.vmap(plain)(sizes), self, size)
+        return curve / curve.max(axis=1, keepdims=True) if self.normalise else curve
 
-    def last_varying(self) -> list[Any]:
-        """The curves with `deviations` that make up the last year's selectivity, innermost first."""
-        return [self] if isinstance(getattr(self, "deviations", None), Deviations) else []
+    def last_varying(self) -> list["VaryingSelectivity"]:
+        """The curves with deviations that make up the last year's selectivity, innermost first."""
+        return []
 
 
 class LogisticSelectivity(Selectivity):
-    """Rises from 0 to 1, passing 50% at `half` and 95% at `half + spread`."""
+    """Rises from 0 to 1: s(x) = 1 / (1 + exp(−ln 19 (x − x₅₀) / δ)).
+
+    Args:
+        half: x₅₀, the age or length at 50%.
+        spread: δ, the further years or cm to 95%.
+
+    Example:
+        >>> assess.LogisticSelectivity(half=3.0, spread=1.0)(np.array([3.0, 4.0])).round(2).tolist()
+        [0.5, 0.95]
+    """
 
     half: Parameter
     spread: Parameter
@@ -69,7 +93,16 @@ class LogisticSelectivity(Selectivity):
 
 
 class DomeSelectivity(LogisticSelectivity):
-    """A logistic rise, a `plateau` between the two 95% points, and a `fall` from there to 50%."""
+    """A logistic rise, times a logistic fall whose 50% point is at x₅₀ + δ + `plateau` + `fall`.
+
+    Args:
+        plateau: The years or cm between the two 95% points.
+        fall: The years or cm from the second of them down to 50%.
+
+    Example:
+        >>> assess.DomeSelectivity(2.0, 1.0, plateau=4.0, fall=2.0)(np.array([7.0, 9.0])).round(2).tolist()
+        [0.95, 0.5]
+    """
 
     plateau: Parameter
     fall: Parameter
@@ -83,7 +116,16 @@ class DomeSelectivity(LogisticSelectivity):
 
 
 class DoubleLogisticSelectivity(LogisticSelectivity):
-    """A logistic rise, times a fall through 50% at `falling_half` and 5% `falling_spread` later."""
+    """A logistic rise, times the fall 1 / (1 + exp(ln 19 (x − y₅₀) / γ)).
+
+    Args:
+        falling_half: y₅₀, the age or length at which the fall passes 50%.
+        falling_spread: γ, the further years or cm to 5%.
+
+    Example:
+        >>> assess.DoubleLogisticSelectivity(2.0, 1.0, 8.0, 2.0)(np.array([8.0, 10.0])).round(2).tolist()
+        [0.5, 0.05]
+    """
 
     falling_half: Parameter
     falling_spread: Parameter
@@ -97,7 +139,16 @@ class DoubleLogisticSelectivity(LogisticSelectivity):
 
 
 class NormalSelectivity(Selectivity):
-    """A bell curve that is 1 at `peak`."""
+    """A bell curve: s(x) = exp(−(x − μ)² / (2 σ²)).
+
+    Args:
+        peak: μ, the age or length at which it is 1.
+        sd: σ, in years or cm.
+
+    Example:
+        >>> assess.NormalSelectivity(peak=5.0, sd=2.0)(np.array([5.0, 7.0])).round(2).tolist()
+        [1.0, 0.61]
+    """
 
     peak: Parameter
     sd: Parameter
@@ -110,9 +161,19 @@ class NormalSelectivity(Selectivity):
 
 
 class DoubleNormalSelectivity(Selectivity):
-    """exp(-distance² / `rise`) below `peak`, 1 along the `plateau`, and exp(-distance² / `fall`) beyond.
+    """s(x) = exp(−(x − μ)² / v₁) below the peak, 1 along a plateau, and exp(−(x − μ − p)² / v₂) beyond.
 
-    Without `fall` it stays at 1. Stock Synthesis' ascending and descending widths are the logs of these.
+    Stock Synthesis' ascending and descending widths are the logs of v₁ and v₂.
+
+    Args:
+        peak: μ, an age or a length in cm.
+        rise: v₁, in years or cm squared.
+        fall: v₂. Without it the curve stays at 1.
+        plateau: p, in years or cm.
+
+    Example:
+        >>> assess.DoubleNormalSelectivity(peak=5.0, rise=4.0)(np.array([3.0, 9.0])).round(2).tolist()
+        [0.37, 1.0]
     """
 
     peak: Parameter
@@ -135,31 +196,54 @@ class DoubleNormalSelectivity(Selectivity):
 
 
 class FreeSelectivity(Selectivity):
-    """One value for each age from the model's first. Older ages take the last value."""
+    """One value for each age.
 
-    values: list[Parameter]
+    Args:
+        values: From the model's first age. Older ages take the last value. `Shared` lets ages have one in
+            common.
+
+    Example:
+        >>> assess.FreeSelectivity([0.25, 1.0])(np.array([1.0, 2.0, 3.0])).tolist()
+        [0.25, 1.0, 1.0]
+    """
+
+    values: list[Parameter] | Shared
 
     def __check_init__(self) -> None:
         check_range("Selectivity at age", self.values, low=0)
-        if self.by != "age" or not len(self.values):
+        if self.by != "age" or not (isinstance(self.values, Shared) or len(self._listed)):
             raise InputError('FreeSelectivity needs at least one value, and by = "age".')
 
+    @property
+    def _listed(self) -> list[Parameter]:
+        if not isinstance(self.values, Sized) or isinstance(self.values, Shared):
+            raise InputError("FreeSelectivity takes a list of values. With Shared, give a list of keys.")
+        return list(self.values)
+
     def setup(self, frame: Dimensions) -> Self:
-        if len(self.values) > len(frame.ages):
+        if len(self._listed) > len(frame.ages):
             raise InputError(
-                f"FreeSelectivity has {len(self.values)} values for {len(frame.ages)} ages. "
+                f"FreeSelectivity has {len(self._listed)} values for {len(frame.ages)} ages. "
                 "Remove the extra ones."
             )
         return self
 
     def __call__(self, size: Curve) -> Curve:
-        return as_array([*self.values, *[self.values[-1]] * (len(size) - len(self.values))])
+        return as_array([*self._listed, *self._listed[-1:] * (len(size) - len(self._listed))])
 
 
 class SelectivityBlocks(Selectivity):
-    """`curves` that take turns, each from its year in `first_years`.
+    """Curves that take turns. To change only some parameters of one curve, make those `Varying`.
 
-    To return to an earlier curve, give `use`: for each block, the position of its curve, counting from 0.
+    Args:
+        first_years: The year in which each block starts.
+        curves: The curve of each block.
+        use: To return to an earlier curve: for each block, the position of its curve, counting from 0.
+
+    Example:
+        >>> early, late = assess.LogisticSelectivity(2.0, 1.0), assess.LogisticSelectivity(4.0, 1.0)
+        >>> assess.SelectivityBlocks([1980, 1995], [early, late])(np.array([4.0])).tolist()  # The last block
+        [0.5]
     """
 
     first_years: list[int]
@@ -200,10 +284,12 @@ class SelectivityBlocks(Selectivity):
     def __call__(self, size: Curve) -> Curve:
         return self.curves[self._order()[-1]](size)
 
-    def last_varying(self) -> list[Any]:
+    def last_varying(self) -> list["VaryingSelectivity"]:
         return self.curves[self._order()[-1]].last_varying()
 
-    def over_years(self, size: Float[Array, "_sex bin"], frame: Dimensions) -> Float[Array, "_sex bin _year"]:
+    def over_years(
+        self, size: Float[Array, "_sex bin _year"], frame: Dimensions
+    ) -> Float[Array, "_sex bin _year"]:
         in_use = np.array(self._order())[np.searchsorted(self.first_years, frame.years, side="right") - 1]
         parts = [
             curve.over_years(size, frame) * (in_use == i)[None, None] for i, curve in enumerate(self.curves)
@@ -212,7 +298,17 @@ class SelectivityBlocks(Selectivity):
 
 
 class VaryingSelectivity(Selectivity):
-    """`base`, times random deviations by age and year. With a random walk, this is F at age as in SAM."""
+    """s × exp(ε), with random deviations by age and year. With a random walk, this is F at age as in SAM.
+
+    Args:
+        base: s, a curve by age or mean length.
+        deviations: ε.
+
+    Example:
+        >>> walk = assess.Deviations(sd=0.2, random_walk=True)
+        >>> assess.VaryingSelectivity(assess.LogisticSelectivity(3.0, 1.0), walk).base.half
+        3.0
+    """
 
     base: Selectivity
     deviations: Deviations
@@ -235,9 +331,11 @@ class VaryingSelectivity(Selectivity):
     def __call__(self, size: Curve) -> Curve:
         return self.base(size)
 
-    def last_varying(self) -> list[Any]:
+    def last_varying(self) -> list["VaryingSelectivity"]:
         return [*self.base.last_varying(), self]
 
-    def over_years(self, size: Float[Array, "_sex bin"], frame: Dimensions) -> Float[Array, "_sex bin _year"]:
+    def over_years(
+        self, size: Float[Array, "_sex bin _year"], frame: Dimensions
+    ) -> Float[Array, "_sex bin _year"]:
         curves = self.base.over_years(size, frame) * jnp.exp(self.deviations.expanded())[None]
         return curves / curves.max(axis=1, keepdims=True) if self.normalise else curves

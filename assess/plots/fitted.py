@@ -1,33 +1,44 @@
 """Observed against expected values, from the table of `Fit.fitted`."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
 from matplotlib.axes import Axes
 
 from assess.messages.language import number, translate
 from assess.plots import marks, style
-from assess.plots.names import KINDS, observation_name, sex_name
+from assess.plots.names import observation_name, sex_name
+from assess.plots.style import Panels
 
 _SEX_COLOURS = {"combined": style.BLUE, "female": style.BLUE, "male": style.RED}
+
+
+class Labelled(Protocol):
+    @property
+    def label(self) -> str: ...
+    @property
+    def unit(self) -> str: ...
 
 
 def _size_axis(rows: pd.DataFrame) -> tuple[str, str | None]:
     return ("Age", None) if rows["kind"].iloc[0] == "age" else ("Length", "cm")
 
 
-def _observed(ax: Axes, x: Any, y: Any, colour: str = style.BLACK, name: str | None = None) -> None:
+def _observed(
+    ax: Axes, x: npt.ArrayLike, y: npt.ArrayLike, colour: str = style.BLACK, name: str | None = None
+) -> None:
     ax.plot(x, y, "o", color=colour, markersize=2.5, label=name)
 
 
-def plot_totals(fitted: pd.DataFrame, units: Mapping[str, str], ax: Any = None) -> list[Axes]:
+def plot_totals(fitted: pd.DataFrame, kinds: Mapping[str, Labelled], ax: Panels = None) -> list[Axes]:
     """A panel for each index, catch or mean weight. `low` and `high` are the ends of each error bar."""
     series = list(fitted.groupby("observation", sort=False))
     panels = style.panels(len(series), ax, columns=2 if len(series) < 7 else 3)
     for panel, (key, rows) in zip(panels, series, strict=True):
-        rows, (gear, _, kind) = rows.sort_values("year"), str(key).rpartition(".")
+        rows, kind = rows.sort_values("year"), kinds[str(key)]
         panel.vlines(rows["year"], rows["low"], rows["high"], color=style.GREY, linewidth=0.6)
         _observed(panel, rows["year"], rows["observed"], name=translate("Observed"))
         style.ribbon(
@@ -36,8 +47,9 @@ def plot_totals(fitted: pd.DataFrame, units: Mapping[str, str], ax: Any = None) 
         if len(rows) == 1:
             _observed(panel, rows["year"], rows["expected"], style.BLUE)
         highest = rows[["observed", "upper"]].max().max()
-        panel.set_ylim(0, 1.05 * min(max(rows["high"].max(), highest), 1.5 * highest))
-        style.label(panel, "Year", KINDS.get(kind, kind), gear, y_unit=units[str(key)])
+        if rows["observed"].min() > 0:
+            panel.set_ylim(0, 1.05 * min(max(rows["high"].max(), highest), 1.5 * highest))
+        style.label(panel, "Year", kind.label, rows["gear"].iloc[0], y_unit=kind.unit or None)
     style.legend(*panels)
     return panels
 
@@ -53,7 +65,7 @@ def plot_total_residuals(fitted: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return style.label(ax, "Year")
 
 
-def plot_composition_residuals(fitted: pd.DataFrame, ax: Any = None) -> list[Axes]:
+def plot_composition_residuals(fitted: pd.DataFrame, ax: Panels = None) -> list[Axes]:
     """Standardised residuals by year and age or length, with a panel for each series and sex."""
     series = list(fitted.groupby(["observation", "sex"], sort=False))
     panels = style.panels(len(series), ax, columns=2 if len(series) < 7 else 3, height=2.8)
@@ -81,13 +93,13 @@ def _curves(rows: pd.DataFrame, scale: float, mirrored: bool) -> list[marks.Curv
     return curves
 
 
-def plot_proportions(rows: pd.DataFrame, ax: Axes | None = None) -> Axes:
+def plot_proportions(rows: pd.DataFrame, ax: Axes | None = None, is_ratio: bool = False) -> Axes:
     """One series of proportions by year, and their mean. Females point up and males down."""
     ax, rows = style.axes(ax), rows.sort_values(["year", "bin"])
     mirrored, scale = bool((rows["sex"] == "male").any()), rows[["observed", "expected"]].max().max()
     cells = {str(year): _curves(own, scale, mirrored) for year, own in rows.groupby("year")}
     sums = rows.groupby(["sex", "bin"])[["observed", "expected"]]
-    if is_ratio := rows["observation"].iloc[0].endswith(".sex_ratio"):
+    if is_ratio:
         mean = sums.mean()
     else:
         mean = sums.sum().div(rows.groupby("sex")["year"].nunique(), axis=0, level="sex")
@@ -120,7 +132,7 @@ def plot_numbers_at_age(rows: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_mean_size(fitted: pd.DataFrame, ax: Any = None) -> list[Axes]:
+def plot_mean_size(fitted: pd.DataFrame, ax: Panels = None) -> list[Axes]:
     """Mean age or length in each year, over the bins as fitted: a pooled bin counts at its label."""
     series = list(fitted.groupby("observation", sort=False))
     panels = style.panels(len(series), ax)
@@ -150,7 +162,7 @@ def plot_mean_size(fitted: pd.DataFrame, ax: Any = None) -> list[Axes]:
 
 
 def plot_latest_ages(
-    fitted: pd.DataFrame, expected: Mapping[str, Mapping[str, np.ndarray]], ages: Any, ax: Any = None
+    fitted: pd.DataFrame, expected: Mapping[str, Mapping[str, np.ndarray]], ages: Any, ax: Panels = None
 ) -> list[Axes]:
     """Each survey's last sample, beside its named `expected` numbers, which have axes (draw, age)."""
     series = list(fitted.groupby("gear", sort=False))

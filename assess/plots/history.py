@@ -10,11 +10,14 @@ from matplotlib.axes import Axes
 
 from assess.messages.errors import InputError, suggest
 from assess.messages.language import translate
-from assess.messages.quantities import UNITS
+from assess.messages.quantities import series_of, split
 from assess.plots import marks, style
 from assess.plots.names import QUANTITIES
+from assess.plots.style import Panels
 
 _BAND = ["year", "median", "lower", "upper"]
+_TARGETS = ("ssb_over_bmsy", "f_over_fmsy")
+"""The ratios whose target is 1."""
 
 
 def history_table(quantiles: xr.DataArray) -> pd.DataFrame:
@@ -22,17 +25,19 @@ def history_table(quantiles: xr.DataArray) -> pd.DataFrame:
     limits = quantiles.sel(quantile=[0.5, 0.025, 0.975]).assign_coords(quantile=_BAND[1:])
     axes = [axis for axis in limits.dims if axis != "quantile"]
     table = limits.to_dataset("quantile").to_dataframe(axes).reset_index()
-    return table.assign(unit=[UNITS.get(name.partition(":")[0]) or "" for name in table["quantity"]])
+    return table.assign(unit=[each.unit if (each := series_of(name)) else "" for name in table["quantity"]])
 
 
-def _panels(table: pd.DataFrame, quantities: Sequence[str], ax: Any) -> list[tuple[Axes, str, pd.DataFrame]]:
+def _panels(
+    table: pd.DataFrame, quantities: Sequence[str], ax: Panels
+) -> list[tuple[Axes, str, pd.DataFrame]]:
     """A labelled panel for each quantity, with its rows."""
     for name in quantities:
         if name not in (known := table["quantity"].unique()):
             raise InputError(f'There is no time series "{name}". {suggest(name, known)}')
     found = []
     for panel, name in zip(style.panels(len(quantities), ax, height=2.3), quantities, strict=True):
-        rows, (quantity, _, area) = table[table["quantity"] == name], name.partition(":")
+        rows, (quantity, area) = table[table["quantity"] == name], split(name)
         style.label(
             panel, "Year", QUANTITIES.get(quantity, quantity), area or None, y_unit=rows["unit"].iloc[0]
         )
@@ -45,12 +50,12 @@ def _fit_scale(ax: Axes, name: str, rows: pd.DataFrame, also: float = 0.0) -> No
     highest = max(rows["median"].max(), also)
     top = min(max(rows["upper"].max(), highest), 2.5 * highest)
     ax.set_ylim(0, 1.05 * top if np.isfinite(top) and top > 0 else None)
-    if "_over_" in name and not name.endswith("b0"):
+    if name in _TARGETS:
         style.guide(ax, 1)
 
 
 def plot_history(
-    table: pd.DataFrame, quantities: Sequence[str], truth: pd.DataFrame | None = None, ax: Any = None
+    table: pd.DataFrame, quantities: Sequence[str], truth: pd.DataFrame | None = None, ax: Panels = None
 ) -> list[Axes]:
     """Medians and 95% limits. `truth` has the columns quantity, year and value."""
     panels = _panels(table, quantities, ax)
@@ -67,7 +72,7 @@ def plot_history(
     return [panel for panel, _, _ in panels]
 
 
-def plot_models(table: pd.DataFrame, quantities: Sequence[str], ax: Any = None) -> list[Axes]:
+def plot_models(table: pd.DataFrame, quantities: Sequence[str], ax: Panels = None) -> list[Axes]:
     """The median of each `model` in the table, within the 95% limits of the first."""
     panels, models = _panels(table, quantities, ax), list(table["model"].unique())
     for panel, name, rows in panels:
@@ -135,7 +140,7 @@ def plot_kobe_models(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_yield(f: np.ndarray, landings: np.ndarray, ssb: np.ndarray, ax: Any = None) -> list[Axes]:
+def plot_yield(f: np.ndarray, landings: np.ndarray, ssb: np.ndarray, ax: Panels = None) -> list[Axes]:
     """Equilibrium landings against F and against SSB. Both have axes (f, draw)."""
     by_f, by_ssb = style.panels(2, ax, height=2.6)
     limits = marks.limits(landings)

@@ -3,6 +3,7 @@
 import re
 
 from assess.messages.language import local_digits, translate
+from assess.messages.quantities import point_of, split
 
 QUANTITIES = {
     "ssb": "Spawning biomass",
@@ -11,6 +12,7 @@ QUANTITIES = {
     "m": "Natural mortality, mean over ages",
     "biomass": "Total biomass",
     "catch": "Landings",
+    "releases": "Releases",
     "harvest_rate": "Harvest rate",
     "dynamic_b0": "Spawning biomass without fishing",
     "ssb_over_b0": "SSB / B0",
@@ -40,6 +42,7 @@ KINDS = {
     "index": "Index",
     "mean_weight": "Mean weight",
     "ages": "Ages",
+    "mean_age": "Mean age",
     "survey_ages": "Survey ages",
     "catch_at_age": "Catch at age",
     "index_at_age": "Index at age",
@@ -55,11 +58,12 @@ SEXES = {"female": "Female", "male": "Male", "combined": "Both sexes"}
 
 def quantity_name(key: str) -> str:
     """The translated name of a time series, reference point or probability; else `key` itself."""
-    name, _, place = key.partition(":")
+    name, place = split(key)
     if found := re.fullmatch(r"p_ssb_above_([\d.]*)(b0|bmsy)", name):
         level = f"{local_digits(found[1])} {translate(found[2].upper())}".strip()
         return translate("P(SSB > {level})", level=level)
-    if re.fullmatch(r"[fb][\d.]+%|f0\.1", name):
+    if point_of(name) and name not in _POINTS:
+        # Such as F0.1 and B40%.
         return local_digits(name.upper())
     if (english := QUANTITIES.get(name) or _POINTS.get(name)) is None:
         return key

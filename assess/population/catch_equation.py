@@ -1,7 +1,6 @@
 """The Baranov catch equation, and the F that gives a catch."""
 
 import functools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -67,7 +66,7 @@ def _mean_numbers(numbers: AtAge, mortality: AtAge) -> tuple[AtAge, AtAge]:
 
 @solve_f.defjvp
 def _implicit_derivative(
-    steps: int, primals: tuple[Any, ...], tangents: tuple[Any, ...]
+    steps: int, primals: tuple[Array, ...], tangents: tuple[Array, ...]
 ) -> tuple[ByFleet, ByFleet]:
     """Differentiate the equation at its solution, which costs far less than differentiating the steps."""
     _, max_f, numbers, natural, killed, landed = primals

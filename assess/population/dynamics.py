@@ -2,12 +2,12 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from assess.parameters.process import Process
 from assess.population.encounters import Encounters, Timing
@@ -18,11 +18,13 @@ from assess.population.step import ProcessError, State, StockRecruit, Year, step
 from assess.population.sums import ByFleet
 
 Carry = TypeVar("Carry")
+Yearly = TypeVar("Yearly")
+Output = TypeVar("Output")
 
 
 def scan_years(
-    body: Callable[[Carry, Any], tuple[Carry, Any]], start: Carry, yearly: Any
-) -> tuple[Carry, Any]:
+    body: Callable[[Carry, Yearly], tuple[Carry, Output]], start: Carry, yearly: Yearly
+) -> tuple[Carry, Output]:
     """`lax.scan` over the last axis. Arrays with one entry there hold for every year."""
     constant, varying = eqx.partition(yearly, lambda leaf: leaf.shape[-1] == 1)
     constant = jax.tree.map(lambda leaf: leaf[..., 0], constant)
@@ -46,10 +48,12 @@ class Dynamics(eqx.Module):
     survey_timing: Timing = eqx.field(static=True, default=())
     f_ages: FAges = eqx.field(static=True, default=None)
 
-    def run(self, fish: Callable[[AtAge, Rates, Any], ByFleet] | None, controls: Any) -> tuple[State, Year]:
+    def run(
+        self, fish: Callable[[AtAge, Rates, PyTree], ByFleet] | None, controls: PyTree
+    ) -> tuple[State, Year]:
         """Run every year, with intensities from `fish(numbers, rates, that year's controls)`."""
 
-        def one_year(state: State, inputs: tuple[Rates, ProcessError, Any]) -> tuple[State, Year]:
+        def one_year(state: State, inputs: tuple[Rates, ProcessError, PyTree]) -> tuple[State, Year]:
             rates, shock, control = inputs
             fishing = control if fish is None else lambda numbers: fish(numbers, rates, control)
             return step(state, rates, shock, self.stock_recruit, self.removals, fishing)
@@ -148,6 +152,8 @@ class History(eqx.Module):
             "unfished_recruitment": dynamics.stock_recruit.unfished_recruits,
             "unfished_ssb": self.unfished_biomass,
         }
+        if dynamics.rates.retention is not None:
+            series["releases"] = found["releases"]
         if len(self.numbers) > 1:
             series["ssb_by_area"] = self.spawning_biomass
         return series

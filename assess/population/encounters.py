@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from assess.population.rates import AtAge, ByGear, Rates
+from assess.population.rates import AtAge, ByGear, KeptRate, Rates
 from assess.population.removals import Removals
 from assess.population.sizes import BySexAndAge, age_length_key, joined, middles, over_bins, product
 from assess.population.sums import ByFleet, over_cells
@@ -63,10 +63,18 @@ class Encounters(eqx.Module):
     def _meets(self, source: Source) -> AtAge:
         return _row(self.survey_numbers if source.survey else self.fleet_numbers, source.place)
 
+    def _kept_rate(self, source: Source) -> KeptRate | None:
+        return self.rates.catch_rates[source.place] if source.survey and self.rates.catch_rates else None
+
     def _share(self, source: Source) -> AtAge:
         rates = self.rates
         if source.survey:
-            return _row(rates.survey_selectivity, source.place)
+            selected, rate = _row(rates.survey_selectivity, source.place), self._kept_rate(source)
+            return (
+                selected
+                if rate is None or rates.retention is None
+                else selected * _row(rates.retention, rate.fleet)
+            )
         kept = 1.0 if rates.retention is None else _row(rates.retention, source.place)
         caught = _row(rates.selectivity, source.place)
         return (
@@ -76,6 +84,8 @@ class Encounters(eqx.Module):
     def weight(self, source: Source) -> AtAge:
         """What each fish adds to the landings, the releases or the index."""
         rates = self.rates
+        if (rate := self._kept_rate(source)) is not None and rate.weighed:
+            return _row(rates.survey_weight, source.place) * _row(rates.catch_weight, rate.fleet)
         of_fleets = rates.release_weight if source.released else rates.catch_weight
         return _row(rates.survey_weight if source.survey else of_fleets, source.place)
 
@@ -116,7 +126,13 @@ class Encounters(eqx.Module):
         """
         sizes, mean, sd = self.rates.sizes, self.rates.length, self.rates.length_sd
         assert sizes is not None and mean is not None and sd is not None
-        gear = (sizes.surveys if source.survey else sizes.fleets)[source.place]
+        mean, sd, gear = (
+            window(mean),
+            window(sd),
+            (sizes.surveys if source.survey else sizes.fleets)[source.place],
+        )
+        if (rate := self._kept_rate(source)) is not None:
+            gear = sizes.fleets[rate.fleet]
         fish, taken = window(self.at_age(source)), product(gear.selectivity, gear.kept)
         if taken is None:
             return jnp.einsum("say,saly->syl", fish, age_length_key(mean[0], sd[0], edges))

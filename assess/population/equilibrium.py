@@ -2,23 +2,26 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
+from assess.messages.quantities import POINTS, before_fishing, spawning_ratio_points
 from assess.population.catch_equation import TINY
 from assess.population.dynamics import History
 from assess.population.encounters import Encounters, Timing
-from assess.population.rates import AtAge, Rates
+from assess.population.rates import AtAge, Rates, Values
 from assess.population.removals import Continuous, Removals
 from assess.population.series import FAges, described, legal_biomass, reported_f
-from assess.population.sharing import shared_f
+from assess.population.sharing import bycatch_of, shared_f
 from assess.population.step import StockRecruit, Year, numbers_per_recruit, spawn
 from assess.population.sums import over_fleets
+
+Tree = TypeVar("Tree")
 
 MAX_F = 5.0
 """Searches stop here: a reference F at this value does not exist."""
@@ -27,7 +30,7 @@ _LEVELS = np.append(1e-9, np.geomspace(5e-3, MAX_F, 27))
 _HALVINGS, _INTERPOLATIONS = 10, 2
 
 
-def average_rates(rates: Any, weights: Any) -> Any:
+def average_rates(rates: Tree, weights: Values) -> Tree:
     """The mean of `rates`, or of any arrays, over the last axis, with these `weights` on the years."""
     if isinstance(weights, np.ndarray) and np.count_nonzero(weights) == 1:
         year = int(np.argmax(weights))
@@ -53,6 +56,8 @@ class EquilibriumState(eqx.Module):
     numbers: AtAge
     recruits: Array
     ssb: Array
+    ssb_before_fishing: Array
+    """If the fish on 1 January were spared the year's fishing before they spawned."""
     ssb_by_area: Array
     biomass: Array
     landings: Array
@@ -76,14 +81,18 @@ class Equilibrium(eqx.Module):
     stock_recruit: StockRecruit
     mix: Float[Array, " fleet *draw"]
     """The fleets' relative F. Many draws can be held at once, for `jax.vmap`."""
-    allocation: Array | None = None
+    allocation: Values | None = None
     """The fleets' shares of the landings. If given, it overrules `mix`."""
     survey_timing: Timing = eqx.field(static=True, default=())
     f_ages: FAges = eqx.field(static=True, default=None)
 
     @classmethod
     def of(
-        cls, history: History, weights: Any, allocation: Array | None = None, mortality_weights: Any = None
+        cls,
+        history: History,
+        weights: Values,
+        allocation: Values | None = None,
+        mortality_weights: Values | None = None,
     ) -> "Equilibrium":
         """With the mean biology, selectivity and fleet mix of the years that `weights` marks."""
         dynamics, yearly_f = history.dynamics, history.fleet_f
@@ -115,7 +124,12 @@ class Equilibrium(eqx.Module):
             ).by_fleet()
 
         positive = jnp.maximum(level, 1e-12)
-        f = shared_f(self.allocation, landings, lambda mix, _: positive * at_level_one(mix))
+        f = shared_f(
+            self.allocation,
+            landings,
+            lambda mix, _: positive * at_level_one(mix),
+            bycatch_of(self.mix, rates.discarding),
+        )
         return removals.from_f(rates, f * level / positive)
 
     def at_level(self, level: Array | float) -> EquilibriumState:
@@ -124,13 +138,14 @@ class Equilibrium(eqx.Module):
         biomass, output = spawn(numbers, rates, removals, fishing)
         encounters = Encounters.of(numbers, rates, removals, fishing, self.survey_timing)
         each = described(Year(numbers, fishing, biomass, output), encounters, removals, self.f_ages)
-        recruits = self.stock_recruit.equilibrium(output)
+        recruits = self.stock_recruit.under(rates).equilibrium(output)
         return EquilibriumState(
             f=each["f"],
             fishing=fishing,
             numbers=recruits * numbers,
             recruits=recruits,
             ssb=recruits * each["ssb"],
+            ssb_before_fishing=recruits * spawn(numbers, rates, removals, 0 * fishing)[0].sum(axis=0),
             ssb_by_area=recruits * biomass,
             biomass=recruits * each["biomass"],
             landings=recruits * each["catch"],
@@ -204,14 +219,19 @@ class Equilibrium(eqx.Module):
             "b0_by_area": unfished.ssb_by_area,
             "bmsy_by_area": msy.ssb_by_area,
         }
+        spared = {POINTS["bmsy"]: msy}
         for ratio, f, point in zip(spr, fishing[2:], by_spr, strict=True):
-            found |= {f"f{100 * ratio:g}%": f, f"b{100 * ratio:g}%": point.ssb}
+            rate, biomass = spawning_ratio_points(ratio)
+            found |= {rate.name: f, biomass.name: point.ssb}
+            spared[biomass] = point
+        if self.rates.fishing_before_spawning is not None:
+            found |= {before_fishing(each).name: point.ssb_before_fishing for each, point in spared.items()}
         if len(self.rates.recruit_share) > 1:
             wrong = (searched.f / (msy.f + TINY) - 1) * jnp.sign(_LEVELS - levels[0]) < -0.01
             found["misleading_f"] = wrong.any() & (fishing[0] < MAX_F)
         return found
 
-    def replace(self, **changes: Any) -> "Equilibrium":
+    def replace(self, **changes: PyTree) -> "Equilibrium":
         return dataclasses.replace(self, **changes)
 
 

@@ -5,9 +5,10 @@ replicates in a projection. Any axis along which nothing varies may have length 
 """
 
 import dataclasses
-from typing import Any, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import equinox as eqx
+import numpy as np
 from jaxtyping import Array, Float
 
 import assess.compute.runtime  # noqa: F401
@@ -15,8 +16,24 @@ from assess.population.sizes import Sizes
 
 AtAge = Float[Array, "_area _sex _age ..."]
 ByGear = Float[Array, "_gear _area _sex _age ..."]
-Values: TypeAlias = Any
+Values: TypeAlias = Array | np.ndarray
 """An array that is NumPy's while a model is built, and JAX's inside compiled code."""
+
+
+class Regime(eqx.Module):
+    """The parameters of the stock-recruit curve that change by year."""
+
+    shape: dict[str, Array]
+    """By the name of the curve's field."""
+    level: Array
+    """Unfished recruits, or unfished biomass if the curve was given by that."""
+
+
+class KeptRate(NamedTuple):
+    """A catch rate of the fish that a fleet keeps."""
+
+    fleet: int
+    weighed: bool
 
 
 class Rates(eqx.Module):
@@ -48,6 +65,12 @@ class Rates(eqx.Module):
     length: AtAge | None = None
     length_sd: AtAge | None = None
     sizes: Sizes | None = None
+    regime: Regime | None = None
+    """None if the stock-recruit curve is the same in all years."""
+    catch_rates: tuple[KeptRate | None, ...] = eqx.field(static=True, default=())
+    """For each survey, the fleet whose landings it counts, if any does."""
+    discarding: tuple[bool, ...] = eqx.field(static=True, default=())
+    """For each fleet, whether it only discards, if any does."""
 
     @property
     def kept(self) -> ByGear:
@@ -66,5 +89,5 @@ class Rates(eqx.Module):
             return self.selectivity
         return self.selectivity * (self.retention + (1 - self.retention) * self.release_mortality)
 
-    def replace(self, **changes: Array | Sizes | None) -> "Rates":
+    def replace(self, **changes: Values | Sizes | Regime | None) -> "Rates":
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]

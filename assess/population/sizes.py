@@ -1,17 +1,18 @@
 """Fish by length within each age: the population's length bins, and what each gear does in them."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 BySexAndAge = Float[Array, "_sex _age ..."]
 ByLength = Float[Array, "_bin ..."]
 Key = Float[Array, "_sex _age _bin ..."]
+
+Edges = Sequence[float] | np.ndarray
 
 WIDENING, REACH = 1.3, 3.0
 """Past the longest fish expected, bins widen by this factor up to this multiple of that length. They hold
@@ -38,11 +39,11 @@ def joined(*edges: Iterable[float]) -> np.ndarray:
     return np.unique(np.concatenate([np.array(list(each), float) for each in edges]).round(9))
 
 
-def middles(edges: Any) -> np.ndarray:
+def middles(edges: Edges) -> np.ndarray:
     return 0.5 * (np.asarray(edges)[1:] + np.asarray(edges)[:-1])
 
 
-def age_length_key(mean: BySexAndAge, sd: BySexAndAge, edges: Any, above: Any = None) -> Key:
+def age_length_key(mean: BySexAndAge, sd: BySexAndAge, edges: Edges, above: ArrayLike | None = None) -> Key:
     """The share of each age in each bin, counting only fish `above` a length. End bins take the tails."""
     inner = np.reshape(edges[1:-1], (1, 1, -1) + (1,) * (mean.ndim - 2))
     below = ndtr((inner - mean[:, :, None]) / sd[:, :, None])

@@ -4,7 +4,7 @@ Numbers are in thousands, with axes (area, sex, age, *batch). The last age is a 
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import ClassVar, Protocol, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -17,13 +17,31 @@ from assess.population.removals import Removals
 from assess.population.sums import ByFleet, cell_total, over_younger_ages, total
 
 
+class Curve(Protocol):
+    """What the step needs of a recruitment part."""
+
+    has_parents: ClassVar[bool]
+
+    def relative_recruitment(self, depletion: Array) -> Array: ...
+    def equilibrium_recruitment(self, spr: Array) -> Array: ...
+    def replace(self, **changes: object) -> Self: ...
+
+
 class StockRecruit(eqx.Module):
     """A recruitment curve, scaled to a stock."""
 
-    curve: Any
-    """A recruitment part."""
+    curve: Curve
     unfished_recruits: Array
     unfished_output: Array
+    level: Array | None = None
+    """The `Regime.level` that these go with. None if no regime applies."""
+
+    def under(self, rates: Rates) -> "StockRecruit":
+        """The curve in the regime of `rates`."""
+        if self.level is None or rates.regime is None:
+            return self
+        factor, curve = rates.regime.level / self.level, self.curve.replace(**rates.regime.shape)
+        return StockRecruit(curve, factor * self.unfished_recruits, factor * self.unfished_output)
 
     def __call__(self, output: Array) -> Array:
         """Expected recruits, in thousands, from spawning `output`."""
@@ -101,6 +119,7 @@ def step(
     fish: Callable[[AtAge], ByFleet] | ByFleet,
 ) -> tuple[State, Year]:
     """Advance one year. `fish` is each fleet's intensity, or gives it from the numbers on 1 January."""
+    stock_recruit = stock_recruit.under(rates)
     survivors = state.survivors if shock.survival is None else state.survivors * jnp.exp(shock.survival)
 
     def recruited(output: Array) -> AtAge:

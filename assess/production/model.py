@@ -1,32 +1,38 @@
 """A Bayesian state-space surplus production model."""
 
 import dataclasses
-from types import MappingProxyType
-from typing import Any, ClassVar, Self
+from collections.abc import Callable
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
+import xarray as xr
 from jaxtyping import Array, Float
 
 from assess.data.stock import Stock
 from assess.messages.errors import InputError, suggest
-from assess.model.base import BoundModel, Model
+from assess.messages.quantities import POINTS, SERIES
+from assess.model.base import BoundModel, Evaluation, Model
+from assess.model.conditions import ReferenceConditions
+from assess.model.over_draws import map_points
+from assess.model.reference_points import reference_dataset
 from assess.observations.amounts import Lognormal
 from assess.observations.likelihood import Likelihood
-from assess.observations.measure import Measure
+from assess.observations.measure import INDEX, Measure, Sampled
 from assess.observations.observation import RawSamples, observe
-from assess.parameters.vector import (
+from assess.parameters.kinds import (
     Parameter,
     RandomEffect,
     as_array,
     check_range,
+    has_rules,
     is_estimated,
     normal_log_density,
-    traced,
 )
+from assess.parameters.vector import traced
 from assess.production.curve import log_unfished_status, next_status
 
 GUARD = 0.02  # the share of a year's biomass below which the next year's is held up, at a penalty
@@ -41,35 +47,37 @@ class ProductionHistory(eqx.Module):
     """Catch that the stock could not supply, as a share of its biomass."""
 
 
-class BiomassIndex(Measure):
+class BiomassIndex(Measure["BoundProduction", ProductionHistory]):
     """An index of biomass at the start of the year."""
 
-    kind: ClassVar[str] = "total"
+    kind = "total"
 
     @property
     def relative(self) -> bool:
         return True
 
-    def catchability(self, engine: Any) -> Array | None:
+    def catchability(self, engine: "BoundProduction") -> Array | None:
         return as_array(engine.catchability[self.gear]) if self.gear in engine.catchability else None
 
-    def __call__(self, engine: Any, history: ProductionHistory, observation: Any) -> Array:
+    def __call__(self, engine: "BoundProduction", history: ProductionHistory, observation: Sampled) -> Array:
         return self.sampled(history.biomass, observation)[:, None]
 
 
-class ProductionEngine(BoundModel):
+class BoundProduction(BoundModel[ProductionHistory]):
     """`process` holds log(B/BMSY) from the second year if `centred`, and else standardised process errors."""
 
-    catch: Any
-    umsy: Any
-    msy: Any
-    unfished_biomass: Any
-    shape: Any
-    initial_depletion: Any
-    process_sd: Any
-    catchability: dict[str, Any]
-    process: Any
+    catch: Array
+    umsy: Array
+    msy: Array | None
+    unfished_biomass: Array | None
+    shape: Array
+    initial_depletion: Array
+    process_sd: Array
+    catchability: dict[str, Parameter]
+    process: Array | np.ndarray
     centred: bool = eqx.field(static=True)
+
+    dispersions: ClassVar[tuple[str, ...]] = ("process_sd",)
 
     def reference_points(self) -> dict[str, Array]:
         umsy, ratio = as_array(self.umsy), jnp.exp(log_unfished_status(self.shape))
@@ -77,7 +85,7 @@ class ProductionEngine(BoundModel):
         return {"b0": bmsy * ratio, "bmsy": bmsy, "msy": bmsy * umsy, "umsy": umsy, "fmsy": -jnp.log1p(-umsy)}
 
     def history(self) -> ProductionHistory:
-        errors = None if self.centred else self.process_sd * self.process
+        errors = None if self.centred else self.process_sd * as_array(self.process)
         status = jnp.append(self._first_status(), self.process) if errors is None else self._path(errors)
         expected, shortfall = self._expected(status[:-1], self.catch[:-1])
         return ProductionHistory(
@@ -88,7 +96,7 @@ class ProductionEngine(BoundModel):
         if self.centred:
             density = normal_log_density(history.process_errors, self.process_sd)
         else:
-            density = normal_log_density(self.process)
+            density = normal_log_density(as_array(self.process))
         # Catches after a peel are not known yet, so the stock need not supply them.
         return density.sum() - (self.active[1:] * jnp.square(history.shortfall / GUARD)).sum() / 2
 
@@ -126,18 +134,37 @@ class ProductionEngine(BoundModel):
 
 
 class SurplusProduction(Model):
-    """Biomass grows by Pella-Tomlinson production, loses the landings, and has lognormal process error.
+    """A state-space Pella-Tomlinson model.
 
-    `umsy` is the harvest rate at MSY (half of Schaefer's r). The scale is `msy` or `unfished_biomass` (t).
-    `shape` is 2 for Schaefer and 1 for Fox. Biomass starts at `initial_depletion` of B0. `indices` gives the
-    likelihood of each survey to fit, by default all; each measures biomass at the start of the year, with an
-    analytic catchability unless `catchability` gives one. `centred` estimates the biomasses themselves, in
-    place of the process errors: use it where the indices are precise beside `process_sd`.
+    B_{y+1} = (B_y + r B_y (1 − (B_y / K)^(n − 1)) / (n − 1) − C_y) exp(ε_y).
+
+    Args:
+        stock: Its landings C must be in tonnes.
+        umsy: The harvest rate at MSY, r / n, per year. That is half of Schaefer's r.
+        msy: MSY in tonnes, which sets the stock's scale.
+        unfished_biomass: K in tonnes, in place of `msy`.
+        shape: n, which is 2 for Schaefer and 1 for Fox.
+        initial_depletion: B over K in the first year.
+        process_sd: The SD of ε.
+        indices: The likelihood of each survey to fit; by default all. Each measures B at the start of the
+            year.
+        catchability: q for some of those surveys. For the rest it is the value that best fits.
+        centred: Whether the biomasses are estimated in place of the process errors. Use it where the indices
+            are precise beside `process_sd`.
+
+    Example:
+        >>> model = assess.SurplusProduction(assess.example("pollock"), umsy=dist.LogNormal(-2.0, 0.5))
+        >>> list(model.units)
+        ['ssb', 'biomass', 'catch', 'harvest_rate', 'f']
     """
 
-    units = MappingProxyType(
-        {"ssb": "t", "biomass": "t", "catch": "t", "harvest_rate": "per year", "f": "per year"}
+    quantities = (
+        *(SERIES[name] for name in ("ssb", "biomass", "catch")),
+        dataclasses.replace(SERIES["harvest_rate"], unit="per year"),
+        SERIES["f"],
     )
+    headline = ("ssb", "f", "catch")
+    watched = status_series = ("ssb", "f")
 
     def __init__(
         self,
@@ -164,6 +191,10 @@ class SurplusProduction(Model):
             warnings.append("msy has the default prior, centred on the largest catch.")
         parameters = {"umsy": umsy, "msy": msy, "unfished_biomass": unfished_biomass, "shape": shape}
         parameters |= {"initial_depletion": initial_depletion, "process_sd": process_sd}
+        if has_rules(parameters, catchability, indices):
+            raise InputError(
+                "A surplus production model has no varying or shared parameters. Give plain ones."
+            )
         for name, value in parameters.items():
             _check_positive(name, value)
         check_range("umsy", umsy, 0, 0.99)
@@ -187,12 +218,14 @@ class SurplusProduction(Model):
                 )
             _check_positive("catchability", value)
         observations = {
-            f"{name}.index": observe(BiomassIndex(name), likelihood, _samples(stock, name, likelihood))
+            f"{name}.index": observe(BiomassIndex(name, INDEX), likelihood, _samples(stock, name, likelihood))
             for name, likelihood in indices.items()
         }
         self.stock, self.warnings = stock, (*warnings, *_left_out(stock, indices))
         self.settings = parameters | {"indices": indices, "catchability": catchability, "centred": centred}
-        engine = ProductionEngine(
+        # Until it is evaluated, its parameters are still priors.
+        bound: Callable[..., BoundProduction] = BoundProduction
+        engine = bound(
             observations,
             np.ones(len(catch)),
             catch,
@@ -203,8 +236,24 @@ class SurplusProduction(Model):
         )
         self.engine = traced(engine)
 
+    def reference_draws(self, points: np.ndarray, basis: ReferenceConditions) -> xr.Dataset:
+        found = map_points(self.engine, _reference_points, points)
+        values = {each: found[name] for name, each in POINTS.items() if name in found}
+        return reference_dataset(values, unused=", ".join(basis.changed()))
 
-def _check_positive(name: str, parameter: Any) -> None:
+    def draw_warnings(
+        self, points: np.ndarray, posterior: xr.Dataset, basis: ReferenceConditions
+    ) -> list[str]:
+        if (share := float((posterior["harvest_rate"] > 1 - GUARD).any("year").mean())) <= 0.05:
+            return []
+        return [f"In {share:.0%} of draws some year's catch takes all the biomass, so F is capped."]
+
+
+def _reference_points(result: Evaluation[BoundProduction, ProductionHistory]) -> dict[str, Array]:
+    return result.engine.reference_points()
+
+
+def _check_positive(name: str, parameter: Parameter | None) -> None:
     check_range(name, parameter, low=1e-12)
     if isinstance(parameter, dist.Distribution) and getattr(parameter.support, "lower_bound", -1) < 0:
         raise InputError(
@@ -212,7 +261,7 @@ def _check_positive(name: str, parameter: Any) -> None:
         )
 
 
-def _check_likelihood(survey: str, likelihood: Any) -> None:
+def _check_likelihood(survey: str, likelihood: object) -> None:
     if not isinstance(likelihood, Likelihood) or likelihood.proportions:
         raise InputError(
             f'The index "{survey}" cannot be fitted by {type(likelihood).__name__}. Use Lognormal.'

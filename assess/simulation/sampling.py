@@ -16,10 +16,21 @@ _TABLES = {"index": "index", "ages": "age_compositions", "lengths": "length_comp
 
 @dataclasses.dataclass(frozen=True)
 class Sampling:
-    """A survey's "index", or a fleet's or survey's "ages" or "lengths", every `interval` of the `years`.
+    """One series of observations to simulate.
 
-    An index has the log `sd`. A composition has `sample_size` fish for each of `sexes`, and lengths go in
-    `bins`, given by their lower edges in cm.
+    Args:
+        gear: The name of a fleet or survey.
+        kind: A survey's "index", or either's "ages" or "lengths".
+        years: The first and last; by default all.
+        interval: The years from one sample to the next.
+        sd: Of an index, on the log scale.
+        sample_size: The fish in each sample of ages or lengths.
+        sexes: A sample is taken of each of these.
+        bins: The lower edges of the length bins, in cm.
+
+    Example:
+        >>> assess.Sampling("autumn", "ages", interval=2, sample_size=200).sexes
+        ('combined',)
     """
 
     gear: str

@@ -2,12 +2,14 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import Array, PyTree
 
+from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.catch_at_age.model import CatchAtAge
 from assess.compute.runtime import jit_once
 from assess.data.dimensions import Dimensions
@@ -16,7 +18,8 @@ from assess.data.stock import Stock
 from assess.fitting.fit import Fit
 from assess.measures.assembly import observation_name, observations_of, with_likelihoods
 from assess.measures.kinds import LengthProportions
-from assess.measures.rows import TABLES, indexed_tables, kinds_of, rows_for, seen_by, table_for
+from assess.measures.measurements import Measured, measurement_rows, measurements_of
+from assess.measures.rows import DATA_KINDS, indexed_tables, kinds_of, rows_for, seen_by, table_for
 from assess.messages.checks import require_count
 from assess.messages.errors import InputError, suggest
 from assess.model.base import BoundModel, Model
@@ -24,12 +27,21 @@ from assess.observations.amounts import Lognormal
 from assess.observations.compositions import LogisticNormal
 from assess.observations.likelihood import Likelihood, Prediction
 from assess.observations.observation import Observation
-from assess.parameters.vector import is_estimated, traced, unconstrain
-from assess.parts.fishing import EstimatedF
+from assess.parameters.kinds import is_estimated
+from assess.parameters.vector import traced, unconstrain
 from assess.parts.gear import Fleet, Gear
+from assess.parts.tables import Tables
+from assess.population.dynamics import History
 from assess.simulation.sampling import Sampling, designed
 
 NOTE = "The observations are simulated from a model. They are not real data."
+
+
+class HasModel(Protocol):
+    """An operating model, or draws."""
+
+    @property
+    def model(self) -> Model: ...
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -51,17 +63,32 @@ class _Series(NamedTuple):
     gear: Gear
     kind: str
     observation: Observation
-    catchability: Any
+    catchability: Array | float
 
 
 def simulate(
-    source: Any, *, design: Stock | Sequence[Sampling] | None = None, draw: int = 0, seed: int = 1
+    source: Model | Fit | HasModel,
+    *,
+    design: Stock | Sequence[Sampling] | None = None,
+    draw: int = 0,
+    seed: int = 1,
 ) -> Simulation:
-    """New observations of the history in one `draw` of a fit or an operating model, or in a model's prior.
+    """New observations of a known history, with the catchabilities and errors of the source's model.
 
-    They have the catchabilities and errors of the source's model; for data that it does not fit, the errors
-    are the tables' SDs and sample sizes. The years, bins and sample sizes are those of `design`: a stock, by
-    default the model's own, or samplings to put in it. Catches that the model takes as exact are kept.
+    For data that the model does not fit, the errors are the tables' SDs and sample sizes. Catches that it
+    takes as exact are kept, and so are covariates.
+
+    Args:
+        source: A fit or an operating model, or a model to draw a history from the priors of.
+        design: The years, bins and sample sizes. It is a stock, by default the model's own, or samplings to
+            put in that one.
+        draw: Which of the source's draws is the truth.
+        seed: Of the errors, and of a draw from the priors.
+
+    Example:
+        >>> model = assess.CatchAtAge(assess.example("pollock"), mortality=assess.ConstantM(0.2))
+        >>> assess.simulate(model).stock.notes[-1]
+        'The observations are simulated from a model. They are not real data.'
     """
     require_count("seed", seed, 0)
     prior_key, key = jax.random.split(jax.random.key(seed))
@@ -69,8 +96,8 @@ def simulate(
     stock = design if isinstance(design, Stock) else designed(model.stock, design or ())
     _require_same_axes(model.frame, stock.dimensions)
     # Whether an index counts every age or only those in its samples is a matter of the design.
-    tables = {name: table for name, table in model.engine.tables.items() if not name.startswith("indexed:")}
-    tables |= indexed_tables(stock, {name: model.settings["surveys"][name] for name in stock.surveys})
+    indexed = indexed_tables(stock, {name: model.settings["surveys"][name] for name in stock.surveys})
+    tables = dataclasses.replace(model.engine.tables, indexed=indexed)
     engine, history, predictions, series, parameters = jax.device_get(_evaluate(model.engine, point, tables))
     if not np.isfinite(series["ssb"]).all():
         raise InputError("The true history is not finite. Choose another draw, or narrow the priors.")
@@ -91,7 +118,7 @@ def simulate(
     return Simulation(simulated, pd.concat(truth, ignore_index=True), parameters)
 
 
-def _truth_of(source: Any, draw: int, key: Any) -> tuple[CatchAtAge, Any]:
+def _truth_of(source: object, draw: int, key: Array) -> tuple[CatchAtAge, Array | np.ndarray]:
     model = source if isinstance(source, Model) else getattr(source, "model", None)
     if not isinstance(model, CatchAtAge):
         raise InputError(
@@ -100,7 +127,8 @@ def _truth_of(source: Any, draw: int, key: Any) -> tuple[CatchAtAge, Any]:
         )
     if source is model:
         return model, _prior_point(model.engine, key)
-    points = source.flat_points if isinstance(source, Fit) else getattr(source, "draws", source).points
+    holder = getattr(source, "draws", source)
+    points = source.flat_points if isinstance(source, Fit) else holder.points  # type: ignore[attr-defined]
     require_count("draw", draw, 0, len(points) - 1)
     return model, points[draw]
 
@@ -116,12 +144,12 @@ def _require_same_axes(truth: Dimensions, design: Dimensions) -> None:
 
 
 @jit_once
-def _prior_point(engine: BoundModel, key: Any) -> Any:
+def _prior_point(engine: BoundModel, key: Array) -> Array:
     return unconstrain(engine, engine.draw_prior(key))
 
 
 @jit_once
-def _evaluate(engine: BoundModel, point: Any, tables: dict[str, Any]) -> Any:
+def _evaluate(engine: BoundCatchAtAge, point: Array, tables: Tables) -> PyTree:
     result = engine.evaluate(point)
     history = dataclasses.replace(result.engine, tables=tables).history()
     series = result.engine.series(result.history)
@@ -129,7 +157,9 @@ def _evaluate(engine: BoundModel, point: Any, tables: dict[str, Any]) -> Any:
 
 
 @jit_once
-def _draw(engine: BoundModel, history: Any, observations: list[Any], key: Any) -> list[Any]:
+def _draw(
+    engine: BoundCatchAtAge, history: History, observations: list[tuple[Observation, Array]], key: Array
+) -> list[tuple[Array, Array]]:
     """For each observation, the true values in its raw bins and simulated ones in its pooled bins."""
     drawn = []
     for place, (observation, catchability) in enumerate(observations):
@@ -140,21 +170,23 @@ def _draw(engine: BoundModel, history: Any, observations: list[Any], key: Any) -
 
 
 def _plan(
-    model: CatchAtAge, stock: Stock, engine: Any, predictions: dict[str, Prediction]
+    model: CatchAtAge, stock: Stock, engine: BoundCatchAtAge, predictions: dict[str, Prediction]
 ) -> tuple[list[_Series], list[str]]:
     """What to simulate, and what cannot be."""
     # Equal values in every bin, so that no bin is pooled or dropped for what the design happens to hold.
     blank = stock.replace(
         **{kind: rows.assign(value=1.0) for kind, rows in stock.supplied().items() if KINDS[kind].composition}
     )
-    planned, skipped, estimated_f = [], [], isinstance(engine.fishing, EstimatedF)
+    planned, skipped = [], []
     for role in ("fleets", "surveys"):
         for name in getattr(stock, role):
             gear = model.settings[role][name]
             # Without its retention, a fleet's lengths are simulated in the bins that a size limit cuts too.
             bare = type(gear)(**dict.fromkeys(kinds_of(gear)))
             bare = bare if isinstance(gear, Fleet) else bare.replace(age_range=gear.age_range)
-            usual = with_likelihoods(blank, name, type(gear)(), estimated_f)[0]
+            usual = with_likelihoods(
+                blank, name, type(gear)(), isinstance(gear, Fleet) and not engine.fishing_of(name).exact
+            )[0]
             for kind in kinds_of(gear):
                 implied = kind in ("catch", "index") and isinstance(gear.ages, Lognormal)
                 if implied or getattr(usual, kind) is None:
@@ -175,10 +207,23 @@ def _plan(
                     planned.append(
                         _Series(name, gear, kind, observation, 1.0 if catchability is None else catchability)
                     )
+            for quantity in gear.measurements or ():
+                if len(measurement_rows(stock, name, quantity)):
+                    fitted = engine.observations[f"{name}.{quantity}"]
+                    assert isinstance(fitted.measure, Measured)
+                    errors = _errors(fitted.likelihood, predictions[f"{name}.{quantity}"])
+                    alone = gear.replace(
+                        measurements={quantity: fitted.measure.part.replace(likelihood=errors)}
+                    )
+                    _, observation = next(measurements_of(stock, model.frame, name, alone))
+                    if is_estimated(observation.likelihood):
+                        skipped.append(f'{quantity} data of "{name}"')
+                    else:
+                        planned.append(_Series(name, gear, quantity, observation, 1.0))
     return planned, skipped
 
 
-def _errors(likelihood: Any, prediction: Prediction) -> Likelihood:
+def _errors(likelihood: Likelihood, prediction: Prediction) -> Likelihood:
     """A fitted likelihood as a source of errors for every year and bin."""
     changes: dict[str, Any] = {"drop_below": None, "drop_above": None}
     if isinstance(likelihood, LogisticNormal):
@@ -190,12 +235,18 @@ def _errors(likelihood: Any, prediction: Prediction) -> Likelihood:
     return likelihood.for_every_sample().replace(**changes)
 
 
-def _with_values(stock: Stock, planned: list[_Series], drawn: list[Any], notes: list[str]) -> Stock:
-    tables = {kind: stock.table(kind) for kinds in TABLES.values() for kind in kinds}
+def _with_values(
+    stock: Stock, planned: list[_Series], drawn: list[tuple[np.ndarray, np.ndarray]], notes: list[str]
+) -> Stock:
+    tables = {kind: stock.table(kind) for each in DATA_KINDS.values() for kind in each.tables}
+    tables["measurements"] = stock.table("measurements")
     absolute = set()
     for series, (raw, pooled) in zip(planned, drawn, strict=True):
-        rows = rows_for(stock, series.name, series.gear, series.kind)
-        table = str(table_for(stock, series.name, series.gear, series.kind))
+        if isinstance(series.observation.measure, Measured):
+            rows, table = measurement_rows(stock, series.name, series.kind), "measurements"
+        else:
+            rows = rows_for(stock, series.name, series.gear, series.kind)
+            table = str(table_for(stock, series.name, series.gear, series.kind))
         if series.kind == "ages":
             seen = seen_by(series.gear, series.kind, rows, stock.dimensions)
             tables[table].loc[rows.index[~seen], "value"], rows = 0.0, rows[seen]

@@ -12,7 +12,7 @@ import pandas as pd
 from assess.data.stock import Stock
 from assess.messages.errors import ConvergenceError, InputError
 from assess.messages.progress import collected
-from assess.messages.quantities import UNITS
+from assess.messages.quantities import SERIES
 from assess.vpa.problem import Points, Problem
 from assess.vpa.settings import VPASettings
 from assess.vpa.tables import biology, require_biology
@@ -71,7 +71,12 @@ class VPAFit:
         """Recruitment, F and, where the stock has weights and maturity, biomass and SSB on 1 January."""
         frames = [
             pd.DataFrame(
-                {"quantity": name, "year": self._problem.years, "estimate": x[:, 0], "unit": UNITS[name]}
+                {
+                    "quantity": name,
+                    "year": self._problem.years,
+                    "estimate": x[:, 0],
+                    "unit": SERIES[name].unit,
+                }
             )
             for name, x in self._series(self._point[:, None]).items()
         ]

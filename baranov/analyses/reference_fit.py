@@ -82,10 +82,10 @@ def reference_series(table: pd.DataFrame, model: "Model", name: str) -> pd.DataF
     """Columns year, ssb (t), recruitment (thousands), f and m, defined as `model` defines them."""
     stock, settings = model.stock, model.settings
     biology = biology_tables(stock, settings.get("spawning_time"))
-    weight = biology.get("weight:spawning", biology.get("weight:stock"))
+    weight = biology.weight.get("spawning", biology.weight.get("stock"))
     if (
         weight is None
-        or "maturity" not in biology
+        or biology.maturity is None
         or len(stock.sexes) > 1
         or settings.get("fecundity_exponent")
     ):
@@ -101,8 +101,9 @@ def reference_series(table: pd.DataFrame, model: "Model", name: str) -> pd.DataF
         rows.pivot(index="age", columns="year", values=column).reindex(columns=stock.years).to_numpy()
         for column in _COLUMNS
     )
-    before = biology["natural"][0] * m + biology["fishing"][0] * f if "natural" in biology else 0.0
-    spawners = numbers * np.exp(-before) * biology["maturity"][0] * settings["spawner_fraction"]
+    natural, fishing = biology.natural_before_spawning, biology.fishing_before_spawning
+    before = 0.0 if natural is None or fishing is None else natural[0] * m + fishing[0] * f
+    spawners = numbers * np.exp(-before) * biology.maturity[0] * settings["spawner_fraction"]
     f_ages = settings["f_ages"]
     series = {
         "year": stock.years,

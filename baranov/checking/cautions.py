@@ -8,7 +8,7 @@ from typing import Any
 import assess
 from assess.data.schema import KINDS
 from assess.data.text import locate
-from assess.model.reference_points import ReferenceConditions
+from assess.model.conditions import ReferenceConditions
 from assess.storage.settings import defaults, to_settings
 from baranov.analyses.analysis import Analysis
 from baranov.runs.operating import Role

@@ -7,7 +7,7 @@ import pandas as pd
 
 from assess.fitting.fit import Fit
 from assess.messages.language import current_language, translate_name
-from assess.model.reference_points import ReferenceConditions
+from assess.model.conditions import ReferenceConditions
 from assess.population.equilibrium import MAX_F
 from assess.storage.settings import arguments, from_settings
 from baranov.analyses import Analysis

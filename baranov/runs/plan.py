@@ -14,7 +14,7 @@ from assess.messages.checks import require_count
 from assess.messages.errors import InputError, suggest
 from assess.messages.progress import progress_bar
 from assess.model.base import Model
-from assess.model.reference_points import ReferenceConditions
+from assess.model.conditions import ReferenceConditions
 from assess.storage.settings import arguments, build, defaults, from_settings, require_keys
 from assess.storage.toml_file import NONE, NOWHERE, Place
 from baranov.runs.operating import read_entry

@@ -11,17 +11,19 @@ from typing import Any
 
 import equinox as eqx
 import numpy as np
+from jaxtyping import PyTree
 
 import conditioning
 import mse
+from assess.catch_at_age.model import CatchAtAge
 from assess.compute.execution import Execution
 from assess.compute.runtime import Skeleton
+from assess.fitting.fit import Fit
 from assess.fitting.methods import laplace_fit
 from assess.inference.mode import Mode
 from assess.messages.errors import InputError
 from assess.model.over_draws import standing_in
 from assess.parameters.vector import unconstrain
-from assess.parts.fishing import EstimatedF
 from baranov.runs.operating import Entry
 from baranov.runs.plan import Plan
 from conditioning.draws.priors import _target
@@ -42,9 +44,9 @@ class Rehearsal:
                 model = conditioning.condition(self._source(entry), replicates=DRAWS, **entry.future)
             self.models |= dict.fromkeys(entry.names, model)
 
-    def _source(self, entry: Entry) -> Any:
+    def _source(self, entry: Entry) -> Fit:
         model, given = self.plan.variants[entry.role.fit].model, entry.source_arguments
-        if entry.source == "priors":
+        if entry.source == "priors" and isinstance(model, CatchAtAge):
             _check_priors(model, given)
         shape = eqx.filter_eval_shape(unconstrain, model.engine, {}).shape
         point = np.zeros(shape) if standing_in.get() else np.asarray(unconstrain(model.engine, {}))
@@ -68,7 +70,7 @@ class Rehearsal:
         horizon, unlike = self.plan.horizon, dict[str, str]()
         for name in models or self.models:
             unlike.setdefault(_offered(self.models[name]), name)
-        close_loop: Any = partial(mse.project, years=years or horizon.years)
+        close_loop: Callable[..., mse.Projection] = partial(mse.project, years=years or horizon.years)
         if replay_from is not None:
             close_loop = partial(mse.replay, first_year=replay_from)
         chosen = {name: self.models[name] for name in unlike.values()}
@@ -80,14 +82,26 @@ class Rehearsal:
 def _offered(model: conditioning.OperatingModel) -> str:
     """What an operating model offers to procedures and metrics. One is tried for all that offer the same."""
     world = model.world
-    names = (world.usual.catchability, world.samplers, world.reference, world.baseline)
+    names: tuple[Iterable[str], ...] = (
+        world.usual.catchability,
+        world.samplers,
+        world.reference,
+        world.baseline,
+        world.measurements,
+    )
     return repr(
-        [world.fishery.frame, world.intervals, world.usual.rates.retention is None, *map(list, names)]
+        [
+            world.fishery.frame,
+            world.intervals,
+            world.covariates and world.covariates.ends,
+            world.usual.rates.retention is None,
+            *map(list, names),
+        ]
     )
 
 
-def _check_priors(model: Any, given: Mapping[str, Any]) -> None:
-    if isinstance(model.engine.fishing, EstimatedF):
+def _check_priors(model: CatchAtAge, given: Mapping[str, Any]) -> None:
+    if not model.engine.exact.all():
         raise InputError("Without a fit, the catches must be exact. Set the model's fishing to SolvedF.")
     for name, prior in (given["quantities"] or {}).items():
         _target(name, prior, model.frame)
@@ -101,7 +115,7 @@ class _Tracing(Execution):
     """Traces the projector's jobs in place of running its tasks."""
 
     def map(
-        self, function: Callable[..., Any], items: Iterable[Any], *shared: Any
+        self, function: Callable[..., Any], items: Iterable[Any], *shared: PyTree
     ) -> Generator[Any, None, None]:
         jobs, labels = shared[:2]
         seen = set()

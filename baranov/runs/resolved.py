@@ -11,7 +11,7 @@ from jaxtyping import PyTree
 from assess.data.section import write_stock
 from assess.data.stock import Stock
 from assess.fitting.stored_model import model_to_settings
-from assess.model.reference_points import ReferenceConditions
+from assess.model.conditions import ReferenceConditions
 from assess.storage.files import atomic
 from assess.storage.settings import defaults, to_settings
 from assess.storage.toml_file import NONE, difference

@@ -1,7 +1,6 @@
 """Each gear's sampling as its real data and its fitted errors describe it."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import jax
 import numpy as np
@@ -91,10 +90,10 @@ def _age_design(
             if {"female", "male"} <= sexes
             else sample[sample["sex"] == "combined"]
         )
-    pooling: Any = Multinomial() if size is not None else gear.ages
+    pooling = gear.ages if size is None and isinstance(gear.ages, Likelihood) else Multinomial()
     # A multinomial sample can be pooled afterwards. Other errors belong to the bins that were fitted.
     pooling = Multinomial(joint_sexes=pooling.joint_sexes) if isinstance(pooling, Multinomial) else pooling
-    samples = composition_samples(sample, "age", np.array(frame.ages), frame, pooling)
+    samples = composition_samples(sample, "age", np.array(frame.ages), frame, pooling, gear)
     labels = ["joint"] if samples.sex is None else samples.sex.tolist()
     pooled, recorded, named = [], [], []
     for row, label in enumerate(labels):
@@ -106,7 +105,8 @@ def _age_design(
         pooled.append(_over_sexes(bins, label, frame))
         recorded.append(_over_sexes(np.where(written >= 0, written % len(frame.ages), -1), label, frame))
 
-    likelihood, sizes, sd = Multinomial(), None, None
+    likelihood: Likelihood = Multinomial()
+    sizes = sd = None
     if size is not None:
         sizes = np.full((len(labels), 1), size / len(labels))
     else:

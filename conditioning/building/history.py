@@ -1,53 +1,43 @@
 """What an operating model keeps of each draw. Arrays end in (year, draw), or in draws alone."""
 
 import dataclasses
-import fnmatch
 from collections.abc import Mapping
-from typing import Any
+from typing import TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
-from assess.catch_at_age.equations import BoundCatchAtAge
+from assess.catch_at_age.equations import AgeEvaluation, BoundCatchAtAge
 from assess.catch_at_age.first_year import first_year_of
-from assess.catch_at_age.schedules import selectivity_at_age, yearly_rates
-from assess.messages.checks import require_number
-from assess.messages.errors import InputError, suggest
-from assess.model.base import Evaluation
+from assess.catch_at_age.schedules import yearly_rates
+from assess.measures.measurements import Measured
 from assess.model.over_draws import map_points
-from assess.observations.likelihood import Prediction
+from assess.observations.likelihood import Likelihood, Prediction
 from assess.observations.observation import Observation
-from assess.parameters.deviations import Deviations
-from assess.parameters.part import Part
 from assess.parameters.process import Process
-from assess.parameters.vector import is_free, leaf_names, traced
+from assess.parameters.varying import is_varying, varying_in
+from assess.parameters.vector import traced
+from assess.parts.structure import Structure
 from assess.population.dynamics import Dynamics
-from assess.population.rates import Rates, Values
-from assess.population.step import State
+from assess.population.rates import Values
+from assess.population.step import Curve, State
+from conditioning.building.overrides import overridden, overridden_leaves
 from conditioning.draws.base import Draws
 from conditioning.inputs.fleets import FleetLayout
+from conditioning.inputs.schedules import Schedules
 
 RECENT_SAMPLES = 5
 """An error that differs from sample to sample goes on at its mean over this many of the last."""
-_FUTURE_PARTS = {
-    "mortality",
-    "fleets",
-    "surveys",
-    "growth",
-    "maturity",
-    "apportionment",
-    "fecundity_exponent",
-}
-_HISTORICAL_WORDS = {"deviations", "drift", "catchability", "cells", "first_year", "years", "ages", "anchor"}
+Tree = TypeVar("Tree")
 
 
 class FittedError(eqx.Module):
     """An observation's error, as fitted."""
 
-    likelihood: Any
+    likelihood: Likelihood
     sd: Array | None
     catchability: Array | None
     sd_by_bin: Array | None = None
@@ -61,17 +51,21 @@ class FittedHistory(eqx.Module):
     end: State
     usual_share: Values
     processes: dict[str, Process]
-    series: dict[str, Values]
+    series: Mapping[str, Values]
     landings: Values
     """By fleet and area."""
     releases: Values
     abundance: Values
     fitted: dict[str, FittedError]
-    future_rates: Rates | None
-    """The rates of every year under the overrides, if there are any."""
-    future_curve: Any
-    steady: dict[str, Values]
-    """M or a gear's curve, keyed by process, without the deviations that run on to the last year."""
+    catchability_change: dict[str, Values]
+    """For each survey whose catchability is `Varying`, each year's over the first's."""
+    measures: dict[str, Measured]
+    future: Schedules
+    """Under any overrides, like the three that follow."""
+    future_curve: Curve
+    parts: Structure | None
+    """Only if some parameter can go on varying."""
+    fecundity_scale: Values | None
 
 
 def fishery_of(engine: BoundCatchAtAge) -> FleetLayout:
@@ -84,17 +78,16 @@ def fishery_of(engine: BoundCatchAtAge) -> FleetLayout:
 
 def gather_facts(draws: Draws, overrides: Mapping[str, float]) -> FittedHistory:
     engine = draws.model.engine
-    leaves = _overridden_leaves(engine, overrides)
-    if leaves:
-        _check_parts(_overridden(engine, leaves))
+    assert isinstance(engine, Structure)
+    leaves = overridden_leaves(engine, overrides)
     # As arrays, the values of a series of sensitivities share one compilation.
     return compact(map_points(engine, _facts, draws.points, jax.tree.map(np.asarray, leaves)))
 
 
-def compact(tree: Any) -> Any:
+def compact(tree: Tree) -> Tree:
     """`tree` in NumPy, with one draw of each array whose draws all agree."""
 
-    def shortened(leaf: Any) -> Any:
+    def shortened(leaf: PyTree) -> PyTree:
         if not eqx.is_array(leaf):
             return leaf
         leaf = np.asarray(leaf)
@@ -106,47 +99,11 @@ def compact(tree: Any) -> Any:
     return jax.tree.map(shortened, tree)
 
 
-def _overridden_leaves(engine: Any, overrides: Mapping[str, float]) -> dict[int, float]:
-    """The new values, keyed by position among the engine's leaves."""
-    leaves = jax.tree.leaves_with_path(engine, is_leaf=is_free)
-    known = {
-        name: place
-        for place, (name, (path, leaf)) in enumerate(zip(leaf_names(engine), leaves, strict=True))
-        if (path[0].name in _FUTURE_PARTS or name == "recruitment.steepness")
-        and not _HISTORICAL_WORDS.intersection(getattr(key, "name", "") for key in path)
-        and not isinstance(leaf, str | bool)
-    }
-    found: dict[int, float] = {}
-    for pattern, value in overrides.items():
-        require_number(f'The override of "{pattern}"', value, -1e300, 1e300)
-        matches = [pattern] if pattern in known else fnmatch.filter(known, pattern)
-        if not matches:
-            raise InputError(
-                f'"{pattern}" is not a parameter that can be overridden. {suggest(pattern, known)}'
-            )
-        found |= {known[name]: float(value) for name in matches}
-    return found
-
-
-def _overridden(engine: Any, values: Mapping[int, Any]) -> Any:
-    leaves, structure = jax.tree.flatten(engine, is_leaf=is_free)
-    return jax.tree.unflatten(structure, [values.get(place, leaf) for place, leaf in enumerate(leaves)])
-
-
-def _check_parts(engine: Any) -> None:
-    """Build each part again, so that it checks its values."""
-
-    def rebuild(node: Any) -> bool:
-        if isinstance(node, Part):
-            node.replace()
-        return is_free(node)
-
-    jax.tree.leaves(engine, is_leaf=rebuild)
-
-
-def _facts(result: Evaluation, overrides: dict[int, Array]) -> FittedHistory:
+def _facts(result: AgeEvaluation, overrides: dict[int, Array]) -> FittedHistory:
     history, engine = result.history, result.engine
-    fishery, encounters, future = fishery_of(engine), history.encounters, _overridden(engine, overrides)
+    fishery, encounters, future = fishery_of(engine), history.encounters, overridden(engine, overrides)
+    scale = _fecundity_scale(result, future) if overrides else None
+    changing = {name: engine.given_catchability(name) for name in engine.surveys}
     return FittedHistory(
         dynamics=history.dynamics,
         fishing=history.fishing,
@@ -159,21 +116,35 @@ def _facts(result: Evaluation, overrides: dict[int, Array]) -> FittedHistory:
         releases=encounters.by_fleet(released=True),
         abundance=encounters.indices(),
         fitted={name: _fitted(each, result.predictions[name]) for name, each in engine.observations.items()},
-        future_rates=_future_rates(result, future) if overrides else None,
-        future_curve=traced(future.recruitment.curve()),
-        steady=_steady(future),
+        catchability_change={
+            name: each.values() / each.values()[0] for name, each in changing.items() if is_varying(each)
+        },
+        measures={
+            name: each.measure
+            for name, each in engine.observations.items()
+            if isinstance(each.measure, Measured)
+        },
+        future=Schedules.of(future, scale, None if overrides else history.dynamics.rates),
+        future_curve=traced(future.recruitment.in_reference_years(future.frame).curve()),
+        parts=_structure(future) if any(each.goes_on for each in varying_in(future).values()) else None,
+        fecundity_scale=scale,
     )
 
 
-def _future_rates(result: Evaluation, future: BoundCatchAtAge) -> Rates:
-    rates = yearly_rates(future)
-    if rates.fecundity is None:
-        return rates
-    # Another exponent gives spawning output another unit. Unfished output converts it to that of the curve.
+def _structure(engine: BoundCatchAtAge) -> Structure:
+    """The parts alone, without the data or the past's F."""
+    fields = {each.name: getattr(engine, each.name) for each in dataclasses.fields(Structure)}
+    fleets = {name: fleet.replace(fishing=None) for name, fleet in engine.fleets.items()}
+    return dataclasses.replace(Structure(**fields), fishing=None, fleets=fleets)
+
+
+def _fecundity_scale(result: AgeEvaluation, future: BoundCatchAtAge) -> Array | None:
+    """Another exponent gives spawning output another unit. This converts it to that of the curve."""
+    if future.fecundity_exponent is None:
+        return None
     converted = dataclasses.replace(result.engine, fecundity_exponent=future.fecundity_exponent)
     unfished = first_year_of(converted, yearly_rates(converted)).stock_recruit.unfished_output
-    fitted = result.history.dynamics.stock_recruit.unfished_output
-    return rates.replace(fecundity=rates.fecundity * fitted / unfished)
+    return result.history.dynamics.stock_recruit.unfished_output / unfished
 
 
 def _fitted(observation: Observation, prediction: Prediction) -> FittedError:
@@ -182,9 +153,9 @@ def _fitted(observation: Observation, prediction: Prediction) -> FittedError:
     data, by_bin = observation.data, None
     sd = jnp.broadcast_to(prediction.sd, data.mask.shape)
 
-    def recent_mean(cells: Array) -> Array:
+    def recent_mean(cells: Values) -> Array:
         """Over the last samples that have any of the `cells`, whose leading axes are kept."""
-        later = jnp.cumsum(cells.any(axis=-1)[..., ::-1], axis=-1)[..., ::-1]
+        later = jnp.cumsum(jnp.any(cells, axis=-1)[..., ::-1], axis=-1)[..., ::-1]
         chosen = cells & (later <= RECENT_SAMPLES)[..., None]
         return jnp.einsum("...sb,sb->...", 1.0 * chosen, sd) / jnp.maximum(chosen.sum(axis=(-2, -1)), 1)
 
@@ -196,24 +167,3 @@ def _fitted(observation: Observation, prediction: Prediction) -> FittedError:
         by_bin = recent_mean(series[:, None] & bins[None]) * (not observation.likelihood.proportions)
         by_bin = jnp.where(by_bin > 0, by_bin, recent_mean(series)[:, None])
     return FittedError(observation.likelihood, recent_mean(data.mask > 0), prediction.catchability, by_bin)
-
-
-def _steady(engine: BoundCatchAtAge) -> dict[str, Array]:
-    varying, found = engine.varying(), {}
-
-    def stilled(part: Any, process: str) -> Any:
-        running = [each for each in varying[process] if each.active()[-1]]
-
-        def still(node: Any) -> Any:
-            return node.replace(latent=0 * node.latent) if any(node is each for each in running) else node
-
-        return jax.tree.map(still, part, is_leaf=lambda node: isinstance(node, Deviations))
-
-    if "mortality" in varying:
-        table = engine.tables.get("natural_mortality")
-        found["mortality"] = stilled(engine.mortality, "mortality")(engine.frame, table)[None]
-    for survey, gears in ((False, engine.fleets), (True, engine.surveys)):
-        for name, gear in gears.items():
-            if (process := engine.selectivity_process(name, survey)) in varying:
-                found[process] = selectivity_at_age(engine, stilled(engine.selectivity_of(gear), process))
-    return found

@@ -2,19 +2,21 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from assess.catch_at_age.model import CatchAtAge
 from assess.data.dimensions import Dimensions
+from assess.measures.measurements import measurement_rows
 from assess.measures.rows import rows_for
 from assess.messages.checks import require_known
 from assess.messages.errors import InputError
 from assess.observations.amounts import StudentT
 from assess.parameters.process import Process
+from conditioning.building.covariates import past_covariates
 from conditioning.building.designs import samplers_of
-from conditioning.building.history import FittedHistory
+from conditioning.building.history import RECENT_SAMPLES, FittedHistory
+from conditioning.inputs.measurements import MeasurementSampler
 from conditioning.inputs.noise import Noise, autoregression, estimated, moments
 from conditioning.inputs.projection_inputs import Past
 from conditioning.inputs.sampling import CompositionSampler
@@ -32,6 +34,8 @@ class Monitoring:
     landings: np.ndarray
     """As reported, by fleet."""
     samplers: dict[str, CompositionSampler]
+    measurements: dict[str, MeasurementSampler]
+    covariates: dict[str, np.ndarray]
     index: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     expected: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     assessed: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
@@ -57,6 +61,7 @@ class Monitoring:
             expected={name: values[:years] for name, values in self.expected.items()},
             previous={name: values[years - 1] for name, values in facts.series.items()},
             tac=tac,
+            covariates={name: values[:years] for name, values in self.covariates.items()},
         )
 
 
@@ -75,16 +80,43 @@ def monitoring(
         engine.counted, np.arange(len(frame.years))[::-1] < engine.years_without_catch
     )
     landings = np.where(unreported[..., None], facts.landings.sum(axis=1), engine.catch[..., None])
-    found = Monitoring(frame, landings, samplers_of(model, facts, errors))
+    found = Monitoring(
+        frame,
+        landings,
+        samplers_of(model, facts, errors),
+        _measurements(model, facts),
+        past_covariates(model.stock),
+    )
     for place, name in enumerate(frame.surveys):
         found.index[name], fitted = _observed_index(model, name)
         recent = np.isfinite(found.index[name][-LAPSE:]).any()
         continues = bool(recent) if settings.surveys is None else name in settings.surveys
         error, drifting = errors.get(name, ObservationError()), f"{name}.drift" in carried
-        _add_survey(found, facts, name, facts.abundance[place], fitted, error, continues, drifting)
+        _add_survey(
+            found, facts, name, np.asarray(facts.abundance[place]), fitted, error, continues, drifting
+        )
     for name, error in errors.items():
         if name not in frame.surveys:
             _add_fleet(found, facts, name, error)
+    return found
+
+
+def _measurements(model: CatchAtAge, facts: FittedHistory) -> dict[str, MeasurementSampler]:
+    found = {}
+    for name, measure in facts.measures.items():
+        rows, spread = (
+            measurement_rows(model.stock, measure.gear, measure.what.name),
+            model.engine.observations[name].data.spread,
+        )
+        past = rows.set_index("year")["value"].reindex(model.stock.years).to_numpy(float)[:, None]
+        found[name] = MeasurementSampler(
+            measure,
+            facts.fitted[name].likelihood,
+            facts.fitted[name].sd,
+            None if spread is None else spread[-RECENT_SAMPLES:].mean(keepdims=True),
+            past,
+            continues=bool(np.isfinite(past[-LAPSE:]).any()),
+        )
     return found
 
 
@@ -116,10 +148,11 @@ def _add_survey(
     drifting: bool,
 ) -> None:
     drift = facts.processes.get(f"{name}.drift")
-    level = np.ones((1, 1)) if drift is None else np.exp(drift.values)
+    change = np.asarray(facts.catchability_change.get(name, np.ones((1, 1))))
+    level = change if drift is None else change * np.exp(drift.values)
     seen = np.isfinite(found.index[name][:, 0])
     ratios = np.log(np.where(used[:, None], found.index[name], np.nan) / (level * abundance + 1e-30))
-    catchability: Any = getattr(facts.fitted.get(f"{name}.index"), "catchability", None)
+    catchability: np.ndarray | None = getattr(facts.fitted.get(f"{name}.index"), "catchability", None)
     if catchability is None:
         catchability = np.exp(ratios[used].mean(axis=0)) if used.any() else np.ones(1)
     residuals = ratios - np.log(catchability)[None]
@@ -148,7 +181,7 @@ def _add_survey(
         found.expected[name] = np.where(years[:, None], catchability[None] * level * abundance, np.nan)
     if not continues:
         return
-    found.catchability[name] = catchability if drifting else catchability * level[-1]
+    found.catchability[name] = catchability * (change if drifting else level)[-1]
     if error.drift:
         found.drifts[name] = np.log1p([error.drift])
     if error.interval > 1:

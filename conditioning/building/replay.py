@@ -1,17 +1,18 @@
 """Running an operating model's own past again."""
 
 import dataclasses
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
 from assess.catch_at_age.model import CatchAtAge
 from assess.compute.runtime import jit
 from assess.messages.errors import InputError
 from assess.parts.recruitment import MeanRecruitment
+from assess.population.rates import Values
 from assess.population.removals import Continuous
 from assess.population.step import ProcessError, State, StockRecruit, Year
 from conditioning.building.future import or_else
@@ -29,7 +30,7 @@ def rerun(facts: FittedHistory, draws: int, years: int) -> tuple[State, Year]:
     """The first `years` years at the fitted F, stepped as the projector does, with draws as the batch."""
     dynamics = facts.dynamics
 
-    def whole(leaf: Any) -> Any:
+    def whole(leaf: Values) -> Array:
         return jnp.broadcast_to(leaf, (*leaf.shape[:-1], draws))
 
     yearly = dynamics.rates, dynamics.shocks, whole(facts.fishing)
@@ -66,7 +67,7 @@ def past_world(
     stock_recruit, shocks = dynamics.stock_recruit, dynamics.shocks
     if same_recruits:
         stock_recruit = StockRecruit(MeanRecruitment(deviations=None), jnp.ones(1), jnp.ones(1))
-        shocks = ProcessError(np.log(facts.series["recruitment"]), shocks.survival)
+        shocks = ProcessError(jnp.asarray(np.log(facts.series["recruitment"])), shocks.survival)
     reported = np.where(landings > 0, watched.landings / np.where(landings > 0, landings, 1), 1.0)
     yearly = Conditions(
         rates=dynamics.rates,
@@ -79,6 +80,7 @@ def past_world(
         },
         reporting=dict(zip(frame.fleets, reported, strict=True)),
         implementation=None,
+        covariates=dict(watched.covariates),
         real_catch=facts.series["catch"],
         releases_alone=None if model.engine.releases is None else facts.releases * (landings == 0),
     )
@@ -91,6 +93,8 @@ def past_world(
         stock_recruit=stock_recruit,
         past=watched.past(facts, years),
         noises={},
+        parameters=None,
+        covariates=None,
         shares_landings=False,
         yearly=yearly,
     )

@@ -21,7 +21,9 @@ from assess.messages.checks import require_known
 from assess.messages.errors import InputError, suggest
 from assess.messages.quantities import split
 from assess.model.base import Model
-from assess.parameters.vector import ParameterSpan, RandomEffect, constrain, entry_names, slots, with_values
+from assess.parameters.kinds import RandomEffect
+from assess.parameters.varying import varying_in
+from assess.parameters.vector import ParameterSpan, constrain, entry_names, slots, with_values
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -165,13 +167,15 @@ def _check_curves(model: Model, points: np.ndarray, place: str) -> None:
             raise InputError(
                 f"{place}, draw {np.argmin(possible) + 1}: no stock-recruit curve has these values. "
                 "Give a steepness above 0.2, and for Beverton-Holt of at most 1, or remove the row."
+                + " Or a varying parameter leaves its range."
+                * bool(varying_in(model.engine))
             )
 
 
 @jit_once
 def _has_curve(engine: BoundCatchAtAge, points: np.ndarray) -> Array:
     def at(point: Array) -> Array:
-        return jnp.asarray(with_values(engine, constrain(engine, point)[0]).recruitment.possible())
+        return jnp.asarray(with_values(engine, constrain(engine, point)[0]).possible())
 
     return jax.vmap(at)(jnp.asarray(points))
 

@@ -23,7 +23,6 @@ from assess.messages.errors import InputError
 from assess.messages.progress import progress_bar
 from assess.model.base import Model
 from assess.parameters.vector import unconstrain, with_values
-from assess.parts.fishing import EstimatedF
 from conditioning.draws.base import Draws
 
 QUANTITIES = ("depletion", "ssb", "biomass", "recruitment", "f", "harvest_rate")
@@ -70,7 +69,7 @@ def from_priors(
     """
     if not isinstance(model, CatchAtAge):
         raise InputError(f"A {type(model).__name__} has no ages to condition. Give a CatchAtAge model.")
-    if isinstance(model.engine.fishing, EstimatedF):
+    if not model.engine.exact.all():
         raise InputError("Without a fit, the catches must be exact. Set the model's fishing to SolvedF.")
     require_count("draws", draws)
     require_count("max_trials", max_trials, BATCH)
@@ -122,7 +121,7 @@ def _trials(engine: BoundCatchAtAge, targets: tuple[Target, ...], key: Array) ->
         series = drawn.series(drawn.history())
         series["depletion"] = series["ssb"] / series["unfished_ssb"]
         values = [series[name][first : last + 1].mean() for name, first, last in targets]
-        possible = (series["catch_shortfall"] < LARGEST_SHORTFALL) & drawn.recruitment.possible()
+        possible = (series["catch_shortfall"] < LARGEST_SHORTFALL) & drawn.possible()
         weight = jnp.where(possible, drawn.mortality.log_penalty(engine.frame, engine.active), -jnp.inf)
         return unconstrain(engine, parameters), values, weight
 

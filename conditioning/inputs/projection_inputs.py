@@ -4,20 +4,24 @@ Where all draws agree, that axis has length 1.
 """
 
 import dataclasses
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, PyTree
 
 from assess.population.rates import Rates, Values
 from assess.population.step import ProcessError, State, StockRecruit
+from conditioning.inputs.covariates import CovariateSeries
 from conditioning.inputs.fleets import FleetLayout
+from conditioning.inputs.measurements import MeasurementSampler
 from conditioning.inputs.noise import Noise
 from conditioning.inputs.random import Randomness
 from conditioning.inputs.sampling import CompositionSampler
+from conditioning.inputs.schedules import DeviatingGear, FutureParameters
 
 
 class Conditions(eqx.Module):
@@ -29,9 +33,9 @@ class Conditions(eqx.Module):
     """Each fleet's share of a TAC."""
     mix: Values
     """The fleets' relative F, for advice that is an F."""
-    catchability: dict[str, Values]
+    catchability: Mapping[str, Values]
     """Each survey's index per unit of abundance, errors included; NaN in a year without the survey."""
-    reporting: dict[str, Values]
+    reporting: Mapping[str, Values]
     """Reported over true landings, for the fleets where the two differ."""
     implementation: Values | None
     """What the fishery aims at, over the advice."""
@@ -39,6 +43,7 @@ class Conditions(eqx.Module):
     """In a replay, the tonnes that were landed."""
     releases_alone: Values | None = None
     """In a replay of the real catches, the tonnes released by each fleet that landed nothing."""
+    covariates: Mapping[str, Values] = eqx.field(default_factory=dict)
 
 
 class Past(eqx.Module):
@@ -46,32 +51,14 @@ class Past(eqx.Module):
 
     landings: Float[Values, "fleet year draw"]
     catch: Float[Values, "area year draw"]
-    index: dict[str, Float[Values, "year draw"]]
+    index: Mapping[str, Float[Values, "year draw"]]
     """NaN in a year without the survey."""
-    expected: dict[str, Float[Values, "year draw"]]
+    expected: Mapping[str, Float[Values, "year draw"]]
     """An index without error, in the years where each replicate simulates its own; NaN in the rest."""
-    previous: dict[str, Values]
+    previous: Mapping[str, Values]
     """The true quantities of the last of these years."""
     tac: Float[Values, "area draw"]
-
-
-class Varying(eqx.Module):
-    """A fleet or survey whose selectivity has deviations."""
-
-    survey: bool = eqx.field(static=True)
-    place: int = eqx.field(static=True)
-    layers: tuple[tuple[str | None, bool], ...] = eqx.field(static=True)
-    """From the innermost: any noise that multiplies the curve, and whether it is then normalised."""
-    curve: Float[Values, "_sex age draw"]
-    reach: Float[Values, "area 1 age 1"]
-    """One in its area and range of ages."""
-
-    def applied(self, rates: Rates, curve: Values) -> Rates:
-        """`rates` with this gear's selectivity from `curve`."""
-        field = "survey_selectivity" if self.survey else "selectivity"
-        rows = list(getattr(rates, field))
-        rows[self.place] = self.reach * curve
-        return rates.replace(**{field: jnp.stack(jnp.broadcast_arrays(*rows))})
+    covariates: Mapping[str, Float[Values, "year 1"]]
 
 
 class ProjectionInputs(eqx.Module):
@@ -84,16 +71,21 @@ class ProjectionInputs(eqx.Module):
     max_f: Values
     past: Past
     samplers: dict[str, CompositionSampler]
-    reference: dict[str, Values]
-    baseline: dict[str, Values]
+    reference: Mapping[str, Values]
+    baseline: Mapping[str, Values]
     noises: dict[str, Noise] = eqx.field(default_factory=dict)
     """Keyed by process: "recruitment", "survival", "mortality", "<survey>.index", "<fleet>.catch", ..."""
     mortality_noises: tuple[str, ...] = eqx.field(static=True, default=())
-    varying: tuple[Varying, ...] = ()
+    gears: tuple[DeviatingGear, ...] = ()
+    curves: Sequence[Values] = ()
+    """Of the `gears`, when every deviation is zero."""
+    parameters: FutureParameters | None = None
+    covariates: CovariateSeries | None = None
+    measurements: dict[str, MeasurementSampler] = eqx.field(default_factory=dict)
     resampled: Float[Values, "year draw"] | None = None
     cycle: Float[Values, "3 #draw"] | None = None
     """The period, amplitude and peak year of a wave in log recruitment."""
-    drifts: dict[str, Values] = eqx.field(default_factory=dict)
+    drifts: Mapping[str, Values] = eqx.field(default_factory=dict)
     intervals: tuple[tuple[str, int, int], ...] = eqx.field(static=True, default=())
     """For each survey that skips years: its name, its interval, and a year in which it runs."""
     shares_landings: bool = eqx.field(static=True, default=False)
@@ -101,19 +93,24 @@ class ProjectionInputs(eqx.Module):
     yearly: Conditions | None = None
     """In a replay, the conditions of every historical year, on the second last axis."""
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: PyTree) -> Self:
         return dataclasses.replace(self, **changes)
 
-    def previous(self) -> dict[str, Any]:
+    def previous(self) -> dict[str, Values]:
         """The series in the year before the first."""
         past = self.past
         indices = {f"index:{name}": index[-1] for name, index in past.index.items()}
-        return past.previous | indices | {"tac": past.tac.sum(axis=0)} | self.fishery.by_area("tac", past.tac)
+        return (
+            dict(past.previous)
+            | indices
+            | {"tac": past.tac.sum(axis=0)}
+            | self.fishery.by_area("tac", jnp.asarray(past.tac))
+        )
 
     def take(self, replicates: Int[Array, " replicate"]) -> Self:
         """The world of these replicates, which cycle through the draws."""
 
-        def pick(leaf: Any) -> Any:
+        def pick(leaf: PyTree) -> PyTree:
             if not eqx.is_array(leaf):
                 return leaf
             count = leaf.shape[-1]
@@ -128,25 +125,36 @@ class ProjectionInputs(eqx.Module):
             return jax.tree.map(lambda leaf: leaf[..., place if leaf.shape[-2] > 1 else 0, :], self.yearly)
         usual = self.usual
 
-        def with_error(value: Any, noise: str) -> Any:
+        def with_error(value: Values, noise: str) -> Values:
             return value * jnp.exp(deviations[noise]) if noise in deviations else value
 
         catchability = {
             name: with_error(with_error(value, f"{name}.index"), f"{name}.drift")
             for name, value in usual.catchability.items()
         }
+        covariates = {} if self.covariates is None else self.covariates.at(random, self.first_year)
+        rates, curves = usual.rates, self.curves
+        if (parameters := self.parameters) is not None:
+            values = parameters.values(random.year, covariates, deviations)
+            for name in catchability:
+                catchability[name] = catchability[name] * parameters.catchability_change(name, values)
+            if parameters.change_rates:
+                rates, curves = parameters.rates(values, self.gears)
         for name, drift in self.drifts.items():
-            catchability[name] *= jnp.exp(drift * (random.year - self.first_year + 1))
+            catchability[name] = catchability[name] * jnp.exp(drift * (random.year - self.first_year + 1))
         for name, interval, surveyed in self.intervals:
             due = (random.year - surveyed) % interval == 0
             catchability[name] = jnp.where(due, catchability[name], jnp.nan)
         return dataclasses.replace(
             usual,
-            rates=self._rates(deviations),
+            rates=self._deviated(rates, curves, deviations),
+            covariates=covariates,
             shock=self._shock(deviations, random),
             catchability=catchability,
             reporting={name: with_error(bias, f"{name}.catch") for name, bias in usual.reporting.items()},
-            implementation=with_error(usual.implementation, "implementation"),
+            implementation=None
+            if usual.implementation is None
+            else with_error(usual.implementation, "implementation"),
         )
 
     def _shock(self, deviations: dict[str, Array], random: Randomness) -> ProcessError:
@@ -162,19 +170,18 @@ class ProjectionInputs(eqx.Module):
             survival = self.noises["survival"].at_age(deviations["survival"])
         return ProcessError(recruitment, survival)
 
-    def _rates(self, deviations: dict[str, Array]) -> Rates:
+    def _deviated(self, rates: Rates, curves: Sequence[Values], deviations: dict[str, Array]) -> Rates:
         def multiplier(noise: str) -> Array:
             return jnp.exp(self.noises[noise].at_age(deviations[noise]))
 
-        rates = self.usual.rates
         for noise in self.mortality_noises:
             rates = rates.replace(natural_mortality=rates.natural_mortality * multiplier(noise))
         if "apportionment" in deviations:
             odds = jnp.exp(jnp.pad(deviations["apportionment"], [(1, 0), (0, 0)]))
             shares = rates.recruit_share * odds[:, None]
             rates = rates.replace(recruit_share=shares / shares.sum(axis=(0, 1), keepdims=True))
-        for gear in self.varying:
-            curve = gear.curve[None]
+        for gear, steady in zip(self.gears, curves, strict=True):
+            curve = steady[None]
             for layer, normalise in gear.layers:
                 curve = curve if layer is None else curve * multiplier(layer)
                 curve = curve / curve.max(axis=2, keepdims=True) if normalise else curve

@@ -15,7 +15,6 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, UInt64
 
 from assess.compute.elementary import log
-from assess.population.rates import Values
 
 GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 CELL_BITS = 32
@@ -39,7 +38,7 @@ class Randomness(eqx.Module):
     """The random numbers of some replicates in one year."""
 
     keys: UInt64[Array, " replicate"]
-    year: Int[Values, ""]
+    year: Int[Array, ""]
 
     @classmethod
     def of(cls, seed: UInt64[ArrayLike, ""], replicates: Int[Array, " replicate"]) -> "Randomness":
@@ -47,7 +46,7 @@ class Randomness(eqx.Module):
         return cls(_mix(jnp.asarray(seed) + GOLDEN_GAMMA * replicates.astype(jnp.uint64)), jnp.zeros((), int))
 
     def at(self, year: Int[ArrayLike, ""]) -> "Randomness":
-        return Randomness(self.keys, year)
+        return Randomness(self.keys, jnp.asarray(year))
 
     def uniform(self, process: str, shape: tuple[int, ...] = ()) -> Float[Array, "*cell replicate"]:
         """Uniform on the open interval (0, 1), with a last axis of replicates after `shape`."""

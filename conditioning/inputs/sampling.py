@@ -1,16 +1,16 @@
 """Future samples of ages and lengths, from the fish that the fit expects its real samples to come from."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, PyTree
 
 from assess.measures.kinds import as_read
 from assess.messages.errors import InputError
-from assess.observations.likelihood import Prediction, Samples
+from assess.observations.likelihood import Likelihood, Prediction, Samples
 from assess.population.catch_equation import TINY
 from assess.population.encounters import Encounters, Source
 from assess.population.sizes import middles
@@ -28,7 +28,7 @@ class AgeDesign(eqx.Module):
     """For each cell, the age's position that it is written under, such as a plus group's."""
     sexed: bool = eqx.field(static=True)
     """Whether the sexes are told apart."""
-    likelihood: Any
+    likelihood: Likelihood
     size: Float[ArrayLike, "sample draw"] | None
     sd: Float[ArrayLike, "sample bin draw"] | None
     ageing_error: Float[ArrayLike, "true read 1"] | None
@@ -50,11 +50,18 @@ class AgeDesign(eqx.Module):
         settings, fixed = eqx.partition((self.likelihood, self.size, self.sd), eqx.is_array)
         mask = joins.max(axis=1)
 
-        def one(cells: Array, key: Array, settings: Any) -> Array:
+        def one(cells: Array, key: Array, settings: PyTree) -> Array:
             likelihood, size, sd = eqx.combine(settings, fixed)
             expected = jnp.einsum("c,rcb->rb", cells, joins)
             totals = expected.sum(axis=1, keepdims=True)
-            data = Samples(np.ones(mask.shape), mask, np.ones(len(mask)), size, None, None)
+            data = Samples(
+                np.ones(mask.shape),
+                mask,
+                np.ones(len(mask)),
+                size,
+                np.zeros(mask.shape, int),
+                np.zeros(len(mask), int),
+            )
             drawn = mask * likelihood.simulate(key, data, Prediction(expected / totals + (1 - mask), sd))
             # The cells of a pooled bin share it as they truly do, and so do the samples of each sex.
             ratio = drawn / drawn.sum(axis=1, keepdims=True) * totals / (expected + (1 - mask))
@@ -106,7 +113,7 @@ class CompositionSampler(eqx.Module):
         return _moments(jnp.asarray(self.past_lengths), self.edges or (0.0, 0.0), smallest)[0]
 
 
-def _moments(counts: Float[Array, "bin ..."], edges: Any, smallest: float) -> tuple[Array, Array]:
+def _moments(counts: Float[Array, "bin ..."], edges: Sequence[float], smallest: float) -> tuple[Array, Array]:
     """The mean and variance of length; NaN if there are no fish."""
     lengths = middles(edges).reshape((-1,) + (1,) * (counts.ndim - 1))
     counts = jnp.where(lengths >= smallest, counts, 0.0)

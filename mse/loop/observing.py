@@ -1,7 +1,5 @@
 """What a procedure is shown: the history, each simulated year, and for a benchmark the truth."""
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -10,7 +8,7 @@ from jaxtyping import Array
 from assess.messages.checks import require_known
 from assess.population.encounters import Encounters, Source
 from assess.population.equilibrium import Equilibrium
-from assess.population.rates import Rates
+from assess.population.rates import Rates, Values
 from assess.population.step import State, step
 from conditioning.inputs.projection_inputs import Conditions, ProjectionInputs
 from conditioning.inputs.random import Randomness
@@ -25,7 +23,7 @@ def observed_history(
     require_known(needs.ages | needs.mean_length, world.samplers, "A procedure needs samples from")
     count = past.catch.shape[1]
     deviations = {name: noise.start(random, name) for name, noise in world.noises.items()}
-    index = dict(past.index)
+    index = {survey: jnp.asarray(values) for survey, values in past.index.items()}
     for survey, expected in past.expected.items():
         if (name := f"{survey}.index") in world.noises:
             errors = world.noises[name].series(random, name, frame.years[0] + jnp.arange(count))
@@ -33,7 +31,7 @@ def observed_history(
             expected = _scaled(jnp.exp(errors), expected)
         index[survey] = jnp.where(jnp.isnan(expected), index[survey], expected)
     data = Observations(
-        catch=past.catch,
+        catch=jnp.asarray(past.catch),
         landings=dict(zip(frame.fleets, past.landings, strict=True)),
         index=index,
         mean_length={
@@ -41,6 +39,8 @@ def observed_history(
             for name in needs.mean_length
         },
         ages={name: jnp.asarray(world.samplers[name].past_ages)[:, :, :count] for name in needs.ages},
+        measurements={name: jnp.asarray(each.past)[:count] for name, each in world.measurements.items()},
+        covariates={name: jnp.asarray(values) for name, values in past.covariates.items()},
     )
     return data, deviations
 
@@ -62,7 +62,7 @@ def observe(
 
     def if_sampled(source: Source, sample: Array) -> Array:
         fished = index[frame.surveys[source.place]] if source.survey else landings[frame.fleets[source.place]]
-        return jnp.where(jnp.broadcast_to(fished > 0, sample.shape), sample, jnp.nan)
+        return jnp.where((fished > 0).reshape((1,) * (sample.ndim - 1) + (-1,)), sample, jnp.nan)
 
     ages, lengths = {}, {}
     for name in needs.ages:
@@ -73,7 +73,13 @@ def observe(
         lengths[name] = if_sampled(
             sampler.measured, sampler.mean_length(encounters, needs.measured_from, random)
         )
-    return Observations(jnp.stack(list(reported.values())).sum(axis=0), landings, index, lengths, ages)
+    measured = {
+        name: if_sampled(each.measure.source, each.sample(encounters, random, name))
+        for name, each in world.measurements.items()
+    }
+    catch = jnp.stack(list(reported.values())).sum(axis=0)
+    covariates = {name: jnp.asarray(values) for name, values in conditions.covariates.items()}
+    return Observations(catch, landings, index, lengths, ages, measured, covariates)
 
 
 def truth_of(
@@ -90,7 +96,12 @@ def truth_of(
         share, years = needs.spawning_ratio
         f_spr = _f_at_ratio(world, *_recent(world, random.year, years), share)
     real = {} if conditions.real_catch is None else {"real_catch": conditions.real_catch}
-    return Truth(unfished.spawning_biomass.sum(axis=0), world.reference | real, random.normal("truth"), f_spr)
+    return Truth(
+        unfished.spawning_biomass.sum(axis=0),
+        jax.tree.map(jnp.asarray, {**world.reference, **real}),
+        random.normal("truth"),
+        f_spr,
+    )
 
 
 def _f_at_ratio(world: ProjectionInputs, rates: Rates, mix: Array, share: float) -> Array:
@@ -106,10 +117,10 @@ def _f_at_ratio(world: ProjectionInputs, rates: Rates, mix: Array, share: float)
     return jax.vmap(solve, -1)(jax.tree.map(lambda x: jnp.broadcast_to(x, (*x.shape[:-1], count)), arrays))
 
 
-def _recent(world: ProjectionInputs, year: Any, years: int) -> tuple[Rates, Array]:
+def _recent(world: ProjectionInputs, year: Values, years: int) -> tuple[Rates, Array]:
     """The mean rates and fleet mix of the `years` before `year`. In the future they are the usual ones."""
     if world.yearly is None:
-        return world.usual.rates, world.usual.mix
+        return world.usual.rates, jnp.asarray(world.usual.mix)
     calendar = jnp.asarray(world.fishery.frame.years)
     window = (calendar < year) & (calendar >= year - years)
 
@@ -121,7 +132,7 @@ def _recent(world: ProjectionInputs, year: Any, years: int) -> tuple[Rates, Arra
     return jax.tree.map(mean, (world.yearly.rates, world.yearly.mix))
 
 
-def _scaled(values: Array, factor: Array) -> Array:
+def _scaled(values: Array, factor: Values) -> Array:
     """The product, where `factor` may be NaN, with a gradient that stays finite."""
     missing = jnp.isnan(factor)
     return jnp.where(missing, jnp.nan, values * jnp.where(missing, 0.0, factor))

@@ -4,6 +4,7 @@ import dataclasses
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from assess.messages.checks import require_known
@@ -33,29 +34,43 @@ def regulated(world: ProjectionInputs, regulations: Regulations | None) -> Proje
     fleets = world.fishery.frame.fleets
     require_known(regulations.fleets or (), fleets, "The regulations name fleet")
     require_known(regulations.allocation or (), fleets, "The allocation names fleet")
-
-    def apply(conditions: Conditions) -> Conditions:
-        conditions = dataclasses.replace(conditions, rates=_retaining(conditions.rates, regulations, fleets))
-        if regulations.allocation is None:
-            return conditions
-        shares = jnp.asarray([regulations.allocation.get(fleet, 0.0) for fleet in fleets], float)
-        shares = (shares / shares.sum()).reshape((-1,) + (1,) * (conditions.allocation.ndim - 1))
-        return dataclasses.replace(conditions, allocation=shares)
-
+    for place in np.flatnonzero(world.usual.rates.discarding):
+        _check_discarding(fleets[place], regulations)
     return world.replace(
-        usual=apply(world.usual),
-        yearly=None if world.yearly is None else apply(world.yearly),
+        usual=under_regulations(world.usual, regulations, fleets),
+        yearly=None if world.yearly is None else under_regulations(world.yearly, regulations, fleets),
         shares_landings=world.shares_landings or regulations.allocation is not None,
     )
 
 
+def _check_discarding(fleet: str, regulations: Regulations) -> None:
+    must_land = regulations.full_retention and fleet in (regulations.fleets or [fleet])
+    if must_land != (fleet in (regulations.allocation or ())):
+        raise InputError(
+            f'Fleet "{fleet}" only discards. To have it land fish, give it full_retention and a share '
+            "in the allocation. Otherwise leave it out of the regulations' fleets and allocation."
+        )
+    if fleet in (regulations.fleets or ()) and not must_land:
+        raise InputError(f'Fleet "{fleet}" only discards, so a size limit cannot act on it. Leave it out.')
+
+
+def under_regulations(
+    conditions: Conditions, regulations: Regulations | None, fleets: tuple[str, ...]
+) -> Conditions:
+    if regulations is None:
+        return conditions
+    conditions = dataclasses.replace(conditions, rates=_retaining(conditions.rates, regulations, fleets))
+    if regulations.allocation is None:
+        return conditions
+    shares = jnp.asarray([regulations.allocation.get(fleet, 0.0) for fleet in fleets], float)
+    shares = (shares / shares.sum()).reshape((-1,) + (1,) * (conditions.allocation.ndim - 1))
+    return dataclasses.replace(conditions, allocation=shares)
+
+
 def _retaining(rates: Rates, regulations: Regulations, fleets: tuple[str, ...]) -> Rates:
-    if (
-        regulations.minimum_size is None
-        and regulations.maximum_size is None
-        and not regulations.full_retention
-    ):
+    if not regulations.changes_retention:
         return rates
+    discarding = list(rates.discarding or [False] * len(fleets))
     all_kept, rows = jnp.ones((1,) * rates.weight.ndim), []
     for place, name in enumerate(fleets):
         before = _Keeping(
@@ -65,9 +80,12 @@ def _retaining(rates: Rates, regulations: Regulations, fleets: tuple[str, ...]) 
             rates.release_weight[place],
             GearSizes() if rates.sizes is None else rates.sizes.fleets[place],
         )
-        if name not in (regulations.fleets or fleets):
+        if name not in (regulations.fleets or fleets) or (
+            discarding[place] and not regulations.full_retention
+        ):
             rows.append(before)
         elif regulations.full_retention:
+            discarding[place] = False
             weight = before.retention * before.catch_weight + (1 - before.retention) * before.release_weight
             sizes = dataclasses.replace(before.sizes, small_kept=None, large_kept=None)
             rows.append(_Keeping(all_kept, all_kept, weight, before.release_weight, sizes))
@@ -77,6 +95,7 @@ def _retaining(rates: Rates, regulations: Regulations, fleets: tuple[str, ...]) 
     def stacked(field: str) -> Array:
         return jnp.stack(jnp.broadcast_arrays(*(getattr(row, field) for row in rows)))
 
+    rates = dataclasses.replace(rates, discarding=tuple(discarding) if any(discarding) else ())
     return rates.replace(
         **{field: stacked(field) for field in ("retention", "legal", "catch_weight", "release_weight")},
         sizes=rates.sizes and dataclasses.replace(rates.sizes, fleets=tuple(row.sizes for row in rows)),

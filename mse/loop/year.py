@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -19,9 +19,13 @@ from conditioning.inputs.random import Randomness, word
 from mse.loop import harvest, management
 from mse.loop.management import Context, Management
 from mse.loop.observing import observe, observed_history, truth_of
-from mse.loop.regulating import regulated
+from mse.loop.regulating import regulated, under_regulations
 from mse.metrics.base import Trajectories
 from mse.procedures.base import Advice, Procedure
+
+Tree = TypeVar("Tree")
+Carry = tuple[State, dict[str, Array], Management, dict[str, Array]]
+"""The stock, the noises' deviations, management, and the counts of events."""
 
 SHORTFALL = 1e-3
 """The share of its aim that the fishery must miss for a TAC to count as not caught."""
@@ -52,22 +56,30 @@ def simulate(
     random = Randomness.of(word(seed) if isinstance(seed, int) else seed, replicates)
     world = regulated(world.take(replicates), procedure.regulations)
     first, needs = world.first_year, procedure.needs
+    if world.covariates is not None:
+        world.covariates.require(first, years)
     baseline = {name: value[0] for name, value in world.baseline.items()}
     context = Context(first, first + years - 1, world.fishery.frame.areas, baseline)
 
-    def whole(tree: Any) -> Any:
+    def whole(tree: Tree) -> Tree:
         return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (*leaf.shape[:-1], len(replicates))), tree)
 
     def each(function: Callable[..., Any], *axes: int | None) -> Callable[..., Any]:
         return jax.vmap(functools.partial(function, procedure, context), axes, -1)
 
-    def one_year(carry: tuple[State, dict[str, Array], Management, dict[str, Array]], year: Array) -> Any:
+    def conditions_of(deviations: dict[str, Array], now: Randomness) -> Conditions:
+        conditions = world.conditions(deviations, now)
+        if world.parameters is None or not world.parameters.change_rates:
+            return conditions
+        return under_regulations(conditions, procedure.regulations, world.fishery.frame.fleets)
+
+    def one_year(carry: Carry, year: Array) -> tuple[Carry, dict[str, Array]]:
         state, deviations, managed, events = carry
         now = random.at(year)
         deviations = {
             name: noise.advance(deviations[name], now, name) for name, noise in world.noises.items()
         }
-        conditions = world.conditions(deviations, now)
+        conditions = conditions_of(deviations, now)
         truth = whole(truth_of(world, needs, state, conditions, now))
         managed, advice = each(management.advise, -1, None, -1)(managed, year, truth)
         state, happened = _fish(state, advice, conditions, world)
@@ -83,7 +95,7 @@ def simulate(
     state = whole(world.start)
     history, deviations = whole(observed_history(world, needs, random))
     truth = whole(
-        truth_of(world, needs, state, world.conditions(deviations, random.at(first)), random.at(first))
+        truth_of(world, needs, state, conditions_of(deviations, random.at(first)), random.at(first))
     )
     managed = each(management.begin, -1, -1)(history, truth)
     managed = dataclasses.replace(managed, tac_by_area=whole(world.past.tac))
@@ -125,7 +137,8 @@ def _advised(
     """The TAC and the stages as series. Where the advice is an F, the catch stands for the TAC."""
     fishery, areas = world.fishery, world.fishery.frame.areas
     if advice.tac is None:
-        found = {f"tac{name[5:]}": value for name, value in series.items() if name.startswith("catch")}
+        found = {"tac": series["catch"]}
+        found |= {f"tac:{area}": series[f"catch:{area}"] for area in areas if len(areas) > 1}
     else:
         tac = jnp.asarray(advice.tac)
         found = {"tac": tac if tac.ndim == 1 else tac.sum(axis=0)}

@@ -4,7 +4,7 @@ The first step runs inside the compiled projector, a chunk at a time. The second
 """
 
 import abc
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import equinox as eqx
@@ -48,9 +48,9 @@ class Trajectories(eqx.Module):
     """
 
     first_year: int = eqx.field(static=True)
-    series: dict[str, Float[ArrayLike, "year replicate"]]
-    previous: dict[str, Float[ArrayLike, " replicate"]]
-    reference: dict[str, Float[ArrayLike, " replicate"]]
+    series: Mapping[str, Float[ArrayLike, "year replicate"]]
+    previous: Mapping[str, Float[ArrayLike, " replicate"]]
+    reference: Mapping[str, Float[ArrayLike, " replicate"]]
     softness: ArrayLike | None = None
 
     def get(self, quantity: str, years: tuple[int, int] | None = None, before: int = 0) -> Array:

@@ -10,18 +10,26 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
+from assess.catch_at_age.equations import BoundCatchAtAge
 from assess.catch_at_age.model import CatchAtAge
 from assess.inference.mode import find_mode
 from assess.inference.quasi_newton import minimise
+from assess.measures.kinds import GearMeasure
+from assess.measures.measurements import Measured, measured
+from assess.measures.rows import AGES
 from assess.messages.checks import require_count, require_known
 from assess.messages.errors import InputError
+from assess.observations.amounts import Lognormal
 from assess.observations.compositions import Composition, Multinomial
 from assess.observations.observation import Observation
-from assess.parameters.vector import RandomEffect, slots
+from assess.parameters.kinds import RandomEffect
+from assess.parameters.varying import varying_in, with_covariates
+from assess.parameters.vector import slots
 from assess.parts.gear import Fleet, Survey
 from assess.parts.mortality import Mortality
 from assess.parts.recruitment import Recruitment
 from assess.population.equilibrium import Equilibrium
+from conditioning.building.covariates import past_covariates
 from conditioning.building.designs import sampler_name
 from mse.procedures.base import Needs, Observed
 from mse.procedures.extension import extended
@@ -92,7 +100,7 @@ class CatchAtAgeEstimator(Estimator):
         aged = tuple(
             name
             for name, each in engine.observations.items()
-            if name.endswith((".ages", ".survey_ages")) and np.max(each.year) >= start
+            if each.measure.what == AGES and np.max(each.year) >= start
         )
         return Refit(engine, mode.point, mode.factor @ mode.factor.T, aged, first_year, self.max_evaluations)
 
@@ -115,21 +123,38 @@ def _check(model: CatchAtAge, operating: CatchAtAge) -> None:
             "The estimator has deviations whose SD or correlation is estimated, so it has no joint mode. "
             "Fix them at their fitted values."
         )
+    if model.engine.discarding:
+        raise InputError(
+            "The estimator has a fleet that only discards, but the loop reports no releases. "
+            "Use another estimator."
+        )
+    require_known(
+        measured(model.engine.observations),
+        measured(operating.engine.observations),
+        "The estimator fits the measurement",
+    )
+    followed = {name for each in varying_in(model.engine).values() for name in each.placing.covariates}
+    require_known(followed, past_covariates(operating.stock), "The estimator follows the covariate")
     if any(model.engine.counted):
         raise InputError(
             "The estimator has a catch in numbers, but the loop reports tonnes. Give it a stock in tonnes."
         )
     for name, each in model.engine.observations.items():
-        if name.endswith((".ages", ".survey_ages")) and not isinstance(each.likelihood, Composition):
+        if each.measure.what == AGES and not isinstance(each.likelihood, Composition):
             raise InputError(
                 f'The estimator fits "{name}" as numbers at age. Use LogisticNormal or Multinomial.'
             )
 
 
+def _carried_on(values: Array) -> Array:
+    """`values`, with the last one that is known in the years after it."""
+    return jnp.where(jnp.isnan(values), values[jnp.isfinite(values).sum() - 1], values)
+
+
 class Refit(Estimator):
     """Its engine spans all years. Those to come are switched off, and their parameters rest at the priors."""
 
-    engine: Any
+    engine: BoundCatchAtAge
     start: Array | np.ndarray
     inverse_hessian: Array | np.ndarray
     aged: tuple[str, ...] = eqx.field(static=True)
@@ -143,11 +168,12 @@ class Refit(Estimator):
         )
 
     def _samples(self, observation: Observation) -> str:
-        measure: Any = observation.measure
+        measure = observation.measure
+        assert isinstance(measure, GearMeasure)
         return sampler_name(self.engine.frame, measure.gear, measure.survey)
 
     def init(self, history: Observed) -> PyTree:
-        estimate = self._estimate(self.informed(history), self.start, history)
+        estimate = self._estimate(self.informed(history), jnp.asarray(self.start), history)
         return jnp.asarray(self.start), jnp.asarray(self.inverse_hessian), estimate
 
     def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Estimate]:
@@ -161,7 +187,7 @@ class Refit(Estimator):
         reference = {name: value for name, value in estimate.items() if name != "ssb"}
         return (found.point, inverse_hessian, estimate), Estimate(estimate["ssb"], reference, ~good)
 
-    def informed(self, observed: Observed) -> Any:
+    def informed(self, observed: Observed) -> BoundCatchAtAge:
         """The engine with the data of `observed`."""
         frame, known = self.engine.frame, observed.years <= observed.latest
         landings = jnp.stack([observed.data.landings[fleet] for fleet in frame.fleets])
@@ -177,11 +203,20 @@ class Refit(Estimator):
                 observations[name] = observation.observing(jnp.where(values > 0, values, 1.0)[:, None]).using(
                     values > 0
                 )
+            elif isinstance(observation.measure, Measured):
+                values = observed.data.measurements[name][observation.year]
+                usable = values > 0 if isinstance(observation.likelihood, Lognormal) else jnp.isfinite(values)
+                observations[name] = observation.observing(jnp.where(usable, values, 1.0)[:, None]).using(
+                    usable
+                )
             elif name in self.aged:
                 observations[name] = self._with_ages(observation, observed).using(known[observation.year])
             else:
                 observations[name] = observation.using(known[observation.year])
-        return dataclasses.replace(self.engine, observations=observations, catch=catch, active=1.0 * known)
+        engine = dataclasses.replace(self.engine, observations=observations, catch=catch, active=1.0 * known)
+        return with_covariates(
+            engine, {name: _carried_on(each) for name, each in observed.data.covariates.items()}
+        )
 
     def _with_ages(self, observation: Observation, observed: Observed) -> Observation:
         data, likelihood = observation.data, observation.likelihood
@@ -204,7 +239,7 @@ class Refit(Estimator):
             present | ~simulated
         )
 
-    def _estimate(self, engine: Any, point: Any, observed: Observed) -> dict[str, Array]:
+    def _estimate(self, engine: BoundCatchAtAge, point: Array, observed: Observed) -> dict[str, Array]:
         history = engine.evaluate(point).history
         points = Equilibrium.of(history, observed.years == observed.latest).reference_points(())
         ssb = history.spawning_biomass.sum(axis=0)[observed.year - engine.frame.years[0]]

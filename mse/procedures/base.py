@@ -31,6 +31,9 @@ class Observations(eqx.Module):
     index: dict[str, Array]
     mean_length: dict[str, Array] = eqx.field(default_factory=dict)
     ages: dict[str, Array] = eqx.field(default_factory=dict)
+    measurements: dict[str, Array] = eqx.field(default_factory=dict)
+    """Keyed "<fleet or survey>.<quantity>"."""
+    covariates: dict[str, Array] = eqx.field(default_factory=dict)
 
 
 class Truth(eqx.Module):
@@ -191,6 +194,10 @@ class Regulations(eqx.Module):
         shares = list((self.allocation or {"": 1.0}).values())
         if not (all(share >= 0 for share in shares) and sum(shares) > 0):
             raise InputError("The allocation needs shares that are not negative, and not all zero.")
+
+    @property
+    def changes_retention(self) -> bool:
+        return self.minimum_size is not None or self.maximum_size is not None or self.full_retention
 
 
 @dataclasses.dataclass(frozen=True)

@@ -5,12 +5,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
 from assess.messages.errors import InputError
-from assess.messages.quantities import Kind
 from mse.checks import require_period, require_range
 from mse.procedures.areas import in_area_order
 from mse.procedures.base import Advice, Benchmark, Observed, Procedure
 from mse.procedures.stages import Constrained, lookup
-from mse.quantities import point_kind
+from mse.quantities import is_reference_f, point_kind
 
 
 class NoFishing(Procedure):
@@ -126,7 +125,7 @@ class TrueFmsy(Procedure, Benchmark):
 
     def step(self, state: PyTree, observed: Observed) -> tuple[PyTree, Advice]:
         assert observed.truth is not None
-        if point_kind(self.reference) in (Kind.AMOUNT, Kind.OTHER):
+        if point_kind(self.reference) is not None and not is_reference_f(self.reference):
             raise InputError(
                 f'TrueFmsy is to fish at "{self.reference}", which is no F. Give "fmsy" or "f40%".'
             )

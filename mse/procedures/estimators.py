@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
 from assess.messages.errors import InputError
-from assess.messages.quantities import POINTS, split
+from assess.messages.quantities import POINTS, before_fishing, point_of, split
 from mse.arithmetic import observed_mean, ratio
 from mse.checks import require_option, require_range, require_years
 from mse.procedures.base import Benchmark, Needs, Observed
@@ -79,6 +79,7 @@ class IndexBiomass(Estimator):
 class TrueBiomass(Estimator, Benchmark):
     """True spawning biomass times a lognormal error with mean 1, and the true reference points.
 
+    Both are before the year's fishing, even where fish spawn after some of it.
     B = SSB exp(s e - s² / 2), where e is standard normal and s² = log(1 + CV²).
 
     Args:
@@ -102,7 +103,14 @@ class TrueBiomass(Estimator, Benchmark):
         assert truth is not None
         variance = jnp.log1p(jnp.square(self.cv))
         biomass = truth.ssb * jnp.exp(jnp.sqrt(variance) * truth.noise - variance / 2)
-        return state, Estimate(biomass, _with_harvest_rate(truth.reference), recorded=False)
+        # The truth is SSB before the year's fishing, so the points that it is compared with must be too.
+        points = {name: point_of(name) for name in truth.reference}
+        spared = {name: before_fishing(point).name for name, point in points.items() if point is not None}
+        reference = {
+            name: truth.reference.get(spared.get(name, name), value)
+            for name, value in truth.reference.items()
+        }
+        return state, Estimate(biomass, _with_harvest_rate(reference), recorded=False)
 
 
 def _with_harvest_rate(reference: dict[str, Array]) -> dict[str, Array]:

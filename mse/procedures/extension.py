@@ -2,16 +2,17 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import PyTree
 
 from assess.catch_at_age.model import CatchAtAge
 from assess.measures.rows import next_sample
 from conditioning.building.monitoring import LAPSE
 
 _OWNERS = {"index": "survey", "catch_at_age": "fleet", "index_at_age": "survey", "age_compositions": "fleet"}
+_SERIES = {"measurements": ["fleet", "quantity"], "covariates": ["covariate"]}
 _BIOLOGY = ("weight", "maturity", "natural_mortality", "released", "spawning_time")
 
 
@@ -33,6 +34,11 @@ def extended(model: CatchAtAge, first_year: int, last_year: int) -> CatchAtAge:
         if kind == "catch":
             last = rows[rows["year"] == rows["year"].max()]
             tables[kind] = _repeated(rows, _positive(last), range(last["year"].max() + 1, last_year + 1))
+        elif kind in _SERIES:
+            last = rows.sort_values("year").groupby(_SERIES[kind]).tail(1)
+            tables[kind] = _repeated(
+                rows, last[last["year"] >= first_year - LAPSE], range(first_year, last_year + 1)
+            )
         elif kind in _OWNERS:
             series = [
                 own for _, own in rows.groupby(_OWNERS[kind]) if own["year"].max() >= first_year - LAPSE
@@ -65,7 +71,7 @@ def _repeated(rows: pd.DataFrame, sample: pd.DataFrame, years: range) -> pd.Data
     return pd.concat([rows, *(sample.assign(year=year) for year in years)], ignore_index=True)
 
 
-def _stretched(setting: Any, end: int, last_year: int) -> Any:
+def _stretched(setting: PyTree, end: int, last_year: int) -> PyTree:
     """`setting`, with every span of `years` that reached the `end` of the history running on."""
     if isinstance(setting, Mapping):
         return {key: _stretched(value, end, last_year) for key, value in setting.items()}

@@ -120,6 +120,10 @@ class RateRule(HarvestRule):
             raise InputError(
                 'This rule\'s rate is a fishing mortality. Set applied_as to "f" or "instantaneous".'
             )
+        if isinstance(self.rate, str) and self.rate == "umsy" and self.applied_as != "harvest_rate":
+            raise InputError(
+                '"umsy" is a harvest rate, and no F. Give "fmsy", or set applied_as to "harvest_rate".'
+            )
 
     @abc.abstractmethod
     def curve(self, estimate: Estimate, target: ArrayLike) -> Array:
@@ -136,12 +140,12 @@ class RateRule(HarvestRule):
         target: ArrayLike
         if isinstance(self.rate, Rate):
             state, target = self.rate.step(state, observed)
-        elif isinstance(self.rate, str) and point_kind(self.rate) is Kind.AMOUNT:
+        elif isinstance(self.rate, str) and point_kind(self.rate) in (Kind.AMOUNT, Kind.OTHER):
             raise InputError(f'The rule\'s rate is "{self.rate}", which is no rate. Give "umsy" or "fmsy".')
         else:
             target = estimate.point(self.rate) if isinstance(self.rate, str) else self.rate
         rate = self.curve(estimate, target)
-        failed = isinstance(self.rate, TrueSpawningRatio) and at_search_limit(target)
+        failed = isinstance(self.rate, TrueSpawningRatio) and at_search_limit(jnp.asarray(target))
         if self.applied_as == "f":
             return state, Advice(f=rate, stages={"rate": rate}, failed=failed)
         share = rate if self.applied_as == "harvest_rate" else -jnp.expm1(-rate)

@@ -187,6 +187,7 @@ def run(
         )
     first_year = starts.pop()
     counts = {name: int(options.replicates or model.replicates) for name, model in models.models.items()}
+    releasing = any(each.regulations and each.regulations.changes_retention for each in procedures.values())
     quantities = None if options.quantities is None else tuple(options.quantities)
     labels = [f'Procedure "{name}" in operating model "{model}"' for model, name in pairs]
     jobs, tasks, occasion = [], list[Task](), uuid.uuid4().hex
@@ -194,6 +195,7 @@ def run(
         with _blaming(labels[number]):
             procedure = prepared(procedures[name], models.models[model], first_year + years - 1, first_year)
         job = Job(worlds[model, name], procedure, metrics, word(options.seed), int(years), quantities)
+        job = dataclasses.replace(job, releasing=releasing)
         jobs.append(dataclasses.replace(job, occasion=occasion) if holds_own_code(job) else job)
         tasks += plan(number, counts[model], options.chunk or _chunk(jobs[-1].world, counts[model], options))
     # With every job's first task ahead of the rest, jobs compile side by side and mistakes show early.

@@ -42,6 +42,8 @@ class Job(eqx.Module):
     """The series to record, or None for the usual ones."""
     occasion: str = eqx.field(static=True, default="")
     """Jobs of different occasions never share a trace."""
+    releasing: bool = eqx.field(static=True, default=False)
+    """Whether some procedure of the projection has a size limit."""
 
     def __call__(self, replicates: Array) -> Results[Array]:
         """The results of `replicates`, each with a last axis of replicates."""
@@ -49,7 +51,7 @@ class Job(eqx.Module):
         trajectories = outcome.trajectories
         recorded = self.quantities
         if recorded is None:
-            unused = {"releases"} if self.world.usual.rates.retention is None else set()
+            unused = set() if self.releasing or self.world.usual.rates.retention is not None else {"releases"}
             recorded = tuple(name for name in trajectories.series if name not in unused)
         stages = [name for name in recorded if projected_series_of(name) is STAGE]
         require_known(set(recorded) - set(stages), trajectories.series, "The projection is to record")

@@ -59,11 +59,11 @@ def model_of(stock, **settings):
     return assess.CatchAtAge(stock, **usual | settings)
 
 
-def at_centre(model):
-    """The series and each observation's expected values, at the centres of the priors."""
+def at_centre(model, values=None):
+    """The series and each observation's expected values, at these `values` or else the priors' centres."""
 
     def evaluate():
-        result = model.engine.evaluate(unconstrain(model.engine, {}))
+        result = model.engine.evaluate(unconstrain(model.engine, values or {}))
         expected = {name: each.expected for name, each in result.predictions.items()}
         return result.engine.series(result.history) | expected
 

@@ -55,7 +55,7 @@ def test_selectivity_passes_through_its_defining_points(curve, known):
 def test_selectivity_blocks_take_turns():
     curves = [assess.FreeSelectivity([0.1, 0.5]), assess.FreeSelectivity([0.4, 0.8])]
     blocks = assess.SelectivityBlocks([2000, 2002, 2005], curves, use=[0, 1, 0], normalise=True).setup(FRAME)
-    youngest = jit(lambda: blocks.over_years(SIZES[None, :4], FRAME)[0, 0])()
+    youngest = jit(lambda: blocks.over_years(SIZES[None, :4, None], FRAME)[0, 0])()
     np.testing.assert_allclose(youngest, [0.2, 0.2, 0.5, 0.5, 0.5, 0.2])
 
 

@@ -14,7 +14,7 @@ import pytest
 import assess
 from assess.data.examples import example_folder
 from assess.fitting.stored_model import model_from_settings
-from assess.model.reference_points import ReferenceConditions, reference_draws
+from assess.model.conditions import ReferenceConditions
 from assess.parameters.vector import at_start, unconstrain
 from baranov.checking.study_plan import StudyPlan
 from baranov.study.file import read_study
@@ -35,8 +35,8 @@ def published(study):
 
 def test_equilibria_are_those_computed_independently_from_the_documents_equations(study, published):
     point = jax.jit(lambda: unconstrain(published.engine, {}))()
-    found = reference_draws(
-        published, np.asarray(point)[None], ReferenceConditions(**study.section("reference_points"))
+    found = published.reference_draws(
+        np.asarray(point)[None], ReferenceConditions(**study.section("reference_points"))
     ).isel(draw=0)
     assert found["b0"] == pytest.approx(48360)
     assert found["b0"] / found["r0"] == pytest.approx(51.05, rel=0.02)
@@ -46,7 +46,9 @@ def test_equilibria_are_those_computed_independently_from_the_documents_equation
 
 
 def test_lengths_at_age(published):
-    lengths = np.asarray(jax.jit(lambda: at_start(published.engine).sampled_lengths()[0])())[:, [0, 4, 9, 19]]
+    lengths = np.asarray(jax.jit(lambda: at_start(published.engine).sampled_lengths()[0][..., 0])())[
+        :, [0, 4, 9, 19]
+    ]
     assert lengths == pytest.approx(
         np.array([[8.5, 58.2, 115.4, 177.0], [9.9, 61.3, 100.8, 119.6]]), abs=0.051
     )

@@ -14,7 +14,8 @@ import assess
 from assess.model.base import BoundModel, Model
 from assess.observations.measure import Measure
 from assess.observations.observation import RawSamples, observe
-from assess.parameters.vector import RandomEffect, is_estimated, normal_log_density, traced
+from assess.parameters.kinds import RandomEffect, is_estimated, normal_log_density
+from assess.parameters.vector import traced
 
 COUNT, STEP_SD, SD = 25, 0.2, 0.15
 STOCK = assess.Stock(

@@ -11,7 +11,8 @@ from assess.inference.laplace import Marginal
 from assess.inference.mode import find_mode
 from assess.inference.objective import NegativeLogDensity
 from assess.model.base import BoundModel
-from assess.parameters.vector import RandomEffect, normal_log_density, traced
+from assess.parameters.kinds import RandomEffect, normal_log_density
+from assess.parameters.vector import traced
 
 TRANSITION = np.array([[0.8, 0.0], [0.3, 0.5]])
 

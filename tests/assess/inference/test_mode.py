@@ -9,7 +9,7 @@ from scipy import integrate
 from assess.inference.minimise import descend
 from assess.inference.mode import find_mode
 from assess.model.base import BoundModel
-from assess.parameters.vector import RandomEffect
+from assess.parameters.kinds import RandomEffect
 
 
 class Snagged(BoundModel):

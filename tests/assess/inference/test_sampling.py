@@ -9,7 +9,8 @@ from scipy import stats
 import assess
 from assess.inference.convergence import Entry, judge_chains
 from assess.model.base import BoundModel, Model
-from assess.parameters.vector import RandomEffect, traced
+from assess.parameters.kinds import RandomEffect
+from assess.parameters.vector import traced
 from tests import made_up
 
 
