@@ -19,6 +19,7 @@ nav:
       - Data: data.md
       - Other programs' files: importing.md
       - Model: model.md
+      - Varying and shared parameters: varying.md
       - Fit: fit.md
       - Check: check.md
       - Condition: condition.md

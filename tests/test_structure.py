@@ -44,3 +44,17 @@ def test_reading_data_and_studies_loads_no_jax():
     names = [name for name in SOURCES if name.startswith(light)]
     code = f"import sys, {', '.join(names)}; sys.exit('jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=False).returncode == 0
+
+
+def bare_anys(tree):
+    annotations = (
+        getattr(node, field, None) for node in ast.walk(tree) for field in ("annotation", "returns")
+    )
+    return sum(isinstance(each, ast.Name) and each.id == "Any" for each in annotations)
+
+
+def test_few_annotations_are_a_bare_any_and_none_in_the_core():
+    counts = {name: bare_anys(tree) for name, tree in SOURCES.items()}
+    core = ("assess.population", "assess.parts", "assess.measures")
+    assert [name for name, count in counts.items() if count and name.startswith(core)] == []
+    assert 0 < sum(counts.values()) <= 60

@@ -1,6 +1,7 @@
 """Varying parameters, fleets that only discard, and measurements, in the closed loop."""
 
 import numpy as np
+import numpyro.distributions as dist
 import pandas as pd
 import pytest
 
@@ -122,3 +123,41 @@ def test_true_biomass_at_umsy_settles_at_bmsy_when_fish_spawn_after_some_fishing
     last = projected(operating_model, mse.Staged(mse.TrueBiomass(), mse.ConstantRate("umsy")), 200)
     bmsy = float(operating_model.reference_draws["bmsy"][0])
     assert float(last.sel(quantity="ssb")[-1, 0]) == pytest.approx(bmsy, rel=1e-3)
+
+
+def test_growth_that_follows_a_covariate_is_recovered_and_goes_on_in_the_loop():
+    """The lengths and the index are simulated from a truth whose asymptote rises by 0.1 for a unit of warmth."""
+
+    def model_with(effect, stock):
+        return model_of(
+            stock,
+            growth=assess.VonBertalanffy(assess.Varying(80.0, covariates={"warmth": effect}), 0.3),
+            maturity=assess.LogisticMaturity(4.0, 1.0),
+            fleets={"trawl": assess.Fleet(assess.LogisticSelectivity(45.0, 10.0, by="length"))},
+            surveys={"autumn": assess.Survey(curve(2.0), unit="biomass", catchability=1.0)},
+        )
+
+    stock = assess.Stock(
+        ages=(1, 10),
+        catch=yearly(600.0, fleet="trawl"),
+        index=yearly(1.0, survey="autumn", sd=0.1),
+        covariates=COVARIATES,
+    )
+    lengths = assess.Sampling("trawl", "lengths", sample_size=200, bins=range(20, 110, 5))
+    truth = conditioning.Draws(model_with(0.1, stock), np.log([[RECRUITS]]))
+    fit = assess.optimise(model_with(dist.Normal(0.0, 0.3), assess.simulate(truth, design=[lengths]).stock))
+    effect = fit.summary().set_index("parameter").loc["growth.asymptote.covariates.warmth"]
+    assert 0.08 < effect["lower"] < 0.1 < effect["upper"] < 0.12
+
+    operating_model = conditioning.condition(
+        fit, replicates=5, covariates=conditioning.FutureCovariates(values={"warmth": 0.0})
+    )
+    usual, warm = (
+        projected(each, mse.NoFishing(), 1).sel(quantity="ssb")[0]
+        for each in (
+            operating_model,
+            operating_model.replace(covariates=conditioning.FutureCovariates(values={"warmth": 1.0})),
+        )
+    )
+    # Weight goes with the cube of length, and the numbers of the first future year are the same in both.
+    np.testing.assert_allclose(warm / usual, np.exp(3 * operating_model.draws.points[:, 1]), rtol=1e-9)
