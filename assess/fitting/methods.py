@@ -23,7 +23,21 @@ _FINDING = "Compiling, and finding the mode"
 
 
 def optimise(model: Model, *, seed: int = 1, draws: int = 1000, progress: bool = True) -> Fit:
-    """Find the posterior mode. Intervals come from `draws` of the Laplace approximation about it."""
+    """Find the posterior mode, with limits from the Laplace approximation about it: θ ~ N(mode, H⁻¹).
+
+    H is the curvature of the negative log density. Random effects whose SD is estimated are integrated out.
+
+    Args:
+        model: The model to fit.
+        seed: Of the draws.
+        draws: How many to take from that approximation.
+        progress: Whether to show a progress bar.
+
+    Example:
+        >>> fit = assess.optimise(assess.SurplusProduction(assess.example("pollock")))
+        >>> fit.method, fit.flat_points.shape[0]
+        ('mode', 1000)
+    """
     require_count("seed", seed, 0)
     require_count("draws", draws, 2)
     started = time.perf_counter()
@@ -52,9 +66,23 @@ def sample(
 ) -> Fit:
     """Draw from the posterior with NUTS, preconditioned by the curvature at the mode. Chains run in parallel.
 
-    With `draws`, each chain takes that many. Without it, chains grow from 500 draws towards `max_draws`
-    until the fit converges; if they diverge or mix badly, their draws retune the sampler and are discarded.
     Look at `fit.convergence`, or call `fit.check()`.
+
+    Args:
+        model: The model to fit.
+        seed: Of the chains.
+        chains: How many to run.
+        draws: For each chain. Without it, chains grow from 500 draws until the fit converges. If they diverge
+            or mix badly, their draws retune the sampler and are discarded.
+        warmup: The draws that each chain spends on tuning.
+        target_acceptance: From 0.5 to below 1. A higher one takes shorter steps, and diverges less.
+        max_draws: Chains grow no further than this.
+        progress: Whether to show progress bars.
+
+    Example:
+        >>> fit = assess.sample(assess.SurplusProduction(assess.example("pollock")), chains=2, draws=100)
+        >>> fit.points.shape[:2]
+        (2, 100)
     """
     require_count("seed", seed, 0)
     require_count("chains", chains)

@@ -126,7 +126,7 @@ def test_true_biomass_at_umsy_settles_at_bmsy_when_fish_spawn_after_some_fishing
 
 
 def test_growth_that_follows_a_covariate_is_recovered_and_goes_on_in_the_loop():
-    """The lengths and the index are simulated from a truth whose asymptote rises by 0.1 for a unit of warmth."""
+    """The data are simulated from a truth whose log asymptote rises by 0.1 for a unit of warmth."""
 
     def model_with(effect, stock):
         return model_of(
