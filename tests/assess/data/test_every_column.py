@@ -20,6 +20,8 @@ CELLS = {
     "fleet": ("net", "line"),
     "survey": ("spring", "autumn"),
     "source": ("stock", "catch"),
+    "quantity": ("mean_age", "mean_length"),
+    "covariate": ("warmth", "ice"),
     "sex": ("combined", "female"),
     "unit": ("t", "thousands"),
     "assumed": (False, True),

@@ -12,7 +12,7 @@ from scipy import stats
 
 import assess
 from assess.model.base import BoundModel, Model
-from assess.observations.measure import Measure
+from assess.observations.measure import INDEX, Measure
 from assess.observations.observation import RawSamples, observe
 from assess.parameters.kinds import RandomEffect, is_estimated, normal_log_density
 from assess.parameters.vector import traced
@@ -67,7 +67,7 @@ class Walk(Model):
         }
         samples = RawSamples(np.exp(logs)[:, None], np.arange(COUNT), np.full(COUNT, sd))
         engine = WalkEngine(
-            {"survey.index": observe(Level("survey"), assess.Lognormal(), samples)},
+            {"survey.index": observe(Level("survey", INDEX), assess.Lognormal(), samples)},
             np.ones(COUNT),
             dist.Normal(centre, prior_sd),
             dist.Normal(0.0, prior_sd),
