@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import stats
 
 import assess
+from assess.messages.quantities import SERIES
 from assess.model.base import BoundModel, Model
 from assess.observations.measure import INDEX, Measure
 from assess.observations.observation import RawSamples, observe
@@ -33,6 +34,8 @@ class Level(Measure):
 
 
 class WalkEngine(BoundModel):
+    dispersions: ClassVar = ("step_sd",)
+
     first: Any
     second: Any
     bend: Any
@@ -53,7 +56,8 @@ class WalkEngine(BoundModel):
 
 
 class Walk(Model):
-    units: ClassVar = {"ssb": "t"}
+    quantities = (SERIES["ssb"],)
+    headline = watched = ("ssb",)
 
     def __init__(self, stock=STOCK, *, logs, prior_sd=0.5, centre=0.0, bend=0.0, step_sd=STEP_SD, sd=SD):
         self.stock = stock
