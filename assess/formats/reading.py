@@ -39,7 +39,7 @@ def example(name: str, data: str | Path | None = None) -> Stock:
     """The stock of a bundled study.
 
     Args:
-        name: "haddock", "halibut", "pollock", "quillback" or "sablefish".
+        name: one that `baranov examples` lists, such as "pollock".
         data: the folder of the tables that the study does not ship.
 
     Example:

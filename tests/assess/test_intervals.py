@@ -21,5 +21,5 @@ def test_status_is_not_given_against_an_msy_that_does_not_exist(fmsy, expected):
     points = xr.Dataset(
         {name: ("draw", [value]) for name, value in {"b0": 10, "bmsy": 4, "fmsy": fmsy}.items()}
     )
-    status = status_table(np.array([5.0]), np.array([0.2]), points).set_index("quantity")["value"]
+    status = status_table(np.array([[5.0]]), np.array([[0.2]]), points).set_index("quantity")["value"]
     np.testing.assert_allclose(status[["ssb_over_b0", "f_over_fmsy"]], [0.5, expected])

@@ -8,7 +8,9 @@ from scipy import stats
 import assess
 from assess.compute.runtime import jit
 from assess.measures.kinds import AgeProportions
+from assess.measures.rows import AGES
 from assess.observations.observation import RawSamples, observe
+from assess.population.encounters import Source
 from tests.assess.plain import logistic_normal
 
 COUNTS = np.array([[3.0, 0, 11, 20, 6, 0], [0, 2, 9, np.nan, 25, 4]])
@@ -18,7 +20,7 @@ EXPECTED = np.array([[2.0, 5, 9, 14, 7, 3], [1, 4, 8, 12, 20, 5]])
 def observation(likelihood, values=COUNTS, spread=40.0):
     rows = len(values)
     samples = RawSamples(values, np.arange(rows), np.full(rows, spread), np.arange(values.shape[1]) + 1.0)
-    return observe(AgeProportions("trawl", 0), likelihood, samples)
+    return observe(AgeProportions("trawl", AGES, Source(0)), likelihood, samples)
 
 
 def predicted(each, expected):

@@ -166,7 +166,7 @@ def test_an_edited_study_and_a_tuning_are_kept_when_a_run_replaces_them(old):
     (old / "study.toml").write_text("# An afternoon's procedures")
     (old / "tuning").mkdir()
     (old / "tuning" / "procedure.toml").write_text("# tuned")
-    workflow._begin(run, project=True)
+    workflow._begin(run, StudyPlan(run.folder.study), project=True)
     assert (old / "superseded" / "study.toml").read_text() == "# An afternoon's procedures"
     assert (old / "superseded" / "tuning" / "procedure.toml").read_text() == "# tuned"
 

@@ -44,7 +44,7 @@ def test_status_uses_the_draws_that_have_the_point():
         "f40%": [1, NAN, NAN, NAN],
     }
     draws = xr.Dataset({name: ("draw", values, {"units": ""}) for name, values in points.items()})
-    status = status_table(np.full(4, 5.0), np.full(4, 0.2), draws).set_index("quantity")["value"]
+    status = status_table(np.full((4, 1), 5.0), np.full((4, 1), 0.2), draws).set_index("quantity")["value"]
     np.testing.assert_allclose(
         status[["ssb_over_b0", "p_ssb_above_bmsy", "p_f_below_fmsy"]], [0.5, 2 / 3, 2 / 3]
     )

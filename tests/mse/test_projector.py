@@ -145,7 +145,7 @@ def test_performance_has_errors_and_weighted_rows():
 def test_quantiles_beyond_the_first_block_stream(monkeypatch):
     whole = mse.project(simple(), {"slope": SLOPE}, years=12, replicates=4000, keep=4000, chunk=20)
     for module in ("tasks", "collecting", "projector"):
-        monkeypatch.setattr(f"mse.{module}.BLOCK", 1000)
+        monkeypatch.setattr(f"mse.running.{module}.BLOCK", 1000)
     streamed = mse.project(simple(), {"slope": SLOPE}, years=12, replicates=4000, keep=10, chunk=20)
     pd.testing.assert_frame_equal(streamed.performance(), whole.performance(), rtol=1e-11)
     np.testing.assert_allclose(streamed.series, whole.series[..., :10], rtol=1e-11, atol=1e-13)

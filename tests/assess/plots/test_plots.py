@@ -39,6 +39,7 @@ def fit():
         catch=by_year("fleet", [HOOK, "net"], CATCH / 8),
         index=by_year("survey", ["spring"], INDEX).assign(sd=0.2),
         mean_weight=by_year("fleet", ["net"], 1.0).assign(sd=0.1),
+        measurements=by_year("fleet", ["spring"], 4.0).assign(quantity="mean_age", sd=0.1),
         maturity=pd.DataFrame({"age": AGES, "value": 1.0 * (AGES >= 3)}),
         catch_at_age=samples("net", "age", AGES, ["combined"]),
         age_compositions=samples("spring", "age", AGES, ["combined"]),
@@ -61,7 +62,7 @@ def fit():
                 catch=assess.Lognormal(0.1),
             ),
         },
-        surveys={"spring": assess.Survey("net", unit="numbers")},
+        surveys={"spring": assess.Survey("net", unit="numbers", measurements={"mean_age": assess.MeanAge()})},
         initial=assess.Unfished(),
     )
     return scattered(model)
@@ -76,7 +77,7 @@ def calls(kind):
     [(owner, name) for owner, kind in (("stock", StockPlots), ("fit", FitPlots)) for name in calls(kind)],
 )
 def test_every_plot_draws_in_french_on_the_axes_given_and_changes_no_setting(fit, owner, name):
-    figure, settings = Figure(), dict(matplotlib.rcParams)
+    figure, settings, windows = Figure(), dict(matplotlib.rcParams), pyplot.get_fignums()
     with assess.translated("fr") as missing:
         drawn = getattr((fit if owner == "fit" else fit.model.stock).plot, name)(ax=figure.add_subplot())
     figure.savefig(io.BytesIO(), format="svg")
@@ -84,7 +85,7 @@ def test_every_plot_draws_in_french_on_the_axes_given_and_changes_no_setting(fit
     assert ([drawn] if isinstance(drawn, Axes) else drawn) == figure.axes
     assert all(ax.has_data() and (ax.get_xlabel() or ax.get_title("left")) for ax in figure.axes)
     assert not missing
-    assert not pyplot.get_fignums()
+    assert pyplot.get_fignums() == windows
     assert dict(matplotlib.rcParams) == settings
 
 
