@@ -225,7 +225,8 @@ def _in_bins_of(sample, likelihood, model, fish):
     """Fish by sex and age as proportions in the bins of a real `sample`."""
     values = {}
     for sex, age in sample.observed:
-        at_age = np.nan_to_num(fish[:, model.ages.index(age)])
+        place = model.ages.index(age)
+        at_age = np.nan_to_num(fish[:, place : None if age == sample.plus_group else place + 1]).sum(axis=1)
         values[sex, age] = at_age.sum() if sex == "combined" else at_age[model.sexes.index(sex)]
     return list(likelihoods.closed(likelihoods.pooled(likelihood, values)).values())
 

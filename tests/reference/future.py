@@ -54,7 +54,7 @@ class Future:
         }
         given = {name: settings.get(name) for name in ("mortality", "implementation")}
         self.added = {name: error for name, error in given.items() if error is not None and error.sd}
-        self.rates = mean_of([self._rates_in(t) for t in chosen])
+        self.rates = self._regulated(chosen)
         if mortality is not None:
             if mortality.years:
                 spans = model.span(mortality.years)
@@ -72,13 +72,18 @@ class Future:
             for name in model.fleets
         }
 
-    def _rates_in(self, t):
-        rates = rates_in(self.model, t, self.processes)
-        for name, gear in rates.fleets.items():
-            if (rule := regulated_rule(self.regulations, name)) and self.model.settings.get("growth"):
-                rates.fleets[name] = gears.fleet_in(self.model, name, t, self.processes, rule)
-            elif rule:
-                gear.retention = gear.legal = np.ones(gear.retention.shape)
+    def _regulated(self, chosen):
+        """The mean rates of the `chosen` years, under the regulations."""
+        model, rates = self.model, mean_of([rates_in(self.model, t, self.processes) for t in chosen])
+        for name, old in rates.fleets.items():
+            if (rule := regulated_rule(self.regulations, name)) is None:
+                continue
+            new = dataclasses.replace(old, retention=np.ones(model.shape[1:]), legal=np.ones(model.shape[1:]))
+            if model.settings.get("growth"):
+                new = mean_of([gears.fleet_in(model, name, t, self.processes, rule) for t in chosen])
+            if self.regulations.full_retention:
+                new.weight = old.retention * old.weight + (1 - old.retention) * old.released_weight
+            rates.fleets[name] = new
         return rates
 
     def run(self, years, tac=None, f=None, standard=None):

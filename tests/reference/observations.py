@@ -19,6 +19,7 @@ class Sample:
     expected: dict
     size: float = np.nan
     sd: float = np.nan
+    plus_group: int | None = None
 
 
 def fish_met(year, name, survey=False, released=False):
@@ -119,7 +120,9 @@ def _binned(history, rows, axis, labels, expected, joint):
         sample = samples.setdefault(key, Sample(*key, {}, {}, row.get("sample_size", np.nan)))
         fish = values[year].sum(axis=0) if sex == "combined" else values[year][model.sexes.index(sex)]
         sample.observed[sex, row[axis]] = row["value"]
-        sample.expected[sex, row[axis]] = fish[place:].sum() if row.get("plus_group") else fish[place]
+        sample.expected[sex, row[axis]] = fish[place]
+        if row.get("plus_group"):
+            sample.plus_group, sample.expected[sex, row[axis]] = row[axis], fish[place:].sum()
     return list(samples.values())
 
 
