@@ -93,19 +93,6 @@ def settings_of(kind):
     return [each.name for each in dataclasses.fields(kind) if not each.metadata.get("internal")]
 
 
-def results_near_the_start(model):
-    """The series and log densities a little way from the start, where no deviation is zero.
-
-    Nothing is compiled as a whole, so models of the same size share nearly all their work.
-    """
-    start = starting_point(model)
-    with jax.disable_jit():
-        series, _, _, pointwise, densities = _evaluate(
-            model.engine, start + 0.1 * np.cos(np.arange(len(start)))
-        )
-    return jax.device_get(series | pointwise | {"priors": densities})
-
-
 def _evaluate(engine, point):
     result = engine.evaluate(point)
     expected = {name: each.expected for name, each in result.predictions.items()}
@@ -130,3 +117,17 @@ def evaluate(model, point):
     }
     totals = {name: float(each.sum()) for name, each in pointwise.items()}
     return Evaluated(series, numbers, fitted, totals, *map(float, densities))
+
+
+def _results(engine, point):
+    result = engine.evaluate(point)
+    return result.log_likelihood | {"log density": result.log_density, "f": result.history.f}
+
+
+_compiled_results = runtime.jit_once(_results)
+
+
+def results_near_the_start(model):
+    """The log densities and F a little way from the start, where no deviation is zero."""
+    start = starting_point(model)
+    return jax.device_get(_compiled_results(model.engine, start + 0.1 * np.cos(np.arange(len(start)))))
