@@ -157,7 +157,7 @@ def _add_survey(
         catchability = np.exp(ratios[used].mean(axis=0)) if used.any() else np.ones(1)
     residuals = ratios - np.log(catchability)[None]
     if error.catchability is not None:
-        catchability = np.full(1, error.catchability)
+        catchability = error.catchability / change[-1]
     found.assessed[name] = catchability * level[-1]
     if not (continues or error.simulate_history):
         return

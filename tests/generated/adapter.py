@@ -50,14 +50,18 @@ def true_values(case):
         name: process.values if process.spec.centred else process.standard()
         for name, process in model.processes.items()
     }
-    values |= {f"{name}.catchability": CATCHABILITY for name in model.surveys}
+    scale = model.recruitment.unfished_recruits or model.recruitment.unfished_biomass
+    estimated = {f"{name}.catchability": CATCHABILITY for name in model.surveys}
+    estimated[f"recruitment.unfished_{case.plan.scale}"] = getattr(scale, "base", scale)
+    values |= estimated | {f"{name}.base": value for name, value in estimated.items()}
+    own = case.plan.own_fishing != "none"
     return values | {
         "log_recruits": np.log(numbers[:, :, 0].sum(axis=(0, 1))),
         "log_numbers": np.log(numbers[:, :, 1:, 1:]),
         "initial.log_numbers": np.log(history.start.fished.numbers.sum(axis=(0, 1))[1:]),
-        "fishing.log_f": np.log(list(model.f.values())),
-        "recruitment.unfished_recruits": model.recruitment.unfished_recruits,
-        "recruitment.unfished_biomass": model.recruitment.unfished_biomass,
+        "fishing.log_f": np.log(list(model.f.values())[own:]),
+        "trawl.fishing.log_f": np.log([model.f["trawl"]]),
+        "shared.share": CATCHABILITY,
         "trawl.ages.sd": case.plan.errors.sd,
     }
 

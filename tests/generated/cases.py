@@ -63,7 +63,8 @@ def _truth(plan):
         ages=plan.ages,
         sexes=plan.sex_names,
         areas=plan.area_names,
-        tables=plan.biology() | _catches(plan, lambda *_: 1.0),
+        tables=plan.biology()
+        | _catches(plan, lambda t, name, released, unit: float(released or name in plan.landing)),
         settings=plan.settings(),
         deviate=lambda name, shape: size * _normal(name, shape),
         f={
@@ -89,7 +90,7 @@ def _catches(plan, amount):
             closure = plan.closure if name == "trawl" and year in CLOSED else "none"
             row = {"year": year, "fleet": name, "unit": unit, "sd": plan.errors.sd * (0.5 + 0.05 * t)}
             rows["catch"].append(row | {"value": amount(t, name, False, unit) * (closure == "none")})
-            if name == "trawl" and plan.retention != "all":
+            if (name == "trawl" and plan.retention != "all") or name not in plan.landing:
                 rows["releases"].append(row | {"value": amount(t, name, True, unit) * (closure != "idle")})
     return {name: pd.DataFrame(each) for name, each in rows.items() if each}
 
@@ -119,12 +120,16 @@ def _observed(plan, truth):
     summed = plan.survey_ages == "fewer, summed"
     for t, (year, state) in enumerate(zip(YEARS, truth.years, strict=True)):
         size, sd = {"sample_size": errors.sample_size * (1 + t)}, errors.sd * (1 + 0.1 * t)
-        q = CATCHABILITY * (3.0 if plan.fitted_years == "later" and year < 2003 else 1.0)
+        q = {
+            name: (observations.catchability(model, name) or CATCHABILITY) * gear.varying_q * gear.drift
+            for name, gear in state.rates.surveys.items()
+        }
+        q["autumn"] *= 3.0 if plan.fitted_years == "later" and year < 2003 else 1.0
 
         def read(name, state=state, **which):
             return observations.as_read(model, name, observations.fish_met(state, name, **which))
 
-        surveyed = q * state.rates.surveys["autumn"].drift * read("autumn", survey=True)
+        surveyed = q["autumn"] * read("autumn", survey=True)
         if summed or (plan.survey_likelihood == "lognormal" and year in SAMPLED):
             add("index_at_age", year, surveyed, "age", counted, survey="autumn", **size)
         elif year in SAMPLED:
@@ -132,12 +137,15 @@ def _observed(plan, truth):
         for name in [plan.second] if summed else ["autumn", plan.second]:
             gear = state.rates.surveys[name]
             weight = gear.weight if model.surveys[name].unit == "biomass" else 1.0
-            index = (state.surveyed(name) * weight).sum() * gear.drift
-            add_total("index", year, (q if name == "autumn" else CATCHABILITY) * index, survey=name, sd=sd)
+            if index := q[name] * (state.surveyed(name) * weight).sum():
+                add_total("index", year, index, survey=name, sd=sd)
         if year not in SAMPLED:
             continue
         if model.surveys[plan.second].ages is not None:
             add("index_at_age", year, read("trawl", survey=True), "age", plan.ages, survey="trawl")
+        if plan.mean_age == "survey":
+            age = observations.mean_age(state, "autumn", survey=True)
+            add_total("measurements", year, age, fleet="autumn", quantity="mean_age", sd=sd)
         lower = LENGTH_BINS.get(plan.lengths)
         if lower is not None:
             measured = observations.by_length(state, "autumn", lower, survey=True)
@@ -164,6 +172,9 @@ def _observed(plan, truth):
                 fleet="trawl",
                 **size,
             )
+        if plan.mean_age == "fleet":
+            age = observations.mean_age(state, "trawl", survey=False)
+            add_total("measurements", year, age, fleet="trawl", quantity="mean_age", sd=sd)
         if plan.mean_weight != "none":
             add_total("mean_weight", year, observations.mean_weight(state, "trawl"), fleet="trawl", sd=sd / 2)
     tables = {name: pd.DataFrame(each) for name, each in rows.items()}

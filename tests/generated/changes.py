@@ -19,7 +19,7 @@ NAMES = {
 }
 
 
-def _renamed(text):
+def renamed(text):
     """A name, or a parameter's or a weight's name that starts with one."""
     if not isinstance(text, str):
         return text
@@ -39,15 +39,15 @@ def names_and_order(case, values):
         found = {}
         for name, gear in reversed(named.items()):
             fields = [field for field in ("selectivity", "area", "catchability") if hasattr(gear, field)]
-            found[NAMES[name]] = gear.replace(**{field: _renamed(getattr(gear, field)) for field in fields})
+            found[NAMES[name]] = gear.replace(**{field: renamed(getattr(gear, field)) for field in fields})
         return found
 
     tables = {}
     for name, table in case.tables.items():
         owners = [column for column in ("fleet", "survey", "source") if column in table]
-        tables[name] = table[::-1].assign(**{column: table[column].map(_renamed) for column in owners})
+        tables[name] = table[::-1].assign(**{column: table[column].map(renamed) for column in owners})
     settings = case.settings | {role: gears(case.settings[role]) for role in ("fleets", "surveys")}
-    values = {_renamed(name): value for name, value in values.items()}
+    values = {renamed(name): value for name, value in values.items()}
     settings["fishing"] = _by_fleet(settings["fishing"], lambda listed: listed[::-1])
     for name in {"fishing.log_f", "log_numbers", "survival"} & set(values):
         values[name] = values[name][::-1]
@@ -56,7 +56,7 @@ def names_and_order(case, values):
         values["apportionment.deviations"] = -values.get("apportionment.deviations", 0.0)
     if settings["movement"] is not None:
         settings["movement"] = [row[::-1] for row in settings["movement"][::-1]]
-    areas = [_renamed(area) for area in case.areas[::-1]]
+    areas = [renamed(area) for area in case.areas[::-1]]
     return dataclasses.replace(case, tables=tables, settings=settings, areas=areas), values
 
 
@@ -96,14 +96,22 @@ def split_fleet(case, values, share=0.3):
     trawl = case.settings["fleets"]["trawl"]
     same = {
         key: getattr(trawl, key)
-        for key in ("area", "timing", "retention", "release_mortality", "catch", "releases")
+        for key in ("area", "timing", "retention", "release_mortality", "catch", "releases", "fishing")
     }
-    fleets = case.settings["fleets"] | {"twin": assess.Fleet("trawl", **same)}
-    log_f = values["fishing.log_f"]
-    values = values | {
-        "fishing.log_f": np.vstack([log_f[0] + np.log(1 - share), log_f[1:], log_f[0] + np.log(share)])
-    }
-    fishing = _by_fleet(case.settings["fishing"], lambda listed: [*listed, listed[0]])
+    if trawl.initial_f is not None:
+        same["initial_f"] = share * trawl.initial_f
+        trawl = trawl.replace(initial_f=(1 - share) * trawl.initial_f)
+    fleets = case.settings["fleets"] | {"trawl": trawl, "twin": assess.Fleet("trawl", **same)}
+    values = values | {name.replace("trawl.", "twin."): value for name, value in values.items()}
+    fishing, log_f = case.settings["fishing"], values["fishing.log_f"]
+    if trawl.fishing is None:
+        values["fishing.log_f"] = np.vstack(
+            [log_f[0] + np.log(1 - share), log_f[1:], log_f[0] + np.log(share)]
+        )
+        fishing = _by_fleet(fishing, lambda listed: [*listed, listed[0]])
+    else:
+        for name, part in (("trawl", 1 - share), ("twin", share)):
+            values[f"{name}.fishing.log_f"] = values[f"{name}.fishing.log_f"] + np.log(part)
     settings = case.settings | {"fleets": fleets, "fishing": fishing}
     return dataclasses.replace(case, tables=tables, settings=settings), values
 

@@ -6,7 +6,7 @@ import pandas as pd
 import assess
 from tests.generated import adapter
 from tests.generated.cases import case_of
-from tests.generated.changes import CHANGES
+from tests.generated.changes import CHANGES, renamed
 from tests.generated.stocks import EXACT, NOISY, PRECISE, YEARS
 from tests.reference.history import History
 from tests.reference.likelihoods import SMALLEST_SD, all_fitted
@@ -106,8 +106,9 @@ def the_writing_does_not_matter(verdict):
     case, change = case_of(verdict.levels, EXACT), verdict.levels["change"]
     want, got = _at_truth(case), _at_truth(*CHANGES[change](case, adapter.true_values(case)))
     for name, values in want.series.items():
+        found = got.series[renamed(name) if change == "names and order" else name]
         reordered = name == "ssb_by_area" and change == "names and order"
-        verdict.equal(name, got.series[name], values[::-1] if reordered else values, SOLVED, 1e-8)
+        verdict.equal(name, found, values[::-1] if reordered else values, SOLVED, 1e-8)
     _no_residuals(verdict, got)
 
 

@@ -27,13 +27,18 @@ def future_settings(plan):
         "years": (2006, 2008) if plan.future_years == "last three" else None,
         "reference_years": (2002, 2006) if plan.target_years == "earlier" else None,
         "spr": (0.6,),
-        "allocation": dict(zip(plan.fleet_names, [0.5, 0.3, 0.2], strict=False)) if plan.allocation else None,
+        "allocation": dict(zip(plan.landing, [0.5, 0.3, 0.2], strict=False)) if plan.allocation else None,
         "processes": None if plan.processes == "all" else [],
         "observation": observation,
         "implementation": conditioning.ImplementationError(bias=1.1 if biased else 1.0, **added),
         "surveys": ["autumn"] if plan.survey_plan == "ended" else None,
         "overrides": overrides(plan) or None,
         "max_f": 2.0,
+        **(
+            {"covariates": conditioning.FutureCovariates(values={"heat": 1.5})}
+            if plan.future_covariates == "values"
+            else {}
+        ),
         "mortality": {
             "fitted": conditioning.FutureMortality(**added),
             "years": conditioning.FutureMortality(years=(2002, 2005), **added),
@@ -57,11 +62,13 @@ def overrides(plan):
 
 def overridden(plan, model):
     """The reference `model` with the plan's overrides in place."""
-    settings = dict(model.settings)
+    settings = dict(model.given)
     for name, value in overrides(plan).items():
         owner, field = name.split(".")
         if owner in model.fleets:
-            settings["fleets"] = model.fleets | {owner: model.fleets[owner].replace(**{field: value})}
+            settings["fleets"] = settings["fleets"] | {
+                owner: settings["fleets"][owner].replace(**{field: value})
+            }
         else:
             settings[owner] = settings[owner].replace(**{field: value})
     return model.replace(settings=settings)
@@ -73,8 +80,10 @@ def regulations(plan):
         "size limits": mse.Regulations(
             minimum_size=26.0, maximum_size=45.0, release_above=0.7, fleets=("trawl",)
         ),
-        "full retention": mse.Regulations(full_retention=True),
-        "allocation": mse.Regulations(allocation=dict(zip(plan.fleet_names, [0.2, 0.5, 0.3], strict=False))),
+        "full retention": mse.Regulations(
+            full_retention=True, fleets=tuple(plan.landing) if plan.discards_only else None
+        ),
+        "allocation": mse.Regulations(allocation=dict(zip(plan.landing, [0.2, 0.5, 0.3], strict=False))),
     }[plan.regulations]
 
 
@@ -94,6 +103,7 @@ class Reader(mse.Procedure):
         data = observed.data
         stages = {f"landings {name}": values[-1] for name, values in data.landings.items()}
         stages |= {f"length {name}": values[-1] for name, values in data.mean_length.items()}
+        stages |= {f"measurement {name}": values[-1] for name, values in data.measurements.items()}
         for name, values in data.ages.items():
             for sex, by_age in enumerate(values[..., -1]):
                 stages |= {f"ages {name} {sex} {age}": value for age, value in enumerate(by_age)}

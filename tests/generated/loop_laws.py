@@ -69,7 +69,10 @@ class Loop:
             del series["releases"]
         for name in self.settings["surveys"] or self.history.model.surveys:
             error, steps = self.settings["observation"][name], np.arange(1, years + 1)
-            q = (error.catchability or CATCHABILITY) * error.bias * (1 + error.drift) ** steps
+            q = observations.catchability(self.history.model, name) or CATCHABILITY
+            if error.catchability:
+                q = error.catchability / self.history.rates[-1].surveys[name].varying_q
+            q = q * error.bias * (1 + error.drift) ** steps
             index = q * [observations.index_of(year, name) for year in found]
             series[f"index:{name}"] = np.where(steps % error.interval, np.nan, index)
         return found, series
@@ -89,7 +92,7 @@ class Loop:
             "recruitment",
             "catch",
             "f",
-            *(["releases"] if self.plan.retention != "all" else []),
+            *(["releases"] if self.plan.retention != "all" or self.plan.discards_only else []),
         ):
             verdict.equal(name, got[name][:, 0], want.sel(quantity=name), 1e-10, 1e-10)
 
@@ -152,6 +155,16 @@ class Loop:
                 want = [observations.mean_length(year, name, survey) for year in years]
                 verdict.equal(f"mean length of {name}", got[f"length {name}"], want, AVERAGED)
 
+    def measurements_are_of_the_same_fish(self, verdict):
+        """Their error cannot be switched off, so the mean may be five standard errors out."""
+        if self.plan.mean_age == "none":
+            return
+        survey = self.plan.mean_age == "survey"
+        name = "autumn" if survey else "trawl"
+        got = self.projected["usual"][f"stage:measurement {name}.mean_age"][1:]
+        want = [observations.mean_age(year, name, survey) for year in self._expected()[0][:-1]]
+        verdict.equal("mean age", got.mean(axis=1), want, 0.0, 5 * 0.25 / np.sqrt(REPLICATES))
+
     def deviations_go_on_with_their_sd(self, verdict):
         """The errors are so small that each series is linear in them, and their variances add."""
         base, step = self._expected(years=2)[1], 10.0
@@ -194,7 +207,8 @@ class Loop:
         verdict.holds(
             "no fleet passes max_f", got["f"] <= self.settings["max_f"] * self.plan.fleets * (1 + SOLVED)
         )
-        if self.plan.advice == "tac":
+        # The manual does not say how a pulse's cap is shared with a fleet that only discards.
+        if self.plan.advice == "tac" and not (self.plan.discards_only and "pulses" in self.plan.fishing):
             for name, values in self._expected("too much")[1].items():
                 verdict.equal(name, got[name].mean(axis=1), values, AVERAGED, 1e-8)
 

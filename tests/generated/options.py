@@ -28,9 +28,20 @@ POPULATION = {
     "f_ages": (False, True),
     "priors": ("plain", "detailed"),
 }
+PARAMETERS = {
+    "varying_biology": ("none", "growth", "maturity", "mortality"),
+    "varying_gear": ("none", "selectivity", "retention", "catchability"),
+    "varying_curve": ("none", "scale", "steepness"),
+    "varying_place": ("none", "movement", "apportionment"),
+    "varying_by": ("blocks", "trend", "covariates", "deviations"),
+    "shared": (False, True),
+}
 FISHERY = {
     "fleets": (1, 2, 3),
     "fishing": ("solved", "estimated", "pulses together", "pulses apart"),
+    "own_fishing": ("none", "estimated", "solved", "pulses"),
+    "own_initial_f": (False, True),
+    "discards_only": (False, True),
     "catch_unit": ("t", "thousands"),
     "fleet_curve": ("logistic", "dome", "free above 1"),
     "fleet_by": ("age", "mean_length", "length"),
@@ -51,6 +62,8 @@ OBSERVATIONS = {
     "drift": ("none", "correlated", "walk"),
     "catchability": ("analytic", "fixed", "shared"),
     "second_survey": ("own name", "catch rate", "fleet's name, own ages"),
+    "counts": ("caught", "kept"),
+    "mean_age": ("none", "fleet", "survey"),
     "index_error": ("fixed", "table", "analytic"),
     "ageing_error": ("none", "all gears", "by gear"),
     "plus_group": ("the model's", "younger"),
@@ -70,6 +83,7 @@ FUTURE = {
     "overrides": ("none", "steepness", "release mortality"),
     "future_m": ("fitted", "years", "rate"),
     "future_recruits": ("fitted", "correlated", "cycle"),
+    "future_covariates": ("table", "values"),
     "added_errors": (False, True),
     "survey_plan": ("as before", "biennial", "ended"),
     "advice": ("tac", "f"),
@@ -82,7 +96,7 @@ CHECKS = {
     "estimator": (False, True),
     "simulation": (False, True),
 }
-FACTORS = POPULATION | FISHERY | OBSERVATIONS | FUTURE | CHECKS
+FACTORS = POPULATION | PARAMETERS | FISHERY | OBSERVATIONS | FUTURE | CHECKS
 
 STRUCTURAL = ("first_age", "areas", "fleets", "fishing", "spawning", "initial", "retention", "advice")
 """The factors whose triples the slow stocks cover."""
@@ -97,6 +111,8 @@ QUICK = {
     "initial": "fished",
     "reference_years": "late",
     "recruit_deviations": "independent",
+    "varying_biology": "growth",
+    "varying_by": "covariates",
     "fleets": 2,
     "fleet_by": "length",
     "fleet_in_time": "blocks",
@@ -123,6 +139,9 @@ REFUSED = [
     ({"fleet_by": ["length"], "fleet_in_time": ["varying", "varying in blocks"]}, "by age"),
     ({"survey_by": ["length"], "survey_in_time": ["varying", "varying in blocks"]}, "by age"),
     ({"recruit_deviations": ["none"], "recruit_form": ["free mean"]}, "deviations"),
+    ({"counts": ["kept"], "second_survey": ["own name", "fleet's name, own ages"]}, "a fleet's selectivity"),
+    ({"initial": ["unfished"], "own_initial_f": [True]}, "Unfished"),
+    ({"estimator": [True], "discards_only": [True]}, "discards"),
     ({"estimator": [True], "catch_unit": ["thousands"]}, "numbers"),
     ({"estimator": [True], "fleet_likelihood": ["lognormal"]}, "numbers at age"),
     ({"estimator": [True], "survey_likelihood": ["lognormal"]}, "numbers at age"),
@@ -136,6 +155,19 @@ MEANINGLESS = [
     # Advice by area needs a fleet in each area, and none that fishes both.
     {"fleets": [1, 3], "by_area": [True]},
     {"fleets": [1], "fishing": ["pulses apart"]},
+    {"fleets": [1], "own_fishing": ["estimated", "solved", "pulses"]},
+    {"fleets": [1], "own_initial_f": [True]},
+    {"fleets": [1, 2], "discards_only": [True]},
+    {"growth": ["none"], "varying_biology": ["growth"]},
+    {"maturity": ["table"], "varying_biology": ["maturity"]},
+    {"retention": ["all"], "varying_gear": ["retention"]},
+    {"catchability": ["analytic"], "varying_gear": ["catchability"]},
+    {"curve": ["mean"], "varying_curve": ["steepness"]},
+    {"areas": ["one", "two"], "varying_place": ["movement"]},
+    {"areas": ["one"], "varying_place": ["apportionment"]},
+    {"varying_by": ["blocks", "trend", "deviations"], "future_covariates": ["values"]},
+    # The other area's log ratio would be another parameter.
+    {"varying_place": ["apportionment"], "change": ["names and order"]},
     {"fleets": [1], "allocation": [True]},
     {"fleets": [1], "regulations": ["allocation"]},
     {"initial": ["unfished", "fished"], "initial_level": ["centre"]},

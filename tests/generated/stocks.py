@@ -55,7 +55,8 @@ class Plan:
         self.area_names = ["all"] if self.areas == "one" else ["north", "south"]
         self.fleet_names = ["trawl", "line", "net"][: self.fleets]
         self.second = "spring" if self.second_survey == "own name" else "trawl"
-        self.pulses = self.fishing.startswith("pulses")
+        self.landing = self.fleet_names[: 2 if self.discards_only else 3]
+        self.varied = {self.varying_biology, self.varying_gear, self.varying_curve, self.varying_place}
 
     def free(self, value, off=1.0):
         if not self.estimated:
@@ -68,32 +69,56 @@ class Plan:
         by_age = [sd * (1 + 0.2 * a) for a in range(count)] if count and self.detailed else sd
         return assess.Deviations(by_age, **options)
 
+    def vary(self, what, value, link="log", size=1.0, later=None):
+        """`value`, made to vary if this stock varies `what`. Its changes are times the `size`."""
+        if what not in self.varied:
+            return value
+        later = later or value * (1 + 0.1 * size)
+        options = {
+            "blocks": {"blocks": {2003: later, 2005: None, 2007: later}},
+            "trend": {"blocks": {2006: later}, "trend": -0.02 * size},
+            "covariates": {"covariates": {"heat": 0.1 * size, "food": -0.05 * size}},
+            "deviations": {"deviations": self.deviations(correlation=0.4)},
+        }[self.varying_by]
+        return assess.Varying(value, **options, **({} if self.varying_by == "blocks" else {"link": link}))
+
     def per_sex(self, female, male):
         return female if self.sexes == "one" else {"female": female, "male": male}
 
     def settings(self):
         exponent, areas = self.fecundity == "exponent", self.areas != "one"
         varying = self.deviations(correlation=0.3) if self.apportionment == "varying" else None
+        leaving = self.vary("movement", 0.2, "logit")
+        if self.varying_place == "movement":
+            leaving = assess.Shared({"leaving": leaving})
         return {
             "recruitment": self._recruitment(),
             "mortality": self._mortality(),
             "fleets": self._fleets(),
             "surveys": self._surveys(),
             "initial": self._initial(),
-            "fishing": self._fishing(),
+            "fishing": self._fishing(self.fishing, self.fleets - (self.own_fishing != "none")),
             "growth": self._growth(),
             "maturity": {
                 "table": None,
-                "logistic": assess.LogisticMaturity(self.first_age + 2.2, 1.5),
-                "cauchit": assess.CauchitMaturity(-2.0 * (self.first_age + 2), 2.0, youngest=self.ages[1]),
+                "logistic": assess.LogisticMaturity(
+                    self.vary("maturity", self.first_age + 2.2, "identity"), 1.5
+                ),
+                "cauchit": assess.CauchitMaturity(
+                    -2.0 * (self.first_age + 2), self.vary("maturity", 2.0), youngest=self.ages[1]
+                ),
             }[self.maturity],
             "survival": {
                 "none": None,
                 "everywhere": self.deviations(5, age_correlation=0.5),
                 "some ages": self.deviations(ages=tuple(self.ages[2:4]), extend=True, correlation=0.4),
             }[self.survival],
-            "apportionment": assess.Apportionment({"south": -0.4}, varying) if areas else None,
-            "movement": [[0.8, 0.2], [0.35, 0.65]] if self.areas == "two with movement" else None,
+            "apportionment": assess.Apportionment(
+                {"south": self.vary("apportionment", -0.4, "identity")}, varying
+            )
+            if areas
+            else None,
+            "movement": [[0.8, leaving], [0.35, 0.65]] if self.areas == "two with movement" else None,
             "spawning_time": 0.6 if self.spawning == "later" else None,
             "fecundity_exponent": 1.3 if exponent else None,
             "spawner_fraction": 0.5 if exponent and self.sexes == "one" else 1.0,
@@ -108,8 +133,9 @@ class Plan:
         )
         pattern = {"independent": held, "correlated": {"correlation": 0.5}, "walk": {"random_walk": True}}
         deviating = self.recruit_deviations != "none"
+        scale = 1000.0 if self.scale == "recruits" else 700.0
         options = {
-            f"unfished_{self.scale}": self.free(1000.0 if self.scale == "recruits" else 700.0, off=1.6),
+            f"unfished_{self.scale}": self.vary("scale", self.free(scale, off=1.6), later=1.2 * scale),
             "deviations": self.deviations(**form, **pattern[self.recruit_deviations]) if deviating else None,
             "bias_correction": self.bias_correction,
             "reference_years": (2005, 2007) if self.reference_years == "late" else None,
@@ -118,10 +144,12 @@ class Plan:
             options |= {"free_mean": 900.0, "free_sd": 30.0 if self.errors.vague else 0.8}
         if self.curve == "mean":
             return assess.MeanRecruitment(**options)
-        return (assess.Ricker if self.curve == "Ricker" else assess.BevertonHolt)(0.65, **options)
+        return (assess.Ricker if self.curve == "Ricker" else assess.BevertonHolt)(
+            self.vary("steepness", 0.65, "logit"), **options
+        )
 
     def _mortality(self):
-        rate = self.per_sex(0.25, 0.3)
+        rate = self.per_sex(self.vary("mortality", 0.25), 0.3)
         blocks = [
             assess.MBlock(0.4, ages=tuple(self.ages[:2])),
             assess.MBlock(self.per_sex(0.2, 0.22), years=(2004, 2007), ages=tuple(self.ages[1:4:2])),
@@ -129,7 +157,7 @@ class Plan:
         anchor = {"anchor": 0.27, "anchor_sd": 30.0 if self.errors.vague else 0.2} if self.detailed else {}
         base = {
             "constant": assess.ConstantM(rate),
-            "table": assess.TabulatedM(1.1),
+            "table": assess.TabulatedM(self.vary("mortality", 1.1)),
             "blocks": assess.BlockM(rate, blocks),
             "walk": assess.RandomWalkM(
                 rate, self.errors.process_sd, ages=(self.ages[1], self.ages[-1]), **anchor
@@ -148,20 +176,24 @@ class Plan:
         centre = [700.0, 450.0, 350.0, 200.0, 400.0] if self.initial_level == "centre" else None
         return assess.FreeNumbers(1.5, f=0.15, centre=centre, **options)
 
-    def _fishing(self):
-        if self.fishing == "estimated":
+    def _fishing(self, kind, fleets):
+        if kind == "estimated":
             sd = 10.0 if self.errors.vague else 1.5
-            by_fleet = [0.15, 0.1, 0.05][: self.fleets]
+            by_fleet = [0.15, 0.1, 0.05][:fleets]
             return assess.EstimatedF(by_fleet, sd, sd / 2) if self.detailed else assess.EstimatedF(0.15, sd)
-        return assess.Pulses() if self.pulses else assess.SolvedF(steps=5)
+        return assess.Pulses() if kind.startswith("pulses") else assess.SolvedF(steps=5)
 
     def _growth(self):
         if self.growth != "detailed":
-            shared = assess.VonBertalanffy(55.0, 0.3, 12.0, float(self.first_age), cv=0.12)
+            shared = assess.VonBertalanffy(
+                self.vary("growth", 55.0, size=0.5), 0.3, 12.0, float(self.first_age), cv=0.12
+            )
             return shared if self.growth == "shared" else None
         details = {"exponent": 1.1, "sampling_time": 0.3, "average_weight": True, "weight_scale": 1.2e-5}
         return self.per_sex(
-            assess.VonBertalanffy(56.0, 0.25, 13.0, float(self.first_age), cv=0.11, **details),
+            assess.VonBertalanffy(
+                56.0, self.vary("growth", 0.25), 13.0, float(self.first_age), cv=0.11, **details
+            ),
             assess.VonBertalanffy(50.0, 0.3, 12.0, float(self.first_age), cv=0.13, **details),
         )
 
@@ -169,7 +201,7 @@ class Plan:
         """A curve whose sizes are written in years after the first age, which are about 7 cm each."""
         origin, year = (self.first_age + shift, 1.0) if by == "age" else (20 + 7 * shift, 7.0)
         options = {"by": by, "normalise": self.normalise == "each curve"}
-        rise = origin + 1.2 * year, 1.8 * year
+        rise = origin + 1.2 * year, self.vary("selectivity", 1.8 * year)
         if shape == "logistic":
             return assess.LogisticSelectivity(*rise, **options)
         if shape == "dome":
@@ -177,12 +209,14 @@ class Plan:
         if shape == "double logistic":
             return assess.DoubleLogisticSelectivity(*rise, origin + 4.5 * year, 3 * year, **options)
         if shape == "normal":
-            return assess.NormalSelectivity(origin + 2.3 * year, 2 * year, **options)
+            return assess.NormalSelectivity(
+                origin + 2.3 * year, self.vary("selectivity", 2 * year), **options
+            )
         if shape == "double normal":
             return assess.DoubleNormalSelectivity(
-                origin + 1.7 * year, 3 * year**2, 9 * year**2, year, **options
+                origin + 1.7 * year, self.vary("selectivity", 3 * year**2), 9 * year**2, year, **options
             )
-        return assess.FreeSelectivity([0.3 - 0.2 * shift, 0.7, 1.0, 1.3], **options)
+        return assess.FreeSelectivity([0.3 - 0.2 * shift, self.vary("selectivity", 0.7), 1.0, 1.3], **options)
 
     def _selectivity(self, shape, by, in_time, **deviating):
         early, late = self._curve(shape, by), self._curve(shape, by, 0.5)
@@ -200,7 +234,10 @@ class Plan:
             return None
         early, late = assess.SizeLimit(27.5), assess.SizeLimit(24.5, 42.0, 0.8, first_year=2006)
         if self.retention == "logistic":
-            early, late = assess.LogisticRetention(27.0, 9.0), assess.LogisticRetention(24.0, 8.0, 0.9)
+            early, late = (
+                assess.LogisticRetention(27.0, 9.0),
+                assess.LogisticRetention(self.vary("retention", 24.0), 8.0, 0.9),
+            )
         closed = [assess.LogisticRetention(30.0, 5.0, 0.0, first_year=CLOSED[0])]
         return [early, *(closed if self.closure == "releases only" else []), late.replace(first_year=2006)]
 
@@ -223,20 +260,22 @@ class Plan:
         areas = ["north", "south", None] if self.areas != "one" and self.fleets > 1 else [None] * 3
         timings = [0.5, 0.25, 0.8] if self.fishing == "pulses apart" else [0.5] * 3
         releasing, lengths = self.retention != "all", self.lengths != "none"
+        kinds = [self.fishing if self.own_fishing == "none" else self.own_fishing, self.fishing, self.fishing]
         shared = [
-            {
-                "area": area,
-                "timing": timing,
-                "catch": assess.Lognormal() if self.fishing == "estimated" else None,
-            }
-            for area, timing in zip(areas, timings, strict=True)
+            {"area": area, "timing": timing, "catch": assess.Lognormal() if kind == "estimated" else None}
+            for area, timing, kind in zip(areas, timings, kinds, strict=True)
         ]
+        if self.discards_only:
+            shared[2] |= {"catch": None, "releases": assess.Lognormal(), "release_mortality": 0.8}
         trawl = assess.Fleet(
             self._selectivity(
                 self.fleet_curve, self.fleet_by, self.fleet_in_time, random_walk=True, age_correlation=0.6
             ),
             retention=self._retention(),
-            release_mortality=0.6 if releasing else 1.0,
+            fishing=None if self.own_fishing == "none" else self._fishing(self.own_fishing, 1),
+            initial_f=0.08 if self.own_initial_f else None,
+            measurements=self._measurements("fleet"),
+            release_mortality=self.vary("retention", 0.6, "logit") if releasing else 1.0,
             releases=assess.Lognormal(weight=0.7) if releasing else None,
             release_ages=assess.DirichletMultinomial(theta=size / 2, saturating=True) if releasing else None,
             ages={
@@ -255,8 +294,15 @@ class Plan:
         if self.fleet_likelihood == "lognormal" and not self.estimated:
             # The table has sample sizes and no SDs, so the SD is estimated. This is its true value.
             trawl = trawl.replace(ages=trawl.ages.replace(sd=sd))
-        line = assess.Fleet(assess.FreeSelectivity([0.02, 0.1, 0.3, 0.6, 0.7]), **shared[1])
+        by_key = assess.Shared({"young": 0.05, "old": 0.7}, ["young", "young", "share", "share", "old"])
+        line = assess.Fleet(
+            assess.FreeSelectivity(by_key if self.shared else [0.02, 0.1, 0.3, 0.6, 0.7]), **shared[1]
+        )
         return dict(zip(self.fleet_names, [trawl, line, assess.Fleet("line", **shared[2])], strict=False))
+
+    def _measurements(self, role):
+        errors = (assess.StudentT if role == "fleet" else assess.Lognormal)(**self._for_totals())
+        return {"mean_age": assess.MeanAge(likelihood=errors)} if self.mean_age == role else None
 
     def _surveys(self):
         sd, options, years = self.errors.sd, self._for_ages(), self._for_totals()
@@ -279,7 +325,8 @@ class Plan:
             area="south" if self.survey_area == "one" else None,
             timing=self.survey_timing,
             unit=self.survey_unit,
-            catchability=catchability[self.catchability],
+            catchability=self.vary("catchability", catchability[self.catchability], later=0.5),
+            measurements=self._measurements("survey"),
             age_range=(self.ages[1], self.ages[4]) if self.survey_ages == "age_range" else None,
             drift={
                 "none": None,
@@ -305,12 +352,15 @@ class Plan:
                 self.second_survey, assess.FreeSelectivity([1.0, 0.6])
             ),
             timing=0.3,
+            counts=self.counts,
             unit="biomass",
             catchability="autumn" if self.catchability == "shared" else catchability["analytic"],
             index=assess.StudentT() if self.catchability == "shared" else assess.Lognormal(),
             ages=assess.LogisticNormal(sd) if own_ages else None,
             lengths=None,
         )
+        if self.shared:
+            second = second.replace(catchability=assess.Shared({"share": self.free(CATCHABILITY)}))
         return {"autumn": autumn, self.second: second}
 
     def biology(self):
@@ -355,6 +405,10 @@ class Plan:
         if self.spawning == "table":
             times = {"natural": 0.3 + 0.02 * np.arange(8), "fishing": 0.62 + 0.01 * np.arange(8)}
             tables["spawning_time"] = pd.DataFrame({"year": YEARS, **times})
+        if self.varying_by == "covariates":
+            years = np.arange(YEARS[0], YEARS[-1] + 13)
+            by_name = pd.DataFrame({"year": years, "heat": np.sin(years), "food": 0.8 * np.cos(2 * years)})
+            tables["covariates"] = by_name.melt("year", var_name="covariate")
         if self.ageing_error == "all gears":
             tables["ageing_error"] = misread(0.1)
         if self.ageing_error == "by gear":

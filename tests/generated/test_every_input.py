@@ -128,7 +128,7 @@ def _marked(uses):
 
 
 def counts(setting, values, build, results_of, usual):
-    """Assert that one of the `values` counts. `build(value)` gives a model to compare with the `usual` one."""
+    """Assert that one of the `values` counts. `build(value)` gives a model to set beside the `usual` one."""
     refusals = []
     for value in values:
         try:
@@ -270,7 +270,9 @@ def test_a_setting_of_the_operating_model_counts(future, setting, usual_futures)
     counts(
         setting,
         inputs.other_values(setting, FUTURE_CHOICES),
-        lambda value: conditioning.condition(_draws(), **inputs.changed(_futures()[future], setting.path, value)),
+        lambda value: conditioning.condition(
+            _draws(), **inputs.changed(_futures()[future], setting.path, value)
+        ),
         _projected,
         usual_futures[future],
     )

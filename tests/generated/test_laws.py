@@ -77,6 +77,7 @@ def test_the_operating_model(levels):
         loop.reference_points_equal_the_reference,
         loop.the_future_equals_the_reference,
         loop.samples_are_of_the_fish_that_the_fit_expects,
+        loop.measurements_are_of_the_same_fish,
         loop.deviations_go_on_with_their_sd,
         loop.wide_deviations_keep_their_centre,
         loop.too_much_fishing_leaves_fish,

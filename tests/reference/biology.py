@@ -1,12 +1,13 @@
 """Natural mortality, maturity, growth and weights, by sex and age."""
 
+import functools
 import math
 from collections.abc import Mapping
 
 import numpy as np
 from scipy import special
 
-from tests.reference.model import kind
+from tests.reference.parameters import kind
 
 _POINTS, _SHARES = np.polynomial.hermite_e.hermegauss(80)
 
@@ -101,7 +102,13 @@ def weights(model, t, first, last, from_growth):
 
 
 def population_edges(model):
-    growths = [of_sex(model.settings["growth"], sex) for sex in model.sexes]
+    return _population_edges(model.whole)
+
+
+@functools.lru_cache(maxsize=8)
+def _population_edges(model):
+    years = [model.at(model.values_in(t, without=model.processes)) for t in range(len(model.years))]
+    growths = [of_sex(each.settings["growth"], sex) for each in years for sex in model.sexes]
     reach = max(length_at(growth, model.ages[-1] + 1) * (1 + 4 * growth.cv) for growth in growths)
     width = reach / 60 if reach <= 30 else math.ceil(reach / 120)
     edges = [0.0]
@@ -121,9 +128,9 @@ def rules_of(fleet):
     return fleet.retention if isinstance(fleet.retention, list) else [fleet.retention] * bool(fleet.retention)
 
 
-def length_shares(model, edges):
-    """P(bin | sex, age) when gears meet the fish. The end bins take the tails."""
-    mean, sd = lengths(model)
+def length_shares(sizes, edges):
+    """P(bin | sex, age), from the mean and SD of length. The end bins take the tails."""
+    mean, sd = sizes
     inner = np.concatenate([[-np.inf], edges[1:-1], [np.inf]])
     shares = np.zeros((*mean.shape, len(edges) - 1))
     for s, a in np.ndindex(mean.shape):

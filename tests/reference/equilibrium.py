@@ -7,10 +7,9 @@ import itertools
 import numpy as np
 from scipy import optimize
 
-from tests.reference import biology
 from tests.reference.rates import mean_of
 from tests.reference.recruitment import recruit_shares
-from tests.reference.year import Year, f_behind, intensities, movement, settled
+from tests.reference.year import Year, f_behind, intensities, settled
 
 LARGEST_F = 5.0
 
@@ -19,8 +18,8 @@ def per_recruit(model, rates, f=None):
     """The year of one recruit's equilibrium at each fleet's `f`."""
     intensity = intensities(model, rates, f or dict.fromkeys(model.fleets, 0.0))
     survival = Year(model, rates, np.ones(model.shape), intensity).survival
-    arriving, numbers = movement(model).T, np.zeros(model.shape)
-    numbers[..., 0] = recruit_shares(model)
+    arriving, numbers = rates.movement.T, np.zeros(model.shape)
+    numbers[..., 0] = recruit_shares(model, rates)
     for a in range(1, len(model.ages)):
         numbers[..., a] = arriving @ (numbers[..., a - 1] * survival[..., a - 1])
     for s in range(len(model.sexes)):
@@ -50,24 +49,35 @@ def mean_f(history, years):
     return mean if sum(mean.values()) else mean_of(f)
 
 
+def discarding(model, mix, f):
+    """The F of the fleets that only discard, which keep the ratio of the `mix` to the others' `f`."""
+    landing = [name for name in model.fleets if not model.only_discards(name)]
+    scale = sum(f.get(name, 0.0) for name in landing) / sum(mix[name] for name in landing)
+    return {name: scale * mix[name] for name in model.fleets if name not in landing}
+
+
 def reference_points(history, years=None, allocation=None, spr=(0.4,), mortality_years=None):
     """By name. One that does not exist is NaN."""
     model = history.model
     chosen = model.span(years or (model.years[-1],) * 2)
     rates, mix = mean_of([history.rates[t] for t in chosen]), mean_f(history, chosen)
+    curve = history.curve_of(model.mean_values(chosen))
     if mortality_years:
-        m = mean_of([biology.natural_mortality(model, t) for t in model.span(mortality_years)])
+        m = mean_of([history.rates[t].m for t in model.span(mortality_years)])
         rates = dataclasses.replace(rates, m=m)
 
     @functools.cache
     def at(total):
         if allocation is None:
             return per_recruit(model, rates, {name: total * mix[name] / sum(mix.values()) for name in mix})
-        shares = {name: allocation.get(name, 0.0) for name in model.fleets}
-        return per_recruit(model, rates, sharing(lambda f: per_recruit(model, rates, f), total, shares))
+
+        def year_at(f):
+            return per_recruit(model, rates, f | discarding(model, mix, f))
+
+        return year_at(sharing(year_at, total, {name: allocation.get(name, 0.0) for name in model.fleets}))
 
     def recruits(total):
-        return history.curve.sustained(at(total).output)
+        return curve.sustained(at(total).output)
 
     def landings(total):
         return recruits(total) * at(total).total()

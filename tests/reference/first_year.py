@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from tests.reference.equilibrium import per_recruit, sharing
-from tests.reference.model import kind
+from tests.reference.parameters import kind
 from tests.reference.year import Year
 
 
@@ -23,12 +23,14 @@ def unit_of(model, table, name):
 
 
 def initial_f(model, rates):
+    own = {name: fleet.initial_f for name, fleet in model.fleets.items() if fleet.initial_f is not None}
     early = {
         name: sum(row["value"] for row in model.select("catch", fleet=name) if row["year"] in model.years[:3])
         for name in model.fleets
+        if name not in own
     }
     units = {name: unit_of(model, "catch", name) for name in model.fleets}
-    return sharing(lambda f: per_recruit(model, rates, f), model.initial.f, early, units)
+    return own | sharing(lambda f: per_recruit(model, rates, f | own), model.initial.f, early, units)
 
 
 def first_stock(model, first_rates, reference_rates, curve):

@@ -6,13 +6,13 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from tests.reference import biology, gears
-from tests.reference.equilibrium import mean_f, sharing
+from tests.reference import gears
+from tests.reference.equilibrium import discarding, mean_f, sharing
 from tests.reference.history import recruited
-from tests.reference.model import kind
+from tests.reference.parameters import kind, value_of
 from tests.reference.rates import mean_of, rates_in
 from tests.reference.recruitment import Curve, recruit_shares
-from tests.reference.year import Year, intensities, taking
+from tests.reference.year import Year, f_behind, intensities, taking
 
 
 @dataclasses.dataclass
@@ -39,30 +39,26 @@ class Future:
     def __init__(self, history, settings, regulations=None, changed=None):
         self.history, self.settings, self.regulations = history, settings, regulations
         model = self.model = changed or history.model
-        chosen = model.span(settings.get("years") or (model.years[-1],) * 2)
+        chosen = self.chosen = model.span(settings.get("years") or (model.years[-1],) * 2)
         mortality, wanted = settings.get("mortality"), settings.get("processes")
         ended = mortality is not None and (mortality.years or mortality.rate)
+
+        def goes_on(group):
+            return (wanted is None or group in wanted) and not (ended and group.split(".")[0] == "mortality")
+
         self.processes = {
             name: process
             for name, process in model.processes.items()
-            if process.group == "recruitment"
-            or (
-                process.running
-                and (wanted is None or process.group in wanted)
-                and not (ended and process.group == "mortality")
-            )
+            if process.group == "recruitment" or (process.running and goes_on(process.group))
+        }
+        self.varying = {
+            name: part
+            for name, part in model.varying.items()
+            if goes_on(name) and (part.trend or part.covariates or f"{name}.deviations" in self.processes)
         }
         given = {name: settings.get(name) for name in ("mortality", "implementation")}
         self.added = {name: error for name, error in given.items() if error is not None and error.sd}
-        self.rates = self._regulated(chosen)
-        if mortality is not None:
-            if mortality.years:
-                spans = model.span(mortality.years)
-                self.rates.m = mean_of([biology.natural_mortality(model, t) for t in spans])
-            if mortality.rate:
-                self.rates.m = np.full(self.rates.m.shape, mortality.rate)
-            self.rates.m = self.rates.m * mortality.scale
-        self.curve = Curve(model.recruitment, history.unfished)
+        self.rates = self._rates({})
         self.mix = mean_f(history, chosen)
         self.allocation = (regulations and regulations.allocation) or settings.get("allocation")
         self.shares = {
@@ -72,19 +68,49 @@ class Future:
             for name in model.fleets
         }
 
-    def _regulated(self, chosen):
-        """The mean rates of the `chosen` years, under the regulations."""
-        model, rates = self.model, mean_of([rates_in(self.model, t, self.processes) for t in chosen])
+    def _rates(self, values):
+        """The mean rates of the chosen years, with some parameters' `values`, under the regulations."""
+        model, mortality, last = self.model, self.settings.get("mortality"), len(self.model.years) - 1
+        rates = mean_of([rates_in(model, t, self.processes, values) for t in self.chosen])
+        years = {t: model.at(model.values_in(t) | values) for t in self.chosen}
         for name, old in rates.fleets.items():
             if (rule := regulated_rule(self.regulations, name)) is None:
                 continue
             new = dataclasses.replace(old, retention=np.ones(model.shape[1:]), legal=np.ones(model.shape[1:]))
             if model.settings.get("growth"):
-                new = mean_of([gears.fleet_in(model, name, t, self.processes, rule) for t in chosen])
+                new = mean_of(
+                    [gears.fleet_in(each, name, t, self.processes, rule, rates) for t, each in years.items()]
+                )
             if self.regulations.full_retention:
                 new.weight = old.retention * old.weight + (1 - old.retention) * old.released_weight
-            rates.fleets[name] = new
+            rates.fleets[name] = dataclasses.replace(new, selectivity=old.selectivity, curve=old.curve)
+        for name, survey in model.surveys.items():
+            gear = rates.surveys[name]
+            latest = rates_in(model, last, self.processes, values).surveys[name]
+            gear.varying_q, gear.drift = latest.varying_q, latest.drift
+            if survey.counts == "kept":
+                fleet = rates.fleets[survey.selectivity]
+                counted = gears.in_areas(model, gears.area_of(model, name))[:, None, None] * model.among(
+                    survey.age_range
+                )
+                gear.selectivity = counted * fleet.curve * fleet.retention
+                gear.weight, gear.by_length = fleet.weight, fleet.by_length
+        if mortality is not None:
+            if mortality.years:
+                rates.m = mean_of([rates_in(model, t).m for t in model.span(mortality.years)])
+            if mortality.rate:
+                rates.m = np.full(rates.m.shape, mortality.rate)
+            rates.m = rates.m * mortality.scale
         return rates
+
+    def _values(self, year, deviations):
+        """The values of the parameters that go on."""
+        model, given = self.model, self.settings.get("covariates")
+        covariates = model.covariates(year) | ((given and given.values) or {})
+        return {
+            name: value_of(part, year, model.years[0], covariates, deviations.get(f"{name}.deviations", 0.0))
+            for name, part in self.varying.items()
+        }
 
     def run(self, years, tac=None, f=None, standard=None):
         """`years` of a `tac` or an `f`: one number, or a list with one for each area.
@@ -102,7 +128,11 @@ class Future:
             deviations = {name: self.processes[name].by_age(values) for name, values in now.items()}
             for name in added:
                 added[name] = self._added(name, step, added[name], (standard or {}).get((name, step), 0.0))
-            rates = self._varied(deviations)
+            values = self._values(model.years[-1] + 1 + step, deviations)
+            rates = self._varied(self._rates(values) if values else self.rates, deviations)
+            curve = Curve(
+                model.at(model.mean_values(self.chosen) | values).recruitment, self.history.unfished
+            )
             rates.m = rates.m * self._mean_one("mortality", added)
             aim = np.multiply(f if tac is None else tac, self._mean_one("implementation", added))
             scale = self._multiplier(
@@ -111,8 +141,8 @@ class Future:
             last = recruited(
                 model,
                 last.next_numbers() * np.exp(deviations.get("survival", 0.0)),
-                recruit_shares(model, deviations.get("apportionment.deviations", 0.0)),
-                lambda output, scale=scale: self.curve.recruits(output) * scale,
+                recruit_shares(model, rates, deviations.get("apportionment.deviations", 0.0)),
+                lambda output, scale=scale, curve=curve: curve.recruits(output) * scale,
                 outputs,
                 lambda numbers, rates=rates, aim=aim: self._fished(rates, numbers, aim, tac is not None),
             )
@@ -144,7 +174,7 @@ class Future:
             log -= math.log(special.i0(cycle.amplitude))
         return math.exp(log) * (1.0 if future is None else future.scale)
 
-    def _varied(self, deviations):
+    def _varied(self, rates, deviations):
         model = self.model
 
         def times(group):
@@ -162,22 +192,23 @@ class Future:
             return dataclasses.replace(gear, selectivity=selectivity, drift=drift)
 
         return dataclasses.replace(
-            self.rates,
-            m=self.rates.m * times("mortality"),
-            fleets={name: varied(name, self.rates.fleets[name], x) for name, x in model.fleets.items()},
-            surveys={name: varied(name, self.rates.surveys[name], x) for name, x in model.surveys.items()},
+            rates,
+            m=rates.m * times("mortality"),
+            fleets={name: varied(name, rates.fleets[name], x) for name, x in model.fleets.items()},
+            surveys={name: varied(name, rates.surveys[name], x) for name, x in model.surveys.items()},
         )
 
     def _groups(self, advice):
         """The area, if any, the fleets and the aim of each part of the advice."""
         model, error = self.model, self.settings.get("implementation")
         bias = 1.0 if error is None else error.bias
+        landing = [name for name in model.fleets if not model.only_discards(name)]
         if not np.ndim(advice):
-            return [(None, list(model.fleets), advice * bias)]
+            return [(None, landing, advice * bias)]
         return [
             (
                 place,
-                [name for name, fleet in model.fleets.items() if fleet.area == area],
+                [name for name in landing if model.fleets[name].area == area],
                 advice[place] * bias,
             )
             for place, area in enumerate(model.areas)
@@ -191,10 +222,17 @@ class Future:
                 for _, names, aim in self._groups(advice)
                 for name in names
             }
-            return taking(model, rates, numbers, targets, max_f)
+
+            def discards(level):
+                f = f_behind(model, rates, level)
+                followers = discarding(model, self.mix, f)
+                found = intensities(model, rates, f | self._capped(rates, followers, max_f))
+                return {name: found[name] for name in followers}
+
+            return taking(model, rates, numbers, targets, dict.fromkeys(model.fleets, max_f), discards)
 
         def year_at(f):
-            f = dict.fromkeys(model.fleets, 0.0) | f
+            f = dict.fromkeys(model.fleets, 0.0) | discarding(model, self.mix, f) | f
             return Year(model, rates, numbers, intensities(model, rates, f))
 
         def spread(total, names):
@@ -212,6 +250,8 @@ class Future:
             while excess(high) < 0:
                 high *= 2
             found |= spread(aim and optimize.brentq(excess, 0, high, xtol=1e-15), names)
-        return year_at(
-            {name: min(x, max_f / rates.fleets[name].selectivity.max()) for name, x in found.items()}
-        )
+        return year_at(self._capped(rates, found | discarding(model, self.mix, found), max_f))
+
+    @staticmethod
+    def _capped(rates, f, max_f):
+        return {name: min(x, max_f / rates.fleets[name].selectivity.max()) for name, x in f.items()}

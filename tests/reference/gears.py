@@ -7,7 +7,7 @@ from scipy import special
 
 from tests.reference import biology
 from tests.reference.biology import logistic
-from tests.reference.model import kind
+from tests.reference.parameters import kind
 
 
 @dataclasses.dataclass
@@ -15,18 +15,22 @@ class Gear:
     """Arrays by sex and age. `selectivity` also has areas, and `by_length` has population bins.
 
     `curve` is selectivity before areas and any range of ages.
-    `by_length` is in proportion to the chance that a fish of each length is selected and kept.
+    `by_length` is in proportion to the chance that a fish of each length is selected and kept, and
+    `by_bin` is a fleet's selectivity alone.
+    `varying_q` is a survey's catchability if that varies, and otherwise 1.
     """
 
     selectivity: np.ndarray
     curve: np.ndarray
     weight: np.ndarray
     by_length: np.ndarray | float
+    by_bin: np.ndarray | float = 1.0
     retention: np.ndarray | float = 1.0
     released_weight: np.ndarray | float = 0.0
     release_mortality: float = 1.0
     legal: np.ndarray | float = 1.0
     drift: float = 1.0
+    varying_q: float = 1.0
 
     @property
     def killed(self):
@@ -79,7 +83,7 @@ def middles(edges):
 def owner(model, name, gear):
     """The name and the curve of the gear whose selectivity this one has."""
     if not isinstance(gear.selectivity, str):
-        return name, gear.selectivity
+        return name + ".survey" * (kind(gear) == "Survey" and name in model.fleets), gear.selectivity
     other = model.fleets.get(gear.selectivity) or model.surveys[gear.selectivity]
     return gear.selectivity, other.selectivity
 
@@ -100,9 +104,9 @@ def kept_at(rule, length):
     return (length >= rule.minimum) * (1 - rule.release_above * large)
 
 
-def kept_at_age(model, rule):
+def kept_at_age(sizes, rule):
     """The share of all fish of each age that the rule keeps, and the share that is legal."""
-    mean, sd = biology.lengths(model)
+    mean, sd = sizes
     if kind(rule) == "LogisticRetention":
         kept = np.zeros(mean.shape)
         for cell in np.ndindex(mean.shape):
@@ -114,13 +118,14 @@ def kept_at_age(model, rule):
     return kept, kept if rule.release_above == 1 else over_minimum
 
 
-def _selected(model, name, gear, t, without):
+def _selected(model, name, gear, t, without, mean=None):
     """Selectivity by bin, the share of each age that is in each bin and selected, and whether bins count."""
     holder, part = owner(model, name, gear)
     values = selection(model, part, f"{holder}.selectivity", t, without)
     if values.shape[-1] == 1:
         return values, values, False
-    return values, values * biology.length_shares(model, biology.population_edges(model)), True
+    values, sizes = (mean.fleets[name].by_bin, mean.lengths) if mean else (values, biology.lengths(model))
+    return values, values * biology.length_shares(sizes, biology.population_edges(model)), True
 
 
 def _mean_weight(model, fish, by_length):
@@ -131,18 +136,20 @@ def _mean_weight(model, fish, by_length):
     return (fish * weights).sum(axis=-1) / np.maximum(fish.sum(axis=-1), 1e-300)
 
 
-def fleet_in(model, name, t, without=(), rule=None):
-    """`rule` takes the place of the fleet's own retention."""
+def fleet_in(model, name, t, without=(), rule=None, mean=None):
+    """`rule` takes the place of the fleet's own retention, and acts on the lengths of the `mean` rates."""
     fleet = model.fleets[name]
-    values, selected, by_length = _selected(model, name, fleet, t, without)
+    values, selected, by_length = _selected(model, name, fleet, t, without, mean)
     rule, kept = rule or rule_in_force(model, fleet, t), 1.0
     if rule is None:
-        released = model.grid("released", t, fleet=name)
+        released = (
+            np.ones(model.shape[1:]) if model.only_discards(name) else model.grid("released", t, fleet=name)
+        )
         retention = legal = np.ones(model.shape[1:]) if released is None else 1 - released
         put_back = selected
     else:
         kept = kept_at(rule, middles(biology.population_edges(model)))
-        retention, legal = kept_at_age(model, rule)
+        retention, legal = kept_at_age(mean.lengths if mean else biology.lengths(model), rule)
         put_back = selected * (1 - kept)
         if by_length:
             retention = (selected * kept).sum(axis=-1) / selected.sum(axis=-1)
@@ -156,6 +163,7 @@ def fleet_in(model, name, t, without=(), rule=None):
         curve=selected.sum(axis=-1),
         weight=weights([name, "catch"], selected * kept),
         by_length=(values if by_length else np.ones(values.shape)) * kept,
+        by_bin=values,
         retention=retention,
         released_weight=weights([f"{name}:releases", "releases", name, "catch"], put_back),
         release_mortality=fleet.release_mortality,
@@ -163,18 +171,32 @@ def fleet_in(model, name, t, without=(), rule=None):
     )
 
 
+def catchability_of(model, name):
+    given = model.surveys[name].catchability
+    return model.surveys[given].catchability if isinstance(given, str) else given
+
+
+def area_of(model, survey):
+    return model.surveys[survey].area or (model.fleets[survey].area if survey in model.fleets else None)
+
+
 def survey_in(model, name, t, without=()):
     survey = model.surveys[name]
     values, selected, by_length = _selected(model, name, survey, t, without)
-    area = survey.area or (model.fleets[name].area if name in model.fleets else None)
     counted = selected.sum(axis=-1) * model.among(survey.age_range)
     weight = biology.weights(
         model, t, [name, "stock"], ["catch", "spawning"], lambda: _mean_weight(model, selected, by_length)
     )
+    relative = values if by_length else np.ones(values.shape)
+    if survey.counts == "kept":
+        fleet = fleet_in(model, survey.selectivity, t, without)
+        counted, weight, relative = counted * fleet.retention, fleet.weight, fleet.by_length
+    varies = kind(catchability_of(model.whole, name)) == "Varying"
     return Gear(
-        selectivity=in_areas(model, area)[:, None, None] * counted,
+        selectivity=in_areas(model, area_of(model, name))[:, None, None] * counted,
         curve=selected.sum(axis=-1),
         weight=weight,
-        by_length=values if by_length else np.ones(values.shape),
+        by_length=relative,
+        varying_q=catchability_of(model, name) if varies else 1.0,
         drift=float(np.exp(model.deviation(f"{name}.drift", t, without))),
     )

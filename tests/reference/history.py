@@ -8,7 +8,7 @@ from scipy import stats
 from tests.reference.biology import natural_mortality
 from tests.reference.equilibrium import per_recruit
 from tests.reference.first_year import first_stock, unit_of
-from tests.reference.model import kind
+from tests.reference.parameters import kind
 from tests.reference.rates import mean_of, rates_in
 from tests.reference.recruitment import Curve, recruit_shares
 from tests.reference.year import Year, intensities, settled, taking
@@ -50,18 +50,28 @@ def series_of(years):
     }
 
 
+def _walked(model, t, name):
+    part = model.settings["mortality"]
+    return natural_mortality(model, t, part=part if name == "mortality" else part.base, name=name)
+
+
 class History:
     """With `given_f`, the fleets fish at the model's `f` even if its catches are exact."""
 
     def __init__(self, model, given_f=False, rates=None):
-        self.model, self.given_f = model, given_f or kind(model.fishing) == "EstimatedF"
+        self.model, self.given_f = model, given_f
         self.rates = rates or [rates_in(model, t) for t in range(len(model.years))]
         reference_years = model.span(model.recruitment.reference_years or (model.years[0],) * 2)
         reference = mean_of([self.rates[t] for t in reference_years])
         self.unfished = per_recruit(model, reference)
-        self.curve = Curve(model.recruitment, self.unfished)
-        self.start = first_stock(model, self.rates[0], reference, self.curve)
+        self.curve = self.curve_of(model.mean_values(reference_years))
+        self.curves = [self.curve_of(model.values_in(t)) for t in range(len(model.years))]
+        first = self.curve if kind(model.initial) == "Unfished" else self.curves[0]
+        self.start = first_stock(model, self.rates[0], reference, first)
         self.years = self._run(self.start.fished, self._fished)
+
+    def curve_of(self, values):
+        return Curve(self.model.at(values).recruitment, self.unfished)
 
     def _run(self, start, fish):
         model, years = self.model, []
@@ -70,8 +80,8 @@ class History:
             year = recruited(
                 model,
                 survivors * np.exp(model.deviation("survival", t)),
-                recruit_shares(model, model.deviation("apportionment.deviations", t)),
-                lambda output, t=t: self.curve.recruits(output) * self._multiplier(t),
+                recruit_shares(model, self.rates[t], model.deviation("apportionment.deviations", t)),
+                lambda output, t=t: self.curves[t].recruits(output) * self._multiplier(t),
                 outputs,
                 lambda numbers, t=t: fish(t, numbers, years),
             )
@@ -106,10 +116,15 @@ class History:
         model, rates, targets = self.model, self.rates[t], self.targets(t)
         if targets is None:
             return Year(model, rates, numbers, earlier[-1].intensity)
-        if not self.given_f:
-            return taking(model, rates, numbers, targets, model.fishing.max_f)
-        f = {name: model.f[name][t] * (targets[name][0] > 0) for name in model.fleets}
-        return Year(model, rates, numbers, intensities(model, rates, f))
+        exact = [
+            name for name, part in model.fishing.items() if kind(part) != "EstimatedF" and not self.given_f
+        ]
+        f = {name: model.f[name][t] * (targets[name][0] > 0) * (name not in exact) for name in model.fleets}
+        given = {name: each for name, each in intensities(model, rates, f).items() if name not in exact}
+        limits = {name: model.fishing[name].max_f for name in exact}
+        if not exact:
+            return Year(model, rates, numbers, given)
+        return taking(model, rates, numbers, {name: targets[name] for name in exact}, limits, lambda _: given)
 
     def series(self):
         def idle(t, numbers, earlier):
@@ -120,6 +135,10 @@ class History:
             "ssb_by_area": np.array([year.ssb_by_area for year in self.years]).T,
             "unfished_ssb": self.curve.b0,
             "unfished_recruitment": self.curve.r0,
+            **{
+                name: np.array([self.model.values_in(t)[name] for t in range(len(self.years))])
+                for name in self.model.varying
+            },
         }
 
     def process_log_density(self):
@@ -135,13 +154,15 @@ class History:
         part = model.settings["mortality"]
         walk, name = (part.base, "mortality.base") if kind(part) == "VaryingM" else (part, "mortality")
         if kind(walk) == "RandomWalkM" and walk.anchor is not None:
-            rates = [natural_mortality(model, t, part=walk, name=name) for t in range(len(model.years))]
+            rates = [_walked(model.at(model.values_in(t)), t, name) for t in range(len(model.years))]
             average = mean_of(rates)[:, model.among(walk.ages)][:, 0]
             total += normal(np.log(average), np.log(walk.anchor), walk.anchor_sd).sum()
-        part = model.fishing
-        for place, name in enumerate(model.fleets):
+        for name, part in model.fishing.items():
             if kind(part) == "EstimatedF":
-                median, sd = (np.broadcast_to(x, len(model.fleets))[place] for x in (part.median, part.sd))
+                users = [other for other, each in model.fishing.items() if each is part]
+                median, sd = (
+                    np.broadcast_to(x, len(users))[users.index(name)] for x in (part.median, part.sd)
+                )
                 logs = np.log(model.f[name])
                 total += normal(logs if part.step_sd is None else logs[0], np.log(median), sd).sum()
                 total += 0 if part.step_sd is None else normal(np.diff(logs), 0, part.step_sd).sum()

@@ -8,8 +8,8 @@ from scipy import special, stats
 
 from tests.reference.biology import of_sex
 from tests.reference.deviations import lag_one
-from tests.reference.model import kind
 from tests.reference.observations import catchability, samples_of
+from tests.reference.parameters import kind
 
 LOGISTIC = ("LogisticNormal", "MultivariateLogistic")
 PROPORTIONS = ("Multinomial", "DirichletMultinomial", *LOGISTIC)
@@ -78,10 +78,10 @@ def _cells(samples):
     return [(each, key) for each in samples for key in each.observed]
 
 
-def _lognormal(likelihood, samples, model, q, in_kg):
+def _lognormal(likelihood, samples, model, q, own_unit):
     def sd_of(sample, key):
         if likelihood.sd is None:
-            return sample.sd / sample.observed[key] if in_kg else sample.sd
+            return sample.sd / sample.observed[key] if own_unit else sample.sd
         if not isinstance(likelihood.sd, list):
             return 1.0 if likelihood.sd == "analytic" else likelihood.sd
         starts = likelihood.first_ages or model.ages
@@ -98,10 +98,10 @@ def _lognormal(likelihood, samples, model, q, in_kg):
     return stats.norm.logpdf(logs, log_q, sd).sum() - sum(math.log(each.observed[key]) for each, key in cells)
 
 
-def _student(likelihood, samples, in_kg):
+def _student(likelihood, samples, own_unit):
     total = 0.0
     for each, key in _cells(samples):
-        sd = likelihood.sd or (each.sd if in_kg else each.sd * each.observed[key])
+        sd = likelihood.sd or (each.sd if own_unit else each.sd * each.observed[key])
         total += stats.t.logpdf(each.observed[key], likelihood.degrees_of_freedom, each.expected[key], sd)
     return total
 
@@ -146,15 +146,18 @@ def _logistic_normal(likelihood, samples):
 
 def fitted(history, name, data, survey):
     model = history.model
-    likelihood = getattr((model.surveys if survey else model.fleets)[name], data)
+    gear = (model.surveys if survey else model.fleets)[name]
+    measured = data in (gear.measurements or {})
+    likelihood = gear.measurements[data].likelihood if measured else getattr(gear, data)
+    own_unit = measured or data == "mean_weight"
     samples = list(_prepared(likelihood, samples_of(history, name, data, survey)))
     q = catchability(model, name) if survey and data in ("index", "ages") else 1.0
     if kind(likelihood) == "Lognormal":
-        total = _lognormal(likelihood, samples, model, q, data == "mean_weight")
+        total = _lognormal(likelihood, samples, model, q, own_unit)
     elif kind(likelihood) == "StudentT":
         for each, key in _cells(samples):
             each.expected[key] *= q
-        total = _student(likelihood, samples, data == "mean_weight")
+        total = _student(likelihood, samples, own_unit)
     elif kind(likelihood) in LOGISTIC:
         total = _logistic_normal(likelihood, samples)
     else:
@@ -167,6 +170,9 @@ def all_fitted(history):
     model, found = history.model, {}
     for survey, named, kinds in ((False, model.fleets, FLEET_DATA), (True, model.surveys, SURVEY_DATA)):
         for name, gear in named.items():
+            found |= {
+                f"{name}.{data}": fitted(history, name, data, survey) for data in gear.measurements or ()
+            }
             for data in kinds:
                 if not isinstance(getattr(gear, data), str | None):
                     label = "survey_ages" if survey and data == "ages" and name in model.fleets else data

@@ -1,12 +1,11 @@
 """A model's description: its axes, tables and parts, and a value for everything that is estimated."""
 
+import copy
+
 import numpy as np
 
 from tests.reference.deviations import Process
-
-
-def kind(part):
-    return type(part).__name__
+from tests.reference.parameters import each_part, kind, unshared, value_of
 
 
 class Model:
@@ -19,17 +18,62 @@ class Model:
     def __init__(self, *, years, ages, sexes, areas, tables, settings, deviate, f=None, first_numbers=1.0):
         self.years, self.ages, self.sexes, self.areas = list(years), list(ages), list(sexes), list(areas)
         self.shape = len(areas), len(sexes), len(ages)
-        self.tables, self.settings, self.deviate = tables, settings, deviate
+        self.tables, self.deviate, self.whole = tables, deviate, self
         self.f, self.first_numbers = f, first_numbers
-        self.fleets, self.surveys = settings["fleets"], settings.get("surveys", {})
-        self.recruitment, self.initial = settings["recruitment"], settings["initial"]
-        self.fishing = settings["fishing"]
+        self.given, (settings, shared) = settings, unshared(settings)
+        self._hold(settings)
+        self.names = {id(part): f"shared.{key}" for key, part in shared.items()}
+        self.varying = {}
+        each_part("Varying", lambda name, part: self.varying.update({self._name(name, part): part}), settings)
         self.rows = {name: table.to_dict("records") for name, table in tables.items()}
         self.processes = {each.name: each for each in self._processes()}
 
+    def _hold(self, settings):
+        self.settings, self.fleets, self.surveys = settings, settings["fleets"], settings.get("surveys", {})
+        self.recruitment, self.initial = settings["recruitment"], settings["initial"]
+        self.fishing = {name: fleet.fishing or settings["fishing"] for name, fleet in self.fleets.items()}
+
+    def _name(self, place, part):
+        return self.names.get(id(part), place)
+
     def replace(self, **changes):
-        keys = "years", "ages", "sexes", "areas", "tables", "settings", "deviate", "f", "first_numbers"
-        return Model(**{key: getattr(self, key) for key in keys} | changes)
+        keys = "years", "ages", "sexes", "areas", "tables", "deviate", "f", "first_numbers"
+        return Model(**{key: getattr(self, key) for key in keys} | {"settings": self.given} | changes)
+
+    def covariates(self, year):
+        return {row["covariate"]: row["value"] for row in self.select("covariates", year=year)}
+
+    def values_in(self, t, without=()):
+        """Each varying parameter's value in year t, leaving out the deviations named in `without`."""
+        year = self.years[t]
+        return {
+            name: value_of(
+                part,
+                year,
+                self.years[0],
+                self.covariates(year),
+                self.deviation(f"{name}.deviations", t, without),
+            )
+            for name, part in self.varying.items()
+        }
+
+    def mean_values(self, years):
+        return {name: np.mean([self.values_in(t)[name] for t in years]) for name in self.varying}
+
+    def at(self, values):
+        """The model whose varying parameters have these `values` in all years."""
+        if not self.varying:
+            return self
+        fixed = copy.copy(self)
+        fixed._hold(each_part("Varying", lambda name, part: values[self._name(name, part)], self.settings))
+        return fixed
+
+    def only_discards(self, name):
+        landed = any(row["value"] for row in self.select("catch", fleet=name))
+        ruled = self.fleets[name].retention or any(
+            row["value"] < 1 for row in self.select("released", fleet=name)
+        )
+        return bool(self.select("releases", fleet=name)) and not landed and not ruled
 
     def span(self, years):
         """The positions of the years from the first to the last of `years`; None means all."""
@@ -61,6 +105,9 @@ class Model:
         return self.processes[name].at(t) if name in self.processes and name not in without else 0.0
 
     def _processes(self):
+        for name, part in self.varying.items():
+            if (spec := part.deviations) is not None:
+                yield Process(self, f"{name}.deviations", name, spec, first_year=int(spec.random_walk))
         if (spec := self.recruitment.deviations) is not None:
             yield Process(self, "recruitment.deviations", "recruitment", spec)
         if (spec := self.settings.get("survival")) is not None:

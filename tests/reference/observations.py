@@ -6,7 +6,7 @@ import numpy as np
 
 from tests.reference import biology, gears
 from tests.reference.first_year import unit_of
-from tests.reference.model import kind
+from tests.reference.parameters import kind
 
 
 @dataclasses.dataclass
@@ -45,7 +45,7 @@ def by_length(year, name, lower, survey=False):
     pieces = np.unique([*population, *lower])
     relative = np.broadcast_to(gear.by_length, (*model.shape[1:], len(population) - 1))
     within = np.minimum(np.searchsorted(population, gears.middles(pieces)), len(population) - 1) - 1
-    shares = biology.length_shares(model, pieces) * relative[..., within]
+    shares = biology.length_shares(year.rates.lengths, pieces) * relative[..., within]
     fish, found = fish_met(year, name, survey), np.zeros((len(model.sexes), len(lower)))
     for piece, middle in enumerate(gears.middles(pieces)):
         place = max(np.searchsorted(lower, middle) - 1, 0)
@@ -75,13 +75,18 @@ def index_of(year, name):
         summed = {(row["sex"], row["age"]) for row in _rows_at_age(model, name, survey=True)}
         counted = [[bool({(sex, a), ("combined", a)} & summed) for a in model.ages] for sex in model.sexes]
         fish = as_read(model, name, fish) * counted
-    return float(fish.sum()) * gear.drift
+    return float(fish.sum()) * gear.drift * gear.varying_q
 
 
 def catchability(model, name):
-    """A survey's catchability, or None if it is analytic."""
-    given = model.surveys[name].catchability
-    return model.surveys[given].catchability if isinstance(given, str) else given
+    """What a survey's expected values still lack of its catchability, or None if that is analytic."""
+    given = gears.catchability_of(model, name)
+    return 1.0 if kind(given) == "Varying" else given
+
+
+def mean_age(year, name, survey):
+    read = as_read(year.model, name, fish_met(year, name, survey)).sum(axis=0)
+    return float(read @ year.model.ages / read.sum())
 
 
 def mean_weight(year, name):
@@ -123,6 +128,10 @@ def _binned(history, rows, axis, labels, expected, joint):
         sample.expected[sex, row[axis]] = fish[place]
         if row.get("plus_group"):
             sample.plus_group, sample.expected[sex, row[axis]] = row[axis], fish[place:].sum()
+    sizes = {(row["year"], row["sex"]): row.get("sample_size", np.nan) for row in rows}
+    if joint and any(size != samples[year, "both"].size for (year, _), size in sizes.items()):
+        for (year, _), sample in samples.items():
+            sample.size = sum(size for (other, _), size in sizes.items() if other == year)
     return list(samples.values())
 
 
@@ -130,6 +139,10 @@ def samples_of(history, name, data, survey):
     """A gear's samples of one kind of `data`, such as "ages". Those of a survey lack its catchability."""
     model = history.model
     gear = (model.surveys if survey else model.fleets)[name]
+    if data in (gear.measurements or {}):
+        assert kind(gear.measurements[data]) == "MeanAge"
+        rows = model.select("measurements", fleet=name, quantity=data)
+        return _totals(history, rows, lambda year: mean_age(year, name, survey))
     joint, released = getattr(gear, data).joint_sexes, data.startswith("release")
     if data in ("catch", "releases"):
         unit = unit_of(model, data, name)
@@ -146,8 +159,8 @@ def samples_of(history, name, data, survey):
     if data in ("ages", "release_ages"):
 
         def read(year):
-            drift = year.rates.surveys[name].drift if survey else 1.0
-            return drift * as_read(model, name, fish_met(year, name, survey, released))
+            q = year.rates.surveys[name].drift * year.rates.surveys[name].varying_q if survey else 1.0
+            return q * as_read(model, name, fish_met(year, name, survey, released))
 
         rows = model.select("release_compositions", fleet=name) if released else None
         return _binned(history, rows or _rows_at_age(model, name, survey), "age", model.ages, read, joint)

@@ -3,13 +3,18 @@
 import dataclasses
 
 import numpy as np
+from scipy import special
 
 from tests.reference import biology, gears
 
 
 @dataclasses.dataclass
 class Rates:
-    """Arrays by sex and age. `m_first` and `f_first` are the shares of M and of F that precede spawning."""
+    """Arrays by sex and age. `m_first` and `f_first` are the shares of M and of F that precede spawning.
+
+    `movement` is the share of each row's area that moves to each column's, `by_area` is each area's
+    share of the recruits without deviations, and `lengths` holds the mean and SD of length when gears meet the fish.
+    """
 
     m: np.ndarray
     weight: np.ndarray
@@ -19,10 +24,24 @@ class Rates:
     f_first: np.ndarray
     fleets: dict
     surveys: dict
+    movement: np.ndarray
+    by_area: np.ndarray
+    lengths: np.ndarray
 
 
-def rates_in(model, t, without=()):
-    """The rates of year t, leaving out the deviations named in `without`."""
+def _movement(model):
+    given = model.settings.get("movement")
+    shares = np.zeros((len(model.areas),) * 2) if given is None else np.array(given, float)
+    for area, row in enumerate(shares):
+        row[area] = 0
+        row /= max(row.sum(), 1)
+        row[area] = 1 - row.sum()
+    return shares
+
+
+def rates_in(model, t, without=(), values=None):
+    """The rates of year t, without the deviations named in `without`, and with some parameters' `values`."""
+    model = model.at(model.values_in(t) | (values or {}))
 
     def weights(*sources):
         return biology.weights(model, t, sources, ["catch"], lambda: biology.growth_weights(model, False))
@@ -46,6 +65,9 @@ def rates_in(model, t, without=()):
         *first,
         {name: gears.fleet_in(model, name, t, without) for name in model.fleets},
         {name: gears.survey_in(model, name, t, without) for name in model.surveys},
+        _movement(model),
+        special.softmax([0.0, *(settings["apportionment"].log_ratios[area] for area in model.areas[1:])]),
+        np.array(biology.lengths(model) if settings.get("growth") else np.nan),
     )
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tests.reference.model import kind
+from tests.reference.parameters import kind
 
 
 def relative_recruits(part, x):
@@ -41,9 +41,7 @@ class Curve:
         return self.r0 * relative_sustained(self.part, output_per_recruit / self.per_recruit)
 
 
-def recruit_shares(model, deviations=0.0):
+def recruit_shares(model, rates, deviations=0.0):
     """Each area's and sex's share of the recruits."""
-    part = model.settings.get("apportionment")
-    others = np.array([part.log_ratios[area] for area in model.areas[1:]]) + deviations
-    shares = np.exp(np.concatenate([[0.0], others]))
+    shares = rates.by_area * np.exp(np.append(0.0, deviations * np.ones(len(model.areas) - 1)))
     return np.outer(shares / shares.sum(), np.full(len(model.sexes), 1 / len(model.sexes)))

@@ -6,13 +6,15 @@ import math
 import numpy as np
 
 from tests.reference import gears
-from tests.reference.model import kind
+from tests.reference.parameters import kind
 
 
 def pulses(model):
     """The fleets of each pulse, in the order of their times."""
     groups = []
     for name, fleet in model.fleets.items():
+        if not pulsed(model, name):
+            continue
         areas = gears.in_areas(model, fleet.area)
         linked = [
             group
@@ -25,8 +27,8 @@ def pulses(model):
     return sorted(((model.fleets[group[0]].timing, group) for group in groups), key=lambda pulse: pulse[0])
 
 
-def pulsed(model):
-    return kind(model.fishing) == "Pulses"
+def pulsed(model, name):
+    return kind(model.fishing[name]) == "Pulses"
 
 
 def _exposure(rates, levels, names):
@@ -36,7 +38,7 @@ def _exposure(rates, levels, names):
 def intensities(model, rates, f):
     """Each fleet's intensity, from its F."""
     found = dict(f)
-    for _, names in pulses(model) if pulsed(model) else []:
+    for _, names in pulses(model):
         if exposure := _exposure(rates, f, names):
             found |= {name: f[name] * -math.expm1(-exposure) / exposure for name in names}
     return found
@@ -44,7 +46,7 @@ def intensities(model, rates, f):
 
 def f_behind(model, rates, intensity):
     found = dict(intensity)
-    for _, names in pulses(model) if pulsed(model) else []:
+    for _, names in pulses(model):
         if share := _exposure(rates, intensity, names):
             found |= {name: intensity[name] * -math.log1p(-share) / share for name in names}
     return found
@@ -56,27 +58,23 @@ class Year:
     def __init__(self, model, rates, numbers, intensity):
         self.model, self.rates, self.numbers, self.intensity = model, rates, numbers, intensity
         killed = {name: intensity[name] * gear.killed for name, gear in rates.fleets.items()}
-        self.pulses = None
-        self.f_at_age = sum(killed.values())
-        if pulsed(model):
-            self.pulses = [(time, 1 - sum(killed[name] for name in names)) for time, names in pulses(model)]
-            self.f_at_age = -sum(np.log(left) for _, left in self.pulses)
+        self.steady = sum(
+            (each for name, each in killed.items() if not pulsed(model, name)), np.zeros(model.shape)
+        )
+        self.pulses = [(time, 1 - sum(killed[name] for name in names)) for time, names in pulses(model)]
+        self.f_at_age = self.steady - sum(np.log(left) for _, left in self.pulses)
 
     def alive(self, time, fished=None):
         """Those alive after the share `time` of M, and the share `fished` of fishing."""
         fished = time if fished is None else fished
-        alive = self.numbers * np.exp(-time * self.rates.m)
-        if self.pulses is None:
-            return alive * np.exp(-fished * self.f_at_age)
+        alive = self.numbers * np.exp(-time * self.rates.m - fished * self.steady)
         for timing, left in self.pulses:
             alive = alive * np.where(timing < fished, left, 1.0)
         return alive
 
     @functools.cached_property
     def average(self):
-        m = self.rates.m
-        if self.pulses is None:
-            return self.numbers * -np.expm1(-m - self.f_at_age) / (m + self.f_at_age)
+        m = self.rates.m + self.steady
         total, start, present = 0.0, 0.0, self.numbers
         for time, left in [*self.pulses, (1.0, 1.0)]:
             total = total + present * (np.exp(-m * start) - np.exp(-m * time)) / m
@@ -85,7 +83,7 @@ class Year:
 
     def exposed(self, name):
         """What the fleet catches for each unit of its intensity."""
-        met = self.average if self.pulses is None else self.alive(self.model.fleets[name].timing)
+        met = self.alive(self.model.fleets[name].timing) if pulsed(self.model, name) else self.average
         return self.rates.fleets[name].selectivity * met
 
     def fish(self, name, released=False):
@@ -138,7 +136,11 @@ class Year:
     @property
     def legal_biomass(self):
         model, total = self.model, 0.0
-        present = self.numbers if self.pulses is None else self.alive(self.pulses[0][0])
+        present = (
+            self.alive(self.pulses[0][0])
+            if all(pulsed(model, name) for name in model.fleets)
+            else self.numbers
+        )
         for place, area in enumerate(model.areas):
             there = [name for name, fleet in model.fleets.items() if fleet.area in (None, area)]
             legal = np.max([self.rates.fleets[name].legal for name in there or model.fleets], axis=0)
@@ -151,22 +153,11 @@ class Year:
 
     def next_numbers(self):
         """Next year's numbers before recruits join them."""
-        moved = np.tensordot(movement(self.model).T, self.numbers * self.survival, 1)
+        moved = np.tensordot(self.rates.movement.T, self.numbers * self.survival, 1)
         older = np.zeros(moved.shape)
         for a in range(moved.shape[-1]):
             older[..., min(a + 1, moved.shape[-1] - 1)] += moved[..., a]
         return older
-
-
-def movement(model):
-    """The share of each row's area that moves to each column's."""
-    given = model.settings.get("movement")
-    shares = np.zeros((len(model.areas),) * 2) if given is None else np.array(given, float)
-    for area, row in enumerate(shares):
-        row[area] = 0
-        row /= max(row.sum(), 1)
-        row[area] = 1 - row.sum()
-    return shares
 
 
 def _bent(share, cap):
@@ -174,30 +165,31 @@ def _bent(share, cap):
     return 1.0 if share <= 0.9 * cap else (cap - (0.1 * cap) ** 2 / (share - 0.8 * cap)) / share
 
 
-def taking(model, rates, numbers, targets, max_f):
-    """The year in which each fleet takes its target: an amount, whether of releases, and its unit."""
+def taking(model, rates, numbers, targets, max_f, others=lambda level: {}):
+    """The year in which some fleets take their targets: an amount, whether of releases, and its unit.
 
-    def needed(year, name):
+    `max_f` is by fleet. `others(level)` gives the intensities of the other fleets from those of these.
+    """
+
+    def needed(level, name):
         amount, released, unit = targets[name]
+        year = Year(model, rates, numbers, dict(level))
         return amount and amount / max(year.per_intensity(name, released, unit), 1e-200)
 
-    level = dict.fromkeys(model.fleets, 0.0)
-    if pulsed(model):
-        cap = -math.expm1(-max_f)
+    def improved(last):
+        level = dict(last)
+        for name in (name for name in targets if not pulsed(model, name)):
+            level[name] = min(needed(last, name), max_f[name] / rates.fleets[name].selectivity.max())
         for _, names in pulses(model):
-            year = Year(model, rates, numbers, dict(level))
-            for name in names:
-                level[name] = needed(year, name)
+            cap, before = -math.expm1(-max_f[names[0]]), dict(level)
+            for name in (name for name in names if name in targets):
+                level[name] = needed(before, name)
                 level[name] *= _bent(_exposure(rates, level, [name]), cap)
             together = _bent(_exposure(rates, level, names), cap) if len(names) > 1 else 1.0
             level |= {name: level[name] * together for name in names}
-        return Year(model, rates, numbers, level)
+        return level | others(level)
 
-    def improved(level):
-        year = Year(model, rates, numbers, level)
-        return {name: min(needed(year, name), max_f / rates.fleets[name].selectivity.max()) for name in level}
-
-    return Year(model, rates, numbers, settled(improved, level))
+    return Year(model, rates, numbers, settled(improved, dict.fromkeys(model.fleets, 0.0)))
 
 
 def settled(improve, values):
