@@ -159,7 +159,7 @@ class ObservationError:
         mean_one: Whether b × truth is the mean of the observations, and not their median.
         bias: b.
         interval: The years from one survey to the next.
-        catchability: q, in place of each draw's own. If that is `Varying`, this is its value in the last year.
+        catchability: q, in place of each draw's own, or of the last year's if that is `Varying`.
         drift: The share by which q changes each year.
         simulate_history: Whether the past index is simulated too, in the years that have one. It may instead
             be a first and a last year.

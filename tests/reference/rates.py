@@ -13,7 +13,7 @@ class Rates:
     """Arrays by sex and age. `m_first` and `f_first` are the shares of M and of F that precede spawning.
 
     `movement` is the share of each row's area that moves to each column's, `by_area` is each area's
-    share of the recruits without deviations, and `lengths` holds the mean and SD of length when gears meet the fish.
+    share of the recruits without deviations, and `lengths` holds the mean and SD of length as sampled.
     """
 
     m: np.ndarray
