@@ -37,7 +37,8 @@ class LogisticMaturity(Maturity):
         spread: δ, the further years until 95% are.
 
     Example:
-        >>> assess.LogisticMaturity(half=4.0, spread=2.0)(np.array([4.0, 6.0])).round(2).tolist()
+        >>> curve = assess.LogisticMaturity(half=4.0, spread=2.0)
+        >>> np.asarray(curve(np.array([4.0, 6.0]))).round(2).tolist()
         [0.5, 0.95]
     """
 

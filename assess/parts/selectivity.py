@@ -78,7 +78,8 @@ class LogisticSelectivity(Selectivity):
         spread: δ, the further years or cm to 95%.
 
     Example:
-        >>> assess.LogisticSelectivity(half=3.0, spread=1.0)(np.array([3.0, 4.0])).round(2).tolist()
+        >>> curve = assess.LogisticSelectivity(half=3.0, spread=1.0)
+        >>> np.asarray(curve(np.array([3.0, 4.0]))).round(2).tolist()
         [0.5, 0.95]
     """
 
@@ -100,7 +101,8 @@ class DomeSelectivity(LogisticSelectivity):
         fall: The years or cm from the second of them down to 50%.
 
     Example:
-        >>> assess.DomeSelectivity(2.0, 1.0, plateau=4.0, fall=2.0)(np.array([7.0, 9.0])).round(2).tolist()
+        >>> curve = assess.DomeSelectivity(2.0, 1.0, plateau=4.0, fall=2.0)
+        >>> np.asarray(curve(np.array([7.0, 9.0]))).round(2).tolist()
         [0.95, 0.5]
     """
 
@@ -123,7 +125,8 @@ class DoubleLogisticSelectivity(LogisticSelectivity):
         falling_spread: γ, the further years or cm to 5%.
 
     Example:
-        >>> assess.DoubleLogisticSelectivity(2.0, 1.0, 8.0, 2.0)(np.array([8.0, 10.0])).round(2).tolist()
+        >>> curve = assess.DoubleLogisticSelectivity(2.0, 1.0, 8.0, 2.0)
+        >>> np.asarray(curve(np.array([8.0, 10.0]))).round(2).tolist()
         [0.5, 0.05]
     """
 
@@ -146,7 +149,8 @@ class NormalSelectivity(Selectivity):
         sd: σ, in years or cm.
 
     Example:
-        >>> assess.NormalSelectivity(peak=5.0, sd=2.0)(np.array([5.0, 7.0])).round(2).tolist()
+        >>> curve = assess.NormalSelectivity(peak=5.0, sd=2.0)
+        >>> np.asarray(curve(np.array([5.0, 7.0]))).round(2).tolist()
         [1.0, 0.61]
     """
 
@@ -172,7 +176,8 @@ class DoubleNormalSelectivity(Selectivity):
         plateau: p, in years or cm.
 
     Example:
-        >>> assess.DoubleNormalSelectivity(peak=5.0, rise=4.0)(np.array([3.0, 9.0])).round(2).tolist()
+        >>> curve = assess.DoubleNormalSelectivity(peak=5.0, rise=4.0)
+        >>> np.asarray(curve(np.array([3.0, 9.0]))).round(2).tolist()
         [0.37, 1.0]
     """
 

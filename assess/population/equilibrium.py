@@ -81,10 +81,10 @@ class Equilibrium(eqx.Module):
     stock_recruit: StockRecruit
     mix: Float[Array, " fleet *draw"]
     """The fleets' relative F. Many draws can be held at once, for `jax.vmap`."""
-    allocation: Values | None = None
+    allocation: Values | None
     """The fleets' shares of the landings. If given, it overrules `mix`."""
-    survey_timing: Timing = eqx.field(static=True, default=())
-    f_ages: FAges = eqx.field(static=True, default=None)
+    survey_timing: Timing = eqx.field(static=True)
+    f_ages: FAges = eqx.field(static=True)
 
     @classmethod
     def of(

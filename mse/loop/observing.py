@@ -107,7 +107,9 @@ def truth_of(
 def _f_at_ratio(world: ProjectionInputs, rates: Rates, mix: Array, share: float) -> Array:
     fishery = world.fishery
     shares = world.usual.allocation if world.shares_landings else None
-    stocks = Equilibrium(rates, fishery.removals, world.stock_recruit, mix, shares, f_ages=fishery.f_ages)
+    stocks = Equilibrium(
+        rates, fishery.removals, world.stock_recruit, mix, shares, fishery.survey_timing, fishery.f_ages
+    )
     arrays, rest = eqx.partition(stocks, eqx.is_array)
     count = max(leaf.shape[-1] for leaf in jax.tree.leaves(arrays))
 

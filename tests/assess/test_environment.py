@@ -48,7 +48,8 @@ def test_fits_can_be_opened_without_a_cache_folder(tmp_path):
 @pytest.mark.extended
 def test_a_cache_entry_that_was_cut_short_is_replaced(tmp_path):
     code = (
-        "import jax, assess.runtime; jax.config.update('jax_persistent_cache_min_compile_time_secs', 0);"
+        "import jax, assess.compute.runtime;"
+        "jax.config.update('jax_persistent_cache_min_compile_time_secs', 0);"
         "print(jax.jit(lambda x: 2 * x)(2.0))"
     )
     python(code, tmp_path)

@@ -106,9 +106,10 @@ def _observed(plan, truth):
         for sex, each in by_sex:
             for label, value in zip(labels, each, strict=True):
                 if label is not None:
-                    rows.setdefault(table, []).append(
-                        {"year": year, "sex": sex, axis: label, "value": value} | columns
-                    )
+                    row = {"year": year, "sex": sex, axis: label, "value": value} | columns
+                    if plan.detailed and sex == "male" and "sample_size" in row:
+                        row["sample_size"] *= 1.5
+                    rows.setdefault(table, []).append(row)
 
     def add_total(table, year, value, **columns):
         rows.setdefault(table, []).append({"year": year, "value": value} | columns)

@@ -71,9 +71,10 @@ def test_fmsy_settles_at_bmsy_with_pulses_areas_and_releases():
 )
 def test_a_regulation_gives_the_rates_of_a_model_with_that_rule(regulations, overrides):
     rule = mse.Regulations(**regulations, fleets=("hook", "net"))
-    ours = jax.jit(lambda: regulated(intricate().world, rule).usual.rates)()
+    world = intricate().world
+    ours = jax.jit(lambda: regulated(world, rule).usual.rates)()
     theirs = intricate().replace(overrides=overrides).world.usual.rates
-    for name in ("landed", "killed"):
+    for name in ("landed", "dead_selectivity"):
         np.testing.assert_allclose(
             *np.broadcast_arrays(getattr(ours, name), getattr(theirs, name)), atol=1e-12
         )

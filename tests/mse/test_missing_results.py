@@ -10,6 +10,7 @@ import assess
 import conditioning
 import mse
 from assess import InputError
+from assess.messages.language import translate
 from assess.model.existence import without_missing
 from assess.model.reference_points import reference_table, reference_warnings, status_table
 from assess.population.equilibrium import MAX_F
@@ -199,7 +200,7 @@ def test_steepness_tied_to_another_years_mortality_is_named():
         assert wanted in warning and "reference_years to [2020, 2020]" in warning
     assert not any("Steepness" in each for each in fit.warnings_under(years=(2001, 2010)))
     with assess.translated("fr") as untranslated:
-        assess.language.translate(warning)
+        translate(warning)
     assert untranslated == set()
 
 
@@ -235,7 +236,7 @@ def test_a_stock_whose_yield_has_no_peak_gives_nothing_that_rests_on_msy():
         assert [text.get_text() for text in draw(result).texts] == ["No value"]
     with assess.translated("fr") as untranslated:
         for warning in (*result.warnings, *operating_model.warnings):
-            assess.language.translate(warning)
+            translate(warning)
     assert untranslated == set()
     with pytest.raises(InputError, match="has no value"):
         mse.tune_to_target(

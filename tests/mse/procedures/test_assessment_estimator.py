@@ -91,14 +91,18 @@ def test_the_fit_in_the_loop_is_the_fit_of_another_model_to_the_same_data():
 
     ages = seen.sel(quantity=[f"stage:ages:{place}" for place in range(len(AGES))], year=years + 1).T
     new_ages = ages_table(years, ages)
+    # The estimator takes the last TAC as this year's catch.
+    assumed = pd.DataFrame(
+        {"year": [2025], "value": seen.sel(quantity="tac", year=2024).item(), "fleet": "trawl"}
+    )
     stock = stock.replace(
-        years=(2001, 2024),
-        catch=longer("catch", "catch", fleet="trawl"),
+        years=(2001, 2025),
+        catch=pd.concat([longer("catch", "catch", fleet="trawl"), assumed]),
         index=longer("index", "index:spring", survey="spring"),
         age_compositions=pd.concat([stock.table("age_compositions")[list(new_ages)], new_ages]),
     )
     model = aged_model(stock).replace(mortality=wrong)
     outside = assess.optimise(model, draws=2).mode.point
     history = jax.jit(lambda: model.engine.evaluate(outside).history)()
-    expected = (history.end.survivors * history.dynamics.rates.spawning_weight[..., 0]).sum()
-    assert seen.sel(quantity="stage:estimated_biomass", year=2025) == pytest.approx(float(expected), rel=1e-3)
+    expected = history.spawning_biomass[0, -1]
+    assert seen.sel(quantity="stage:estimated_biomass", year=2025) == pytest.approx(float(expected), rel=1e-4)

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import assess
 import mse
 from assess import InputError
 from assess.storage.settings import from_settings, to_settings
@@ -106,3 +107,9 @@ def test_a_staged_procedure_survives_the_form_that_study_files_use():
 def test_a_fishing_mortality_is_not_taken_for_a_harvest_rate():
     with pytest.raises(InputError, match="applied_as"):
         mse.Ramp(0.4, 0.8, "fmsy")
+
+
+@pytest.mark.parametrize("applied_as", ["f", "instantaneous"])
+def test_a_harvest_rate_is_not_applied_as_an_f(applied_as):
+    with pytest.raises(assess.InputError, match='"umsy" is a harvest rate'):
+        mse.ConstantRate("umsy", applied_as=applied_as)
