@@ -124,12 +124,21 @@ class OperatingModel:
 
     @property
     def warnings(self) -> list[str]:
+        future = self.future
         return [
             *self.draws.warnings,
             *reference_warnings(self.reference_draws),
             *draw_warnings(self.model.engine, self.draws.points, self._basis),
             *idle_fleets(self.world),
             *self._covariate_warnings(),
+            *(
+                f"The correlation of {name} is not used, because its sd is zero."
+                for name, error in (
+                    ("mortality", future.mortality),
+                    ("implementation", future.implementation),
+                )
+                if error.correlation and not error.sd
+            ),
         ]
 
     def _covariate_warnings(self) -> list[str]:

@@ -183,6 +183,8 @@ def _data(
     if (unseen := rows[~seen_by(gear, kind, rows, engine.frame) & (rows["value"] > 0)]).size:
         reason = "outside its age_range" if kind == "ages" else "in bins that a size limit cuts or closes"
         yield f"The {what} have fish {reason} in {spans(unseen['year'])}. Those are left out."
+    if kind == "sex_ratio" and likelihood.joint_sexes:
+        yield f'The sex ratio of "{name}" always takes both sexes, so its joint_sexes is not used.'
     if "sample_size" not in rows:
         if _partly(rows.loc[rows["value"] > 0, "sd"]) and isinstance(likelihood, Lognormal | StudentT):
             yield f"The {what} has an sd in only some years, so none of them is used. Fill that column."

@@ -122,6 +122,9 @@ def _observed(
     likelihood: Likelihood = part.likelihood or (StudentT() if rows["sd"].notna().all() else Lognormal())
     if likelihood.proportions:
         raise InputError(f"{type(likelihood).__name__} cannot fit one number. Use Lognormal or StudentT.")
+    for setting in ("drop_below", "drop_above", "pool_below", "pool_above", "joint_sexes"):
+        if getattr(likelihood, setting) != getattr(Likelihood, setting):
+            raise InputError(f"it is one number a year, so {setting} cannot act on it. Remove that.")
     rows = likelihood.chosen(rows)
     values, spread = rows[["value"]].to_numpy(float), rows["sd"].to_numpy(float)
     if isinstance(likelihood, Lognormal):

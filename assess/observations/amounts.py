@@ -1,6 +1,6 @@
 """Likelihoods for amounts: catches, indices, numbers at age and mean weights."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import jax
 import jax.numpy as jnp
@@ -35,6 +35,8 @@ class Lognormal(Likelihood):
     extra_sd: Parameter = 0.0
     first_ages: list[int] | None = None
     places: np.ndarray | None = internal()
+
+    several: ClassVar[tuple[str, ...]] = ("sd",)
 
     def __check_init__(self) -> None:
         if not (isinstance(self.sd, str) and self.sd == "analytic"):

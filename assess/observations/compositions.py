@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from assess.compute.elementary import log
 from assess.messages.errors import InputError, suggest
 from assess.observations.amounts import SMALLEST_SD
 from assess.observations.likelihood import Cells, Likelihood, Pointwise, Prediction, Samples, Values
+from assess.parameters.counts import is_single
 from assess.parameters.kinds import Parameter, as_array, check_range, check_sexes, per_sex
 
 
@@ -185,6 +186,8 @@ class LogisticNormal(Composition):
     minimum: float = 0.0
     year_weights: bool = False
 
+    several: ClassVar[tuple[str, ...]] = ("sd",)
+
     def __check_init__(self) -> None:
         if not (isinstance(self.sd, str) and self.sd == "analytic"):
             check_range("A logistic-normal sd", self.sd, low=1e-6)
@@ -206,6 +209,12 @@ class LogisticNormal(Composition):
         return places[large][np.minimum(np.searchsorted(places[large], places), large.sum() - 1)]
 
     def prepared(self, data: Samples, labels: np.ndarray) -> tuple[Self, Samples]:
+        if self.joint_sexes and isinstance(self.sd, Mapping):
+            raise InputError("With joint_sexes, one sample holds both sexes. Give one sd.")
+        if not (isinstance(self.sd, Mapping) or is_single(self.sd)):
+            raise InputError(
+                "The logistic-normal sd has several values. Give one, or one for each sex by name."
+            )
         check_sexes("The logistic-normal sd", self.sd, data.sexes)
         if self.year_weights and data.spread is None:
             raise InputError(

@@ -149,7 +149,8 @@ def observe(measure: Measure, likelihood: Likelihood, samples: RawSamples) -> Ob
     ]
     if not rows:
         raise InputError(
-            "No sample has anything left to fit. Drop or pool fewer bins, or set this likelihood to none."
+            "No sample has anything left to fit. Drop or pool fewer bins (drop_below, drop_above, "
+            "pool_below, pool_above), or set this likelihood to none."
         )
     shape = len(rows), max(len(bins[row]) for row in rows)
     observed, mask, named = np.ones(shape), np.zeros(shape), np.zeros(shape, int)

@@ -77,6 +77,7 @@ class Deviations(Part):
     layout: Layout = internal()
 
     dispersions: ClassVar[tuple[str, ...]] = ("sd", "correlation", "age_correlation")
+    several: ClassVar[tuple[str, ...]] = ("sd",)
 
     def __check_init__(self) -> None:
         check_range("The sd of deviations", self.sd, low=1e-6)

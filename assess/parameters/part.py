@@ -18,6 +18,8 @@ class Part(eqx.Module):
 
     dispersions: ClassVar[tuple[str, ...]] = ()
     """The fields that are the SD or correlation of something random."""
+    several: ClassVar[tuple[str, ...]] = ()
+    """The `Parameter` fields that may hold a value for each age, sex or fleet."""
 
     def setup(self, frame: Dimensions) -> Self:
         """This part, checked against a model's axes and with its internal fields filled in."""
@@ -49,19 +51,24 @@ def owners(tree: PyTree, path: jax.tree_util.KeyPath) -> Iterator[tuple[eqx.Modu
             tree = tree[key.key if isinstance(key, jax.tree_util.DictKey) else key.idx]
 
 
-def idle_settings(setting: object, place: str = "") -> Iterator[str]:
-    """A warning for each field, in the parts within `setting`, that is given but can have no effect."""
+def parts_in(setting: object, place: str = "") -> Iterator[tuple[str, Part]]:
+    """Each part that a user gave within `setting`, with the start of its fields' names."""
     children: Mapping[object, object] = dict(enumerate(setting)) if isinstance(setting, list | tuple) else {}
     if isinstance(setting, Mapping):
         children = setting
     elif isinstance(setting, Part):
-        fields = {
-            each.name: each for each in dataclasses.fields(setting) if not each.metadata.get("internal")
-        }
-        children = {name: getattr(setting, name) for name in fields}
-        for name, need in setting.idle().items():
-            value = getattr(setting, name)
-            if not isinstance(value, int | float | str | None) or value != fields[name].default:
-                yield f"{place}{name} is not used: it needs {need}."
+        yield place, setting
+        given = [each.name for each in dataclasses.fields(setting) if not each.metadata.get("internal")]
+        children = {name: getattr(setting, name) for name in given}
     for key, child in children.items():
-        yield from idle_settings(child, f"{place}{key}.")
+        yield from parts_in(child, f"{place}{key}.")
+
+
+def idle_settings(settings: object) -> Iterator[str]:
+    """A warning for each field, in the parts within `settings`, that is given but can have no effect."""
+    for place, part in parts_in(settings):
+        defaults = {each.name: each.default for each in dataclasses.fields(part)}
+        for name, need in part.idle().items():
+            value = getattr(part, name)
+            if not isinstance(value, int | float | str | None) or value != defaults[name]:
+                yield f"{place}{name} is not used: it needs {need}."

@@ -10,6 +10,7 @@ from jaxtyping import PyTree
 from assess.compute.runtime import jit_once
 from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
+from assess.parameters.counts import check_single_values
 from assess.parameters.kinds import check_again, has_rules, noting_ranges
 from assess.parameters.part import Part, owners
 from assess.parameters.shared import shared_name, shared_values, substituted, tied
@@ -26,6 +27,7 @@ def resolved(
 ) -> PyTree:
     """`settings` without any `Shared`, and with each `Varying` placed. `check` checks what no part does."""
     if not has_rules(settings):
+        check_single_values(settings)
         check(settings)
         return settings
     values = shared_values(settings)
@@ -34,6 +36,7 @@ def resolved(
     tree = substituted(
         settings, {key: each if is_varying(each) else tied(key, each) for key, each in values.items()}
     )
+    check_single_values(tree)
     found = [pair for pair in jax.tree.leaves_with_path(tree, is_leaf=is_varying) if is_varying(pair[1])]
     short = {path: name_of(path[1:] if path[0].key in _GROUPS else path) for path, _ in found}
     for path, node in found:

@@ -100,6 +100,7 @@ class EstimatedF(Fishing):
 
     exact: ClassVar[bool] = False
     dispersions: ClassVar[tuple[str, ...]] = ("step_sd",)
+    several: ClassVar[tuple[str, ...]] = ("step_sd",)
 
     def __check_init__(self) -> None:
         check_range("The median, sd and step_sd of F", (self.median, self.sd, self.step_sd), low=1e-9)

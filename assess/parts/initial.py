@@ -10,6 +10,7 @@ from jaxtyping import Array
 
 from assess.data.dimensions import Dimensions
 from assess.messages.errors import InputError
+from assess.parameters.counts import count_of
 from assess.parameters.kinds import (
     Parameter,
     RandomEffect,
@@ -90,7 +91,7 @@ class FreeNumbers(Initial):
     """Each age after the first is estimated: log N_a ~ N(log N*_a, σ²), about the equilibrium N*.
 
     Args:
-        sd: σ.
+        sd: σ, or a list with one for each of those ages.
         centre: Thousands of fish at each of those ages, to take the equilibrium's place.
 
     Example:
@@ -103,6 +104,7 @@ class FreeNumbers(Initial):
     log_numbers: RandomEffect | Array = internal()
 
     dispersions: ClassVar[tuple[str, ...]] = ("sd",)
+    several: ClassVar[tuple[str, ...]] = ("sd",)
 
     def __check_init__(self) -> None:
         check_range("The sd of initial numbers", self.sd, low=1e-6)
@@ -114,6 +116,8 @@ class FreeNumbers(Initial):
     def started(self, frame: Dimensions, guess: np.ndarray) -> Self:
         if self.centre is not None and len(self.centre) != len(guess) - 1:
             raise InputError(f"centre has {len(self.centre)} values. Give one for each age after the first.")
+        if count_of(self.sd) not in (1, len(guess) - 1):
+            raise InputError("The sd of initial numbers is one value, or one for each age after the first.")
         return self.replace(
             log_numbers=RandomEffect(guess[1:, None], 0, ("age", "year"), is_estimated(self.sd), 1)
         )

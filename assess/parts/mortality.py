@@ -41,6 +41,8 @@ class Mortality(Part):
         0.4
     """
 
+    several: ClassVar[tuple[str, ...]] = ("rate", "scale", "mean")
+
     @abc.abstractmethod
     def __call__(self, frame: Dimensions, table: Schedule | None) -> Schedule:
         """M by sex, age and year. `table` is the stock's natural_mortality table, if it has one."""
@@ -132,6 +134,8 @@ class MBlock(Part):
     rate: Parameter
     years: tuple[int, int] | None = None
     ages: tuple[int, int] | None = None
+
+    several: ClassVar[tuple[str, ...]] = ("rate",)
 
     def __check_init__(self) -> None:
         _check_rate(self.rate)

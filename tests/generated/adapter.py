@@ -2,11 +2,13 @@
 
 import contextlib
 import dataclasses
+import typing
 from unittest import mock
 
 import jax
 import numpy as np
 
+import assess
 import conditioning
 import mse
 from assess.compute import runtime
@@ -92,6 +94,11 @@ def is_part(kind):
     return isinstance(kind, type) and issubclass(kind, Part)
 
 
+def is_parameter(kind, name):
+    written = {each.name: each.type for each in dataclasses.fields(kind)}[name] if kind else None
+    return set(typing.get_args(assess.Parameter)) <= set(typing.get_args(written))
+
+
 def settings_of(kind):
     """The fields of a part or an option that a user gives."""
     return [each.name for each in dataclasses.fields(kind) if not each.metadata.get("internal")]
@@ -125,13 +132,15 @@ def evaluate(model, point):
 
 def _results(engine, point):
     result = engine.evaluate(point)
-    return result.log_likelihood | {"log density": result.log_density, "f": result.history.f}
+    rates = result.history.dynamics.rates
+    curves = {"fleets": rates.selectivity, "surveys": rates.survey_selectivity}
+    return result.log_likelihood | curves | {"log density": result.log_density, "f": result.history.f}
 
 
 _compiled_results = runtime.jit_once(_results)
 
 
 def results_near_the_start(model):
-    """The log densities and F a little way from the start, where no deviation is zero."""
+    """The log densities, F and selectivity a little way from the start, where no deviation is zero."""
     start = starting_point(model)
     return jax.device_get(_compiled_results(model.engine, start + 0.1 * np.cos(np.arange(len(start)))))

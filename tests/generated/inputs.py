@@ -64,7 +64,7 @@ def _scaled(value):
         return {key: _scaled(each) for key, each in value.items()}
     if isinstance(value, list):
         return [_scaled(each) for each in value]
-    return 0.8 * value if value else 0.05
+    return 0.8 * float(getattr(value, "mean", value)) if value else 0.05
 
 
 def other_values(setting, choices):
@@ -89,4 +89,5 @@ def differ(results, others):
 
 
 def names(message, setting):
+    message = message.lower()
     return setting.name in message or setting.name.replace("_", " ") in message

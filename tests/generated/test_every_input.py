@@ -1,5 +1,6 @@
 """Each setting of a model or an operating model moves some result, or a warning or an error names it."""
 
+import contextlib
 import functools
 import inspect
 
@@ -30,6 +31,10 @@ VARIED = {
     "recruit_form": ("all years", "free mean", "some years", "all years"),
     "mortality": ("walk", "blocks", "table", "constant"),
     "varying_m": (False, False, True, False),
+    "varying_curve": ("none", "steepness", "none", "none"),
+    "varying_by": ("blocks", "covariates", "blocks", "blocks"),
+    "shared": (False, False, True, False),
+    "mean_age": ("none", "none", "none", "survey"),
     "survival": ("none", "none", "none", "some ages"),
     "apportionment": ("fixed", "fixed", "varying", "fixed"),
     "initial": ("free", "fished", "unfished", "fished"),
@@ -61,7 +66,16 @@ CHOICES = {
     "apportionment": [assess.Apportionment({"south": 0.3})],
     "area": ["north", "south"],
     "by": ["age", "mean_length"],
+    "blocks": [{2004: 0.5}],
     "catchability": [0.3],
+    "counts": ["kept"],
+    "fishing": [assess.Pulses(), assess.EstimatedF(0.3)],
+    "initial_f": [0.05],
+    "keys": [["young", "share", "share", "old"], "old"],
+    "link": ["log"],
+    "measurements": [{"mean_age": assess.MeanAge()}, None],
+    "minimum": [0.15, 30.0],
+    "trend": [0.02],
     "centre": [[500.0, 400.0, 300.0, 200.0, 300.0]],
     "deviations": [assess.Deviations(0.3)],
     "drift": [assess.Deviations(0.3)],
@@ -102,6 +116,16 @@ CHOICES = {
     ("catch", "releases", "release_ages", "mean_weight", "index", "lengths", "sex_ratio"), LIKELIHOODS
 )
 """Other values, by the setting's name, where a smaller number will not do. One of them must count."""
+ALREADY_SO = ("recruitment.deviations", "apportionment.deviations", "surveys.drift")
+"""These deviations have no ages, so `by_age = False` only says what is so."""
+NO_EFFECT = {f"{each}:Deviations.by_age" for each in ALREADY_SO} | {
+    # These samples have no empty bin to drop. The lengths, which have some, try the same setting.
+    "surveys.ages:LogisticNormal.zeros",
+    "surveys.ages:MultivariateLogistic.zeros",
+    # These curves reach 1 as they are.
+    "fleets.selectivity:LogisticSelectivity.normalise",
+    "surveys.selectivity:DoubleNormalSelectivity.normalise",
+}
 
 
 def _model_settings():
@@ -109,7 +133,9 @@ def _model_settings():
     found = {}
     for place, levels in enumerate(HOSTS):
         for setting in inputs.settings_in(Plan(levels, estimated=True).settings() | {"start": None}):
-            found.setdefault(setting.use, (place, setting))
+            # Where the model's F is estimated, its list by fleet leaves no room for a fleet's own fishing.
+            if setting.use != "fleets:Fleet.fishing" or levels["fishing"] != "estimated":
+                found.setdefault(setting.use, (place, setting))
     return list(found.values())
 
 
@@ -117,7 +143,7 @@ def _marked(uses):
     """The first use of each field is `extended`. Other uses, and heirs of its class, are `slow`."""
     seen = set()
     for place, setting in uses:
-        if inputs.holds_parts(setting.value):
+        if inputs.holds_parts(setting.value) or setting.use in NO_EFFECT:
             continue
         heritage = setting.owner.__mro__ if setting.owner else [None]
         field = [each for each in heritage if setting.name in getattr(each, "__annotations__", ())][-1:]
@@ -172,6 +198,22 @@ def test_a_setting_of_the_model_counts(place, setting):
     )
 
 
+@pytest.mark.extended
+def test_a_list_in_place_of_one_number_is_refused():
+    """Each list is as long as the ages or the years, so it could be spread over them unnoticed."""
+    taken = set()
+    for place, setting in _model_settings():
+        if isinstance(setting.value, float) and adapter.is_parameter(setting.owner, setting.name):
+            usual, settings = _host(place).model, _host(place).settings
+            for count in (len(usual.stock.ages), len(usual.stock.years)):
+                with contextlib.suppress(assess.InputError):
+                    assess.CatchAtAge(
+                        usual.stock, **inputs.changed(settings, setting.path, [setting.value] * count)
+                    )
+                    taken.add(f"{setting.owner.__name__}.{setting.name}")
+    assert taken == {"TabulatedM.scale", "MBlock.rate", "Deviations.sd"}
+
+
 class Recorder(futures.Reader):
     """Also records the last TAC and the past index."""
 
@@ -191,6 +233,8 @@ FUTURE_HOST = {
     "recruit_deviations": "correlated",
     "mortality": "table",
     "drift": "correlated",
+    "varying_curve": "scale",
+    "varying_by": "covariates",
 }
 FUTURE_CHOICES = {
     "allocation": [{"trawl": 0.2, "line": 0.8}],
@@ -213,6 +257,7 @@ FUTURE_CHOICES = {
     "seed": [2],
     "spr": [(0.5,)],
     "surveys": [["autumn"]],
+    "values": [{"heat": 1.5}],
     "years": SPANS,
 }
 
