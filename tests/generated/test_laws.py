@@ -67,7 +67,7 @@ def test_writing_the_stock_another_way(levels):
     obeys(levels, fit_laws.the_writing_does_not_matter)
 
 
-@pytest.mark.parametrize("levels", stocks(extended=0))
+@pytest.mark.parametrize("levels", stocks(extended=8))
 def test_the_operating_model(levels):
     loop = loop_laws.Loop(levels)
     obeys(
