@@ -92,7 +92,7 @@ def split(closed: core.ClosedJaxpr) -> tuple[OfArrays, OfArrays]:
             needed |= dict.fromkeys(_variables(step.invars))
     made = {out for step in later for out in step.outvars}
     constants = [variable for variable in needed if variable not in made and variable not in dependent]
-    earlier = [step for step in graph.eqns if not dependent.intersection(step.outvars)]
+    earlier = [step for step in graph.eqns if not dependent.intersection(_variables(step.invars))]
     first = _function(graph, [*graph.constvars, *graph.invars[1:]], constants, earlier)
     whole = fits_one_kernel(later)
     steps = [set_apart(step) for step in reversed(later)]

@@ -9,6 +9,7 @@ from jaxtyping import PyTree
 
 from assess.catch_at_age.model import CatchAtAge
 from assess.measures.rows import next_sample
+from assess.parameters.deviations import Deviations
 from conditioning.building.monitoring import LAPSE
 
 _OWNERS = {"index": "survey", "catch_at_age": "fleet", "index_at_age": "survey", "age_compositions": "fleet"}
@@ -81,6 +82,12 @@ def _stretched(setting: PyTree, end: int, last_year: int) -> PyTree:
         return setting
     fields = [each.name for each in dataclasses.fields(setting) if not each.metadata.get("internal")]
     changes = {name: _stretched(getattr(setting, name), end, last_year) for name in fields}
-    if changes.get("years") is not None and np.max(changes["years"]) == end:
+    reaches_end = changes.get("years") is None or np.max(changes["years"]) == end
+    if reaches_end and changes.get("years") is not None:
         changes["years"] = (changes["years"][0], last_year)
+    if reaches_end and isinstance(setting, Deviations) and setting.near is not None:
+        # No other assessment has seen the years to come, so they have the usual prior.
+        count, later = len(setting.near), last_year - end
+        changes["near"] = [*setting.near, *[0.0] * later]
+        changes["within"] = [*np.broadcast_to(setting.within, count).tolist(), *[setting.sd] * later]
     return dataclasses.replace(setting, **changes)

@@ -263,4 +263,6 @@ def the_assessment_in_the_loop_finds_the_truth(verdict):
     projection = assessed(verdict.levels)
     got = _series(projection, "assessed")
     verdict.holds("every fit converges", projection.events()["failed"].sum() == 0)
-    verdict.equal("estimated SSB", got["stage:estimated_biomass"], got["ssb"], 0.05)
+    # The estimate assumes the last TAC. Where fishing precedes spawning, that first holds in the second year.
+    first = int(verdict.levels["spawning"] != "1 January")
+    verdict.equal("estimated SSB", got["stage:estimated_biomass"][first:], got["ssb"][first:], 0.05)

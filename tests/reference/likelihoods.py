@@ -124,9 +124,9 @@ def _multinomial(likelihood, samples):
 
 
 def _logistic_normal(likelihood, samples):
-    total, mean_size = 0.0, np.mean([each.size for each in samples])
+    total = 0.0
     for sex in {each.sex for each in samples}:
-        terms = []
+        terms, mean_size = [], np.mean([each.size for each in samples if each.sex == sex])
         for sample in (each for each in samples if each.sex == sex):
             p, expected = _arrays(sample)
             j = np.hstack([np.eye(len(p) - 1), -np.ones((len(p) - 1, 1))])
