@@ -32,7 +32,7 @@ from assess.storage.toml_file import Place
 from assess.version import VERSION
 from conditioning.building import replay
 from conditioning.building.covariates import covariate_warnings
-from conditioning.building.future import build_world, followed_covariates, idle_fleets
+from conditioning.building.future import build_world, catchability_warnings, followed_covariates, idle_fleets
 from conditioning.building.history import FittedHistory, gather_facts
 from conditioning.draws.base import Draws, draws_of
 from conditioning.inputs.projection_inputs import ProjectionInputs
@@ -131,6 +131,7 @@ class OperatingModel:
             *draw_warnings(self.model.engine, self.draws.points, self._basis),
             *idle_fleets(self.world),
             *self._covariate_warnings(),
+            *catchability_warnings(self.facts, self.world),
             *(
                 f"The correlation of {name} is not used, because its sd is zero."
                 for name, error in (

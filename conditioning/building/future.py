@@ -16,7 +16,7 @@ from assess.messages.errors import InputError
 from assess.model.conditions import allocation_shares
 from assess.model.existence import quantiles_of_existing
 from assess.parameters.process import Process
-from assess.parameters.varying import varying_in
+from assess.parameters.varying import is_varying, varying_in
 from assess.parts.structure import layer_names
 from assess.population.rates import Rates, Values
 from assess.population.step import ProcessError
@@ -110,6 +110,20 @@ def idle_fleets(world: ProjectionInputs) -> list[str]:
         if draws.any()
         and not (usual.rates.discarding and usual.rates.discarding[world.fishery.frame.fleets.index(name)])
     ]
+
+
+def catchability_warnings(facts: FittedHistory, world: ProjectionInputs) -> list[str]:
+    """Name the surveys whose one assessed catchability does not hold for all the values that a rule reads."""
+    parameters, found = world.parameters, []
+    for name, change in facts.catchability_change.items():
+        given = None if parameters is None else parameters.parts.given_catchability(name)
+        goes_on = parameters is not None and is_varying(given) and given.placing.name in parameters.names
+        if name in world.usual.catchability and (goes_on or np.ptp(change[-RATIO_YEARS:], axis=0).any()):
+            found.append(
+                f'The catchability of "{name}" varies. Procedures see its index as it is. IndexBiomass and '
+                f"the index's reference points take the catchability of {world.first_year - 1} for all years."
+            )
+    return found
 
 
 def or_else(by_fleet: Values, history: Values, fishery: FleetLayout) -> np.ndarray:

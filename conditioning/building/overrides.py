@@ -13,6 +13,7 @@ from assess.messages.errors import InputError, suggest
 from assess.parameters.deviations import Deviations
 from assess.parameters.kinds import Tied, check_again, is_free
 from assess.parameters.part import owners
+from assess.parameters.shared import shared_name
 from assess.parameters.varying import is_varying
 from assess.parameters.vector import name_of
 from assess.parts.fishing import Fishing
@@ -80,6 +81,9 @@ def overridden_leaves(parts: Structure, overrides: Mapping[str, float]) -> dict[
         require_number(f'The override of "{pattern}"', value, -1e300, 1e300)
         if not (matches := [pattern] if pattern in known else fnmatch.filter(known, pattern)):
             remedy = remedies.get(pattern) or suggest(pattern, known)
+            if pattern.startswith(shared_name("")):
+                places = ", ".join(name for name in known if not name.startswith(shared_name("")))
+                remedy = f"A key with a fixed value goes by each place where it is used, among: {places}."
             raise InputError(f'"{pattern}" is not a parameter that can be overridden. {remedy}')
         found |= {place: float(value) for name in matches for place in known[name]}
     if found:

@@ -31,8 +31,8 @@ from assess.parts.recruitment import Recruitment
 from assess.population.equilibrium import Equilibrium
 from conditioning.building.covariates import past_covariates
 from conditioning.building.designs import sampler_name
-from mse.procedures.base import Needs, Observed
-from mse.procedures.extension import extended
+from mse.procedures.base import Needs, Observed, Regulations
+from mse.procedures.extension import extended, under_regulations
 from mse.procedures.stages import Estimate, Estimator
 
 SMALLEST_PROPORTION = 1e-4
@@ -43,7 +43,8 @@ class CatchAtAgeEstimator(Estimator):
     """Spawning biomass in the year of advice, and reference points, from a catch-at-age model at its mode.
 
     The model is fitted to the real history and to simulated catches, indices and ages. Until the year of
-    advice, unreported catches are taken to be the last TAC.
+    advice, unreported catches are taken to be the last TAC, and covariates to keep their last reported
+    values. The model is told of the procedure's size limits or full retention.
 
     Args:
         model: The model to fit, by default the operating model's own.
@@ -78,7 +79,9 @@ class CatchAtAgeEstimator(Estimator):
             "A CatchAtAgeEstimator needs its operating model. Run it with mse.project or mse.replay."
         )
 
-    def for_model(self, operating: CatchAtAge, first_year: int, last_year: int) -> "Refit":
+    def for_model(
+        self, operating: CatchAtAge, first_year: int, last_year: int, regulations: Regulations | None = None
+    ) -> "Refit":
         """The estimator that runs from `first_year` to `last_year`, starting from a fit to the history."""
         model = self.model or operating
         changes: dict[str, Any] = {
@@ -89,7 +92,8 @@ class CatchAtAgeEstimator(Estimator):
         }
         model = model.replace(**changes)
         _check(model, operating)
-        engine = extended(model, first_year, last_year).engine
+        model = extended(model, first_year, last_year)
+        engine = under_regulations(model, regulations, first_year, told=self.fleets or ()).engine
         mode = find_mode(engine.peeled(last_year - first_year + 1))
         if not mode.positive_definite:
             raise InputError(

@@ -1,7 +1,7 @@
 """A catch-at-age model lengthened into the projected years, with room for the data that they will bring."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,11 @@ from jaxtyping import PyTree
 
 from assess.catch_at_age.model import CatchAtAge
 from assess.measures.rows import next_sample
+from assess.messages.errors import InputError
 from assess.parameters.deviations import Deviations
+from assess.parts.retention import Retention, SizeLimit
 from conditioning.building.monitoring import LAPSE
+from mse.procedures.base import Regulations
 
 _OWNERS = {"index": "survey", "catch_at_age": "fleet", "index_at_age": "survey", "age_compositions": "fleet"}
 _SERIES = {"measurements": ["fleet", "quantity"], "covariates": ["covariate"]}
@@ -48,6 +51,53 @@ def extended(model: CatchAtAge, first_year: int, last_year: int) -> CatchAtAge:
             tables[kind] = _repeated(rows, pd.concat(samples), range(first_year, last_year + 1))
     longer = stock.replace(years=(int(stock.years[0]), last_year), **tables)
     return model.replace(stock=longer, **_stretched(model.settings, end, last_year))
+
+
+def under_regulations(
+    model: CatchAtAge, regulations: Regulations | None, first_year: int, told: Collection[str]
+) -> CatchAtAge:
+    """`model` with a procedure's rules on retention from `first_year` on.
+
+    A fleet among those `told` keeps any rule of its own that starts then or later.
+    """
+    if regulations is None or not regulations.changes_retention:
+        return model
+    fleets, released = dict(model.settings["fleets"]), model.stock.table("released")
+    for name in set(fleets) & set(regulations.fleets or fleets):
+        rules = fleets[name].retention_rules
+        earlier = [rule for rule in rules if (rule.first_year or 0) < first_year]
+        if name in told and len(earlier) < len(rules):
+            continue
+        tabulated = not rules and (released["fleet"] == name).any()
+        if regulations.full_retention and not rules:
+            released = released.assign(
+                value=released["value"].where(
+                    (released["fleet"] != name) | (released["year"] < first_year), 0.0
+                )
+            )
+        elif tabulated or not model.settings["growth"] or not (rule := _rule(regulations, earlier)):
+            raise InputError(
+                f'The estimator cannot add the size limit to the retention of "{name}". Give it that fleet '
+                f"with a retention rule from {first_year}, in a model with growth."
+            )
+        else:
+            fleets[name] = fleets[name].replace(retention=[*earlier, rule.replace(first_year=first_year)])
+    stock = model.stock.replace(released=released) if len(released) else model.stock
+    return model.replace(stock=stock, fleets=fleets)
+
+
+def _rule(regulations: Regulations, earlier: Sequence[Retention]) -> SizeLimit | None:
+    """The one rule that the regulations make of the last `earlier` one, if there is such a rule."""
+    if regulations.full_retention:
+        return SizeLimit()
+    last = earlier[-1] if earlier else SizeLimit()
+    if not isinstance(last, SizeLimit):
+        if regulations.minimum_size is None:
+            return None
+        last = SizeLimit()
+    if regulations.maximum_size is not None:
+        last = last.replace(maximum=regulations.maximum_size, release_above=regulations.release_above)
+    return last if regulations.minimum_size is None else last.replace(minimum=regulations.minimum_size)
 
 
 def _positive(rows: pd.DataFrame) -> pd.DataFrame:

@@ -25,6 +25,7 @@ from conditioning.operating_model import OperatingModel
 from conditioning.reference_set import Models, ReferenceSet, as_reference_set
 from mse.metrics.base import Metric
 from mse.metrics.statistics import default_metrics
+from mse.procedures.assessment import CatchAtAgeEstimator
 from mse.procedures.base import Advice, Observed, Procedure, as_procedure
 from mse.procedures.suitability import require_suitable
 from mse.running import checkpoint as checkpoints
@@ -161,11 +162,10 @@ def prepared(
         return hasattr(node, "for_model")
 
     def built(node: PyTree) -> PyTree:
-        return (
-            node.for_model(model.model, first_year or model.world.first_year, last_year)
-            if builds(node)
-            else node
-        )
+        run = model.model, first_year or model.world.first_year, last_year
+        if isinstance(node, CatchAtAgeEstimator):
+            return node.for_model(*run, procedure.regulations)
+        return node.for_model(*run) if builds(node) else node
 
     return traced(jax.tree.map(built, procedure, is_leaf=builds))
 

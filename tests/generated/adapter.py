@@ -86,8 +86,8 @@ def true_draws(case):
     return conditioning.Draws(case.model, point_of(case.model, true_values(case))[None])
 
 
-def prepare_estimator(model):
-    mse.CatchAtAgeEstimator().for_model(model, YEARS[-1] + 1, YEARS[-1] + 3)
+def prepare_estimator(model, regulations):
+    mse.CatchAtAgeEstimator().for_model(model, YEARS[-1] + 1, YEARS[-1] + 3, regulations)
 
 
 def is_part(kind):

@@ -254,7 +254,11 @@ def assessed(levels):
         processes=[],
         recruitment=conditioning.FutureRecruitment(sd=0.0),
     )
-    procedure = mse.Staged(mse.CatchAtAgeEstimator(max_evaluations=3000), mse.ConstantRate(0.1))
+    procedure = mse.Staged(
+        mse.CatchAtAgeEstimator(max_evaluations=3000),
+        mse.ConstantRate(0.1),
+        regulations=futures.regulations(case.plan),
+    )
     return mse.project(om, {"assessed": procedure}, years=3, **OPTIONS)
 
 

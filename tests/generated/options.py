@@ -141,6 +141,7 @@ REFUSED = [
     ({"recruit_deviations": ["none"], "recruit_form": ["free mean"]}, "deviations"),
     ({"counts": ["kept"], "second_survey": ["own name", "fleet's name, own ages"]}, "a fleet's selectivity"),
     ({"initial": ["unfished"], "own_initial_f": [True]}, "Unfished"),
+    ({"estimator": [True], "retention": ["table"], "regulations": ["size limits"]}, "size limit"),
     ({"estimator": [True], "discards_only": [True]}, "discards"),
     ({"estimator": [True], "catch_unit": ["thousands"]}, "numbers"),
     ({"estimator": [True], "fleet_likelihood": ["lognormal"]}, "numbers at age"),

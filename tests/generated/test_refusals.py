@@ -41,7 +41,7 @@ def test_the_combination_is_refused(given, reason):
         case = dataclasses.replace(case, settings=plan.settings())
         model = case.model
         if plan.estimator:
-            adapter.prepare_estimator(model)
+            adapter.prepare_estimator(model, futures.regulations(plan))
         if plan.regulations != "none":
             om = conditioning.condition(adapter.true_draws(case), replicates=1)
             mse.project(om, {"a": mse.ConstantF(0.1, regulations=futures.regulations(plan))}, progress=False)

@@ -21,6 +21,7 @@ from tests.assess.test_known_histories import (
 )
 from tests.assess.test_measurements import mean_age, measured
 from tests.assess.test_varying import COVARIATES, TRUTH, WARMTH, changing, loop, plain_stock
+from tests.made_up import scattered
 from tests.mse.test_known_futures import projected, true
 
 pytestmark = pytest.mark.extended
@@ -56,6 +57,18 @@ def test_a_parameter_can_be_stopped_overridden_or_given_other_covariates():
     )
     later = {"asymptote": 80 * np.exp(-0.2), "mature_at": TRUTH["mature_at"][PAST - 1], "steepness": 0.9}
     assert_follows(operating_model, **{name: np.full(10, value) for name, value in later.items()})
+
+
+def test_a_catchability_that_has_just_changed_is_named():
+    def warned(year):
+        survey = assess.Survey(
+            curve(2.0), unit="biomass", catchability=assess.Varying(1.0, blocks={year: 0.5})
+        )
+        model = model_of(plain_stock(index=yearly(1.0, survey="autumn", sd=0.1)), surveys={"autumn": survey})
+        warnings = conditioning.condition(scattered(model, 1), replicates=1).warnings
+        return any(f"take the catchability of {YEARS[-1]} for all years" in each for each in warnings)
+
+    assert warned(YEARS[-1]) and not warned(YEARS[1])
 
 
 def seen(observed):
