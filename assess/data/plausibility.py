@@ -199,7 +199,7 @@ def _magnitudes(tables: Tables) -> Iterator[str]:
                     f"the {kind} of {quoted(name)} in {positive['year'].iloc[-1]:.0f} "
                     "is over 100 times that of any other year. Check its unit and decimal mark."
                 )
-            if rows["sd"].notna().any() and rows["sd"].median() > 2:
+            if (rows["sd"] > (1.5 if kind == "catch" else 2)).any():
                 yield (
                     f"{file_of(rows)}: the errors of {quoted(name)} are very large. "
                     "`sd` is on the log scale and "
