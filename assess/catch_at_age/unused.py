@@ -182,7 +182,8 @@ def _data(
     rows, what = likelihood.chosen(rows_for(stock, name, gear, kind)), f'{kind.replace("_", " ")} of "{name}"'
     if (unseen := rows[~seen_by(gear, kind, rows, engine.frame) & (rows["value"] > 0)]).size:
         reason = "outside its age_range" if kind == "ages" else "in bins that a size limit cuts or closes"
-        yield f"The {what} have fish {reason} in {spans(unseen['year'])}. Those are left out."
+        sampled = f'lengths of "{name}"' if kind == "sex_ratio" else what
+        yield f"The {sampled} have fish {reason} in {spans(unseen['year'])}. Those are left out."
     if kind == "sex_ratio" and likelihood.joint_sexes:
         yield f'The sex ratio of "{name}" always takes both sexes, so its joint_sexes is not used.'
     if "sample_size" not in rows:

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from assess.inference.kinks import past_kink
 from assess.inference.laplace import FIXED_STEP, Marginal
-from assess.inference.minimise import TOLERANCE, descend, inverse_root, minimise
+from assess.inference.minimise import TOLERANCE, Minimum, descend, inverse_root, minimise
 from assess.inference.objective import STEP, NegativeLogDensity
 from assess.messages.errors import InputError
 from assess.model.base import BoundModel
@@ -15,6 +15,8 @@ from assess.parameters.kinds import RandomEffect
 
 NUDGE = 0.01
 """How far a second search starts from the first, in each parameter on the unconstrained scale."""
+STRANDED = 4.0
+"""A parameter that ends this many prior SDs from its start is tried again from there."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,8 +66,22 @@ def find_mode(engine: BoundModel | NegativeLogDensity, start: Mode | np.ndarray 
             # A long descent can end against an edge of the density by chance, and another rarely does.
             nearby = point + NUDGE * np.random.default_rng(0).standard_normal(objective.size)
             best = min(best, minimise(objective, objective.hessian, nearby), key=lambda each: each.value)
+        best = best if start is not None else _unstranded(objective, best)
         best, kink = past_kink(best, objective.at_rows, objective, objective.hessian, STEP)
     return Mode(best.point, best.factor, -best.value, best.positive_definite, best.distance, kink=kink)
+
+
+def _unstranded(objective: NegativeLogDensity, best: Minimum) -> Minimum:
+    """The better of `best` and a search in which the parameters that are far out in their priors start again.
+
+    While the stock's scale is still far out, a descent can push a curve to where the data no longer feel it.
+    """
+    far = np.square(best.point - objective.start) * objective.prior_precision > STRANDED**2
+    point = np.where(far, objective.start, best.point)
+    if not far.any() or not np.isfinite(objective(point)[0]):
+        return best
+    other = minimise(objective, objective.hessian, point)
+    return other if other.value < best.value - 1e-3 else best
 
 
 def _marginal_mode(objective: NegativeLogDensity, point: np.ndarray, similar: Mode | None) -> Mode:

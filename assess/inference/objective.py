@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from assess.compute.graph_rewriting import split, without_repeats
 from assess.compute.runtime import Skeleton, compiled
 from assess.model.base import BoundModel
-from assess.parameters.vector import slots, unconstrain
+from assess.parameters.vector import constrain, slots, unconstrain
 
 Point = Float[Array, " parameter"]
 Rows = Float[Array, "row column"]
@@ -28,8 +28,8 @@ STEP = 1e-4
 class Program:
     """The gradient in two stages: what depends on the data alone is computed once, not at every point."""
 
-    prepare: Callable[[list[np.ndarray]], tuple[Sequence[Array], Point]]
-    """From the engine's arrays to the constants and the starting point."""
+    prepare: Callable[[list[np.ndarray]], tuple[Sequence[Array], Point, Point]]
+    """From the engine's arrays to the constants, the starting point and the priors' curvature there."""
     evaluate: Callable[[Sequence[Array], Point], tuple[Array, Point]]
     """From the constants and a point to the value and gradient. It can be traced, but not differentiated."""
     evaluate_rows: Callable[[Sequence[Array], np.ndarray, np.int64], Rows]
@@ -46,8 +46,11 @@ def _program(skeleton: Skeleton, shapes: tuple[jax.ShapeDtypeStruct, ...], size:
     closed = jax.make_jaxpr(jax.value_and_grad(lambda *arrays: lean(*arrays)[0]))(point, *shapes)
     fixed, varying = split(closed)
 
-    def prepare(arrays: list[Array]) -> tuple[Sequence[Array], Point]:
-        return fixed(*closed.consts, *arrays), unconstrain(skeleton.filled(arrays), {})
+    def prepare(arrays: list[Array]) -> tuple[Sequence[Array], Point, Point]:
+        engine = skeleton.filled(arrays)
+        start = unconstrain(engine, {})
+        slope = jax.grad(lambda point: -constrain(engine, point)[1])
+        return fixed(*closed.consts, *arrays), start, jax.jvp(slope, (start,), (jnp.ones(size),))[1]
 
     def evaluate(constants: Sequence[Array], point: Point) -> tuple[Array, Point]:
         value, gradient = varying(point, *constants)
@@ -75,8 +78,10 @@ class NegativeLogDensity:
         arrays = [np.asarray(leaf) for leaf in leaves]
         shapes = tuple(jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays)
         self.program = _program(skeleton, shapes, self.size)
-        self.constants, start = self.program.prepare(arrays)
+        self.constants, start, precision = self.program.prepare(arrays)
         self.start = np.array(start)
+        self.prior_precision = np.maximum(np.nan_to_num(precision), 0.0)
+        """The curvature of each parameter's prior at the start. It is zero for a random effect."""
 
     def at_rows(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The value and gradient at each row. Where either is not finite, they are infinite and zero."""

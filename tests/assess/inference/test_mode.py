@@ -6,8 +6,9 @@ import numpyro.distributions as dist
 import pytest
 from scipy import integrate
 
-from assess.inference.minimise import descend
-from assess.inference.mode import find_mode
+from assess.inference.minimise import descend, minimise
+from assess.inference.mode import _unstranded, find_mode
+from assess.inference.objective import NegativeLogDensity
 from assess.model.base import BoundModel
 from assess.parameters.kinds import RandomEffect
 
@@ -36,6 +37,20 @@ def test_a_search_that_stalls_is_repeated_from_nearby():
     mode = find_mode(engine)
     assert mode.found
     assert mode.point == pytest.approx([3.0], abs=1e-3)
+
+
+class Pitted(Snagged):
+    """A standard normal density, with a lower peak eight SDs out."""
+
+    def process_log_density(self, history):
+        return 20 * jnp.exp(-2 * (history - 8) ** 2)
+
+
+def test_a_parameter_stranded_far_out_in_its_prior_starts_again():
+    objective = NegativeLogDensity(Pitted({}, np.ones(1), dist.Normal(0.0, 1.0)))
+    stranded = minimise(objective, objective.hessian, np.array([8.0]))
+    assert stranded.positive_definite and stranded.point[0] > 7
+    assert _unstranded(objective, stranded).point == pytest.approx([0.0], abs=1e-3)
 
 
 def test_a_descent_that_ends_against_an_edge_keeps_its_progress():
