@@ -4,6 +4,7 @@ import errno
 import os
 import signal
 import sys
+import warnings
 from typing import NoReturn
 
 import typer
@@ -41,7 +42,9 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     os.environ.setdefault("MPLBACKEND", "Agg")
     before = signal.signal(signal.SIGINT, _interrupt)
     try:
-        app(arguments, prog_name="baranov")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="baranov")
     except InputError as error:
         _stop(2, str(error))
     except ConvergenceError as error:
@@ -62,6 +65,11 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     finally:
         signal.signal(signal.SIGINT, before)
     sys.exit(0)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """A Python warning, without the line of our source that gave it."""
+    print(f"Warning: {message}", file=sys.stderr, flush=True)
 
 
 def _interrupt(*_: object) -> NoReturn:

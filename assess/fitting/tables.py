@@ -240,8 +240,9 @@ class FitTables:
         """
         spread = self._reference_spread(ReferenceConditions(**basis))
         draws = spread.isel(draw=slice(-1))
-        warn_if_left_out({str(name): values.to_numpy() for name, values in draws.items()})
-        return reference.reference_table(draws, spread.isel(draw=-1) if self.method == "mode" else None)
+        table = reference.reference_table(draws, spread.isel(draw=-1) if self.method == "mode" else None)
+        warn_if_left_out({name: draws[name].to_numpy() for name in table["quantity"]})
+        return table
 
     def reference_draws(self, **basis: Unpack[Conditions]) -> xr.Dataset:
         """Each draw's reference points, with NaN for those that do not exist."""
