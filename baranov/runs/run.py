@@ -237,4 +237,6 @@ def _summarised(fit: Fit, basis: dict[str, Any]) -> Fitted:
         "status": fit.status(**basis),
         "status_by_year": fit.status_by_year(**basis),
     }
-    return Fitted(fit, tables, [*fit.warnings, *reference_warnings(fit.reference_draws(**basis))])
+    return Fitted(
+        fit, tables, [*fit.warnings_under(**basis), *reference_warnings(fit.reference_draws(**basis))]
+    )
