@@ -217,6 +217,7 @@ class Loop:
         plain = {
             "processes": [],
             "reference_years": None,
+            "max_f": 10.0,
             "implementation": conditioning.ImplementationError(),
         }
         plain["recruitment"] = conditioning.FutureRecruitment(sd=0.0, correlation=0.0)
