@@ -81,9 +81,8 @@ def overridden_leaves(parts: Structure, overrides: Mapping[str, float]) -> dict[
         require_number(f'The override of "{pattern}"', value, -1e300, 1e300)
         if not (matches := [pattern] if pattern in known else fnmatch.filter(known, pattern)):
             remedy = remedies.get(pattern) or suggest(pattern, known)
-            if pattern.startswith(shared_name("")):
-                places = ", ".join(name for name in known if not name.startswith(shared_name("")))
-                remedy = f"A key with a fixed value goes by each place where it is used, among: {places}."
+            if pattern.startswith(shared_name("")) and pattern not in remedies:
+                remedy = f"A key with a fixed value goes by its places. Choose from: {', '.join(known)}."
             raise InputError(f'"{pattern}" is not a parameter that can be overridden. {remedy}')
         found |= {place: float(value) for name in matches for place in known[name]}
     if found:

@@ -174,3 +174,19 @@ def test_growth_that_follows_a_covariate_is_recovered_and_goes_on_in_the_loop():
     )
     # Weight goes with the cube of length, and the numbers of the first future year are the same in both.
     np.testing.assert_allclose(warm / usual, np.exp(3 * operating_model.draws.points[:, 1]), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("key", "remedy"),
+    [("q", "ObservationError"), ("half", "fixed value.*autumn.selectivity.half"), ("spred", "shared.spread")],
+)
+def test_a_shared_key_that_cannot_be_overridden_gets_its_own_remedy(key, remedy):
+    selectivity = assess.LogisticSelectivity(
+        assess.Shared({"half": 2.0}), assess.Shared({"spread": dist.LogNormal(0.0, 0.1)})
+    )
+    survey = assess.Survey(
+        selectivity, unit="biomass", catchability=assess.Shared({"q": dist.LogNormal(0.0, 0.1)})
+    )
+    model = model_of(plain_stock(index=yearly(1.0, survey="autumn", sd=0.1)), surveys={"autumn": survey})
+    with pytest.raises(assess.InputError, match=remedy):
+        conditioning.condition(scattered(model, 1), replicates=1, overrides={f"shared.{key}": 1.0})
