@@ -13,7 +13,7 @@ from assess.data.text import spans
 from assess.measures.rows import is_summed, kinds_of, rows_for, seen_by, summed_cells, table_for
 from assess.observations.amounts import Lognormal, StudentT
 from assess.observations.compositions import LogisticNormal
-from assess.observations.likelihood import Likelihood
+from assess.observations.likelihood import BIN_SETTINGS, Likelihood
 from assess.parameters.part import idle_settings
 from assess.parameters.varying import varying_in
 from assess.parts.fishing import EstimatedF
@@ -189,8 +189,7 @@ def _data(
     if "sample_size" not in rows:
         if _partly(rows.loc[rows["value"] > 0, "sd"]) and isinstance(likelihood, Lognormal | StudentT):
             yield f"The {what} has an sd in only some years, so none of them is used. Fill that column."
-        bins = ("drop_below", "drop_above", "pool_below", "pool_above")
-        for setting in (each for each in bins if getattr(likelihood, each) is not None):
+        for setting in (each for each in BIN_SETTINGS if getattr(likelihood, each) is not None):
             yield f"The {what} has no ages or lengths, so its {setting} is not used."
     elif isinstance(likelihood, LogisticNormal) and _partly(rows["sample_size"]):
         yield f"The {what} have a sample_size in only some years, so none of them is used. Fill that column."

@@ -15,7 +15,7 @@ from assess.measures.kinds import GearMeasure, as_read
 from assess.measures.rows import DATA_KINDS, ageing_error
 from assess.messages.errors import InputError, suggest
 from assess.observations.amounts import Lognormal, StudentT
-from assess.observations.likelihood import Likelihood
+from assess.observations.likelihood import BIN_SETTINGS, Likelihood
 from assess.observations.measure import DataKind, Sampled
 from assess.observations.observation import Observation, RawSamples, observe
 from assess.parameters.kinds import as_array
@@ -122,7 +122,7 @@ def _observed(
     likelihood: Likelihood = part.likelihood or (StudentT() if rows["sd"].notna().all() else Lognormal())
     if likelihood.proportions:
         raise InputError(f"{type(likelihood).__name__} cannot fit one number. Use Lognormal or StudentT.")
-    for setting in ("drop_below", "drop_above", "pool_below", "pool_above", "joint_sexes"):
+    for setting in (*BIN_SETTINGS, "joint_sexes"):
         if getattr(likelihood, setting) != getattr(Likelihood, setting):
             raise InputError(f"it is one number a year, so {setting} cannot act on it. Remove that.")
     rows = likelihood.chosen(rows)

@@ -17,6 +17,9 @@ Cells = Float[Array, "_sample _bin"]
 Pointwise = Float[Array, " _sample"]
 Values = Array | np.ndarray
 
+BIN_SETTINGS = ("drop_below", "drop_above", "pool_below", "pool_above")
+"""The settings of a likelihood that act on ages or lengths."""
+
 
 class Samples(eqx.Module):
     """Samples, one to a row. A total has one bin. A composition's pooled bins are packed to the left."""

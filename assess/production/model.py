@@ -20,7 +20,7 @@ from assess.model.conditions import ReferenceConditions
 from assess.model.over_draws import map_points
 from assess.model.reference_points import reference_dataset
 from assess.observations.amounts import Lognormal
-from assess.observations.likelihood import Likelihood
+from assess.observations.likelihood import BIN_SETTINGS, Likelihood
 from assess.observations.measure import INDEX, Measure, Sampled
 from assess.observations.observation import RawSamples, observe
 from assess.parameters.kinds import (
@@ -36,7 +36,7 @@ from assess.parameters.vector import traced
 from assess.production.curve import log_unfished_status, next_status
 
 GUARD = 0.02  # the share of a year's biomass below which the next year's is held up, at a penalty
-_FOR_BINS = ("drop_below", "drop_above", "pool_below", "pool_above", "joint_sexes", "first_ages")
+_FOR_BINS = (*BIN_SETTINGS, "joint_sexes", "first_ages")
 _UNUSED = ("releases", "age_compositions", "length_compositions", "release_compositions", "mean_weight")
 
 
