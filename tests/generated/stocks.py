@@ -174,7 +174,9 @@ class Plan:
         if self.initial == "fished":
             return assess.FishedEquilibrium(f=0.15, **options)
         centre = [700.0, 450.0, 350.0, 200.0, 400.0] if self.initial_level == "centre" else None
-        return assess.FreeNumbers(1.5, f=0.15, centre=centre, **options)
+        return assess.FreeNumbers(
+            [1.5, 1.2, 1.8, 1.0, 2.0] if self.detailed else 1.5, f=0.15, centre=centre, **options
+        )
 
     def _fishing(self, kind, fleets):
         if kind == "estimated":
